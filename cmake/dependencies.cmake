@@ -1,0 +1,49 @@
+# Finds the libraries that libcqr needs. Sets CQR_DEPENDENCY_INCLUDES and CQR_DEPENDENCY_LIBRARIES.
+find_package(OpenMP REQUIRED COMPONENTS C)
+
+function(cqr_find name header library package)
+  find_path(CQR_${name}_INCLUDE ${header} PATH_SUFFIXES ${ARGN})
+  find_library(CQR_${name}_LIBRARY ${library} PATH_SUFFIXES ${ARGN})
+  if(NOT CQR_${name}_INCLUDE OR NOT CQR_${name}_LIBRARY)
+    message(FATAL_ERROR "${library} was not found. On Debian and Ubuntu it is in ${package}; "
+                        "scripts/setup installs all that is needed.")
+  endif()
+  list(APPEND CQR_DEPENDENCY_INCLUDES ${CQR_${name}_INCLUDE})
+  set(CQR_DEPENDENCY_INCLUDES ${CQR_DEPENDENCY_INCLUDES} PARENT_SCOPE)
+endfunction()
+
+# OpenBLAS's OpenMP build shares our thread pool; its pthreads build would compete with it.
+cqr_find(OPENBLAS openblas_config.h openblas libopenblas-openmp-dev openblas-openmp openblas)
+cqr_find(LAPACKE lapacke.h lapacke liblapacke-dev)
+cqr_find(CHOLMOD cholmod.h cholmod libsuitesparse-dev suitesparse)
+cqr_find(JANSSON jansson.h jansson libjansson-dev)
+
+# OpenBLAS comes first, so that LAPACKE and CHOLMOD bind to it and not to a reference BLAS.
+set(CQR_DEPENDENCY_LIBRARIES ${CQR_OPENBLAS_LIBRARY} ${CQR_LAPACKE_LIBRARY} ${CQR_CHOLMOD_LIBRARY}
+    ${CQR_JANSSON_LIBRARY} ${OpenMP_C_LIBRARIES} ${CMAKE_DL_LIBS} m)
+set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
+
+if(CQR_PROGRAM)
+  enable_language(CXX)
+  cqr_find(ZLIB zlib.h z zlib1g-dev)
+  cqr_find(ZIP zip.h zip libzip-dev)
+  cqr_find(MATIO matio.h matio libmatio-dev)
+  find_path(CQR_FAST_FLOAT_INCLUDE fast_float/fast_float.h REQUIRED)
+  list(APPEND CQR_DEPENDENCY_INCLUDES ${CQR_FAST_FLOAT_INCLUDE})
+endif()
+
+set(CQR_HAVE_CUDA OFF)
+if(CQR_CUDA)
+  include(CheckLanguage)
+  check_language(CUDA)
+  find_package(CUDAToolkit 13 QUIET)
+  if(CMAKE_CUDA_COMPILER AND CUDAToolkit_FOUND AND TARGET CUDA::cusolver)
+    if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES)
+      set(CMAKE_CUDA_ARCHITECTURES all) # code for every GPU that nvcc knows, and PTX for later ones
+    endif()
+    enable_language(CXX CUDA)
+    set(CQR_HAVE_CUDA ON)
+  else()
+    message(STATUS "No CUDA 13 toolkit was found: building for the CPU alone")
+  endif()
+endif()

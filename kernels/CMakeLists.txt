@@ -1,0 +1,26 @@
+add_library(cqr_kernels OBJECT
+  arena.c backend.c csr.c fault.c support.c
+  cpu/backend.c cpu/eigen.c cpu/lanes.c cpu/sparse_cholesky.c cpu/tracker.c)
+target_link_libraries(cqr_kernels PUBLIC cqr_settings OpenMP::OpenMP_C)
+# Vector code is slow without optimization, whatever the build type of an enclosing project.
+set_source_files_properties(cpu/lanes.c cpu/backend.c PROPERTIES COMPILE_OPTIONS -O3)
+
+# Apart from the rest, because the tests link an emulated GPU in its place.
+add_library(cqr_loader OBJECT device.c)
+target_link_libraries(cqr_loader PUBLIC cqr_settings)
+target_compile_definitions(cqr_loader PRIVATE
+  CQR_BIN_TO_LIB="${CQR_BIN_TO_LIB}" CQR_INSTALLED_LIB="${CMAKE_INSTALL_FULL_LIBDIR}")
+
+if(CQR_HAVE_CUDA)
+  add_library(cqr_cuda MODULE
+    cuda/backend.c cuda/context.c cuda/kernels.cu cuda/solver.c cuda/sparse.c arena.c backend.c fault.c)
+  target_include_directories(cqr_cuda PRIVATE ${PROJECT_SOURCE_DIR})
+  target_compile_definitions(cqr_cuda PRIVATE _GNU_SOURCE DISABLE_CUSPARSE_DEPRECATED)
+  target_compile_options(cqr_cuda PRIVATE "$<$<COMPILE_LANGUAGE:C>:-Wall;-Wextra;-Wshadow>"
+    $<$<BOOL:${CQR_WERROR}>:$<IF:$<COMPILE_LANGUAGE:CUDA>,--Werror=all-warnings,-Werror>>)
+  target_link_libraries(cqr_cuda PRIVATE CUDA::cudart CUDA::cublas CUDA::cusolver CUDA::cusparse m)
+  target_link_options(cqr_cuda PRIVATE LINKER:--no-undefined
+    LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+  set_target_properties(cqr_cuda PROPERTIES CUDA_STANDARD 17 CUDA_RUNTIME_LIBRARY Shared
+    LIBRARY_OUTPUT_DIRECTORY ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/cqr)
+endif()

@@ -1,0 +1,38 @@
+/* Ownership. An arena holds memory and other resources, and releases them in reverse order.
+ *
+ * A failed allocation returns NULL and is remembered, so a group of allocations needs one check. */
+#ifndef KERNELS_ARENA_H
+#define KERNELS_ARENA_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "kernels/fault.h"
+
+typedef struct arena_entry arena_entry;
+
+/* Zero-initialized, an arena is empty. */
+typedef struct {
+    arena_entry *last;
+    double refused_bytes; /* of the first allocation that failed, or 0 */
+} arena;
+
+/* Zeroed memory, aligned for any vector instruction. */
+void *arena_allocate(arena *owner, int64_t count, size_t size);
+
+/* The arena will call release(resource). On failure it is called at once, and false returned. */
+bool arena_defer(arena *owner, void (*release)(void *), void *resource);
+
+/* Moves all that `other` holds to `owner`. */
+void arena_merge(arena *owner, arena *other);
+
+fault_code arena_check(const arena *owner, fault *error);
+void arena_release(arena *owner);
+
+#define NEW(owner, type, count) ((type *)arena_allocate((owner), (count), sizeof(type)))
+
+/* The memory that this process may hope to use: the machine's, or its container's. */
+double host_memory_bytes(void);
+
+#endif

@@ -1,0 +1,153 @@
+/* The back-end interface: large arrays behind opaque handles, and the operations on them.
+ *
+ * Matrices are column-major, and a symmetric one is its lower triangle. Whatever a back end creates
+ * belongs to an arena, which must be released before the back end's own.
+ *
+ * Faults are sticky. After the first, operations do nothing, constructors return NULL and scalars
+ * are NaN, so that an algorithm need only check backend_check() where it takes a decision.
+ *
+ * Operations may be queued. The host waits only in those that return something to it. */
+#ifndef KERNELS_BACKEND_H
+#define KERNELS_BACKEND_H
+
+#include "kernels/arena.h"
+#include "kernels/csr.h"
+
+typedef struct backend backend;
+typedef struct backend_array backend_array;       /* doubles */
+typedef struct backend_pattern backend_pattern;   /* distinct positions in a matrix */
+typedef struct backend_sparse backend_sparse;     /* a sparse matrix */
+typedef struct backend_eigen backend_eigen;       /* an eigensolver with its workspace */
+typedef struct backend_cholesky backend_cholesky; /* a Cholesky factorization's workspace */
+
+/* A rectangle of an array. A vector has one column. */
+typedef struct {
+    backend_array *array;
+    int64_t offset, rows, cols, stride;
+} view;
+
+/* Eigenvalues first to first + count - 1, numbered from the smallest. */
+typedef struct {
+    int64_t first, count;
+} index_range;
+
+/* With a positive accuracy, the range is one end of the spectrum of a matrix close to the previous
+ * one, and a back end may iterate from its last answer: the residuals of the pairs between that end
+ * and the cutoff then have a joint norm of at most the accuracy, and the others are estimates. */
+typedef struct {
+    index_range wanted;
+    double accuracy, cutoff;
+} eigen_request;
+
+typedef struct {
+    /* Memory. The three sizes let a caller plan before it allocates. */
+    double (*free_bytes)(backend *self);
+    double (*eigen_bytes)(backend *self, int64_t order, int64_t batch);
+    double (*cholesky_bytes)(backend *self, int64_t order);
+    /* The contents are undefined. */
+    backend_array *(*allocate)(backend *self, arena *owner, int64_t count);
+    /* A read-only image of host data, which must outlive it. The CPU makes no copy. */
+    backend_array *(*share)(backend *self, arena *owner, const double *host, int64_t count);
+    /* Transfers of contiguous views. The host's buffer is free again on return. */
+    void (*upload)(backend *self, const double *host, view to);
+    void (*download)(backend *self, view from, double *host);
+
+    /* y = a x + b z + c y, on contiguous views. A term with a zero factor is not read. */
+    void (*combine)(backend *self, double a, view x, double b, view z, double c, view y);
+    double (*dot)(backend *self, view x, view y);
+    double (*norm)(backend *self, view x);
+    /* y = a V x + c y, or with V transposed. */
+    void (*product)(backend *self, bool transposed, double a, view V, view x, double c, view y);
+    void (*symmetric_product)(backend *self, view A, view x, view y);
+    backend_sparse *(*share_sparse)(backend *self, arena *owner, const csr_matrix *A);
+    void (*sparse_product)(backend *self, backend_sparse *A, view x, view y);
+
+    /* Y = a X + c Y + shift I, on lower triangles. A term with a zero factor is not read. */
+    void (*combine_lower)(backend *self, double a, view X, double c, double shift, view Y);
+    /* Y = a V V' + c Y */
+    void (*rank_update)(backend *self, double a, view V, double c, view Y);
+    void (*scale_columns)(backend *self, view factors, view V);
+    /* Positions are row + column * order, in a contiguous matrix. */
+    backend_pattern *(*share_pattern)(backend *self, arena *owner, const int64_t *positions,
+                                      int64_t count);
+    void (*scatter_add)(backend *self, backend_pattern *pattern, view values, view A);
+    void (*gather)(backend *self, backend_pattern *pattern, view A, view values);
+    /* Terms, one a row, that sum to the inner product of two symmetric matrices. */
+    void (*inner_terms)(backend *self, view A, view B, view terms);
+    /* The sketch of a contiguous symmetric matrix (see sketch.h), and terms, one a bucket, that sum
+     * to its squared Frobenius norm. */
+    void (*sketch)(backend *self, view A, view buckets, view squares);
+
+    /* For batch = 0, a solver for one matrix; otherwise for up to that many at once. */
+    backend_eigen *(*create_eigen)(backend *self, arena *owner, int64_t order, int64_t batch);
+    /* Destroys the contiguous matrix A. Returns a range that includes the wanted one, and writes
+     * those eigenvalues at their own indices. */
+    index_range (*eigenvalues)(backend *self, backend_eigen *solver, view A, eigen_request request,
+                               double *values);
+    /* Eigenvectors for a part of the range just returned. They are columns of A. */
+    view (*eigenvectors)(backend *self, backend_eigen *solver, view A, index_range wanted);
+    /* Matrices stand side by side in A, and are replaced by their eigenvectors. A matrix on which
+     * the solver fails gets NaN eigenvalues. */
+    void (*eigen_batch)(backend *self, backend_eigen *solver, view A, double *values);
+
+    backend_cholesky *(*create_cholesky)(backend *self, arena *owner, int64_t order);
+    /* Replaces A by its factor. False if A is not positive definite. */
+    bool (*factor)(backend *self, backend_cholesky *workspace, view A);
+    void (*solve)(backend *self, backend_cholesky *workspace, view factor, view x);
+} backend_operations;
+
+enum { BACKEND_DESCRIPTION_SIZE = 128 };
+
+struct backend {
+    const backend_operations *op;
+    const char *name; /* "cpu" or "cuda" */
+    char description[BACKEND_DESCRIPTION_SIZE];
+    int64_t batch_limit; /* the most matrices in one eigen_batch */
+    fault error;
+};
+
+/* The CPU back end holds no resources, so it needs no arena. */
+void backend_open_cpu(backend *self);
+
+static inline bool backend_failed(const backend *self)
+{
+    return self->error.code != OK;
+}
+
+/* Passes on the back end's fault, if it has one. */
+fault_code backend_check(const backend *self, fault *error);
+
+/* Fails, with both sizes, unless the bytes fit. */
+fault_code backend_reserve(backend *self, double bytes, fault *error);
+
+view backend_matrix(backend *self, arena *owner, int64_t rows, int64_t cols);
+view backend_shared_matrix(backend *self, arena *owner, const double *host, int64_t order);
+
+/* y = a x */
+static inline void backend_scale(backend *self, double a, view x, view y)
+{
+    self->op->combine(self, a, x, 0, x, 0, y);
+}
+
+static inline view view_block(view A, int64_t row, int64_t column, int64_t rows, int64_t cols)
+{
+    const view block = {A.array, A.offset + row + column * A.stride, rows, cols, A.stride};
+    return block;
+}
+
+static inline view view_columns(view A, int64_t first, int64_t count)
+{
+    return view_block(A, 0, first, A.rows, count);
+}
+
+static inline view view_column(view A, int64_t column)
+{
+    return view_columns(A, column, 1);
+}
+
+static inline view view_segment(view x, int64_t first, int64_t count)
+{
+    return view_block(x, first, 0, count, 1);
+}
+
+#endif

@@ -1,0 +1,294 @@
+/* The CPU back end, on OpenBLAS and LAPACK. Its eigensolvers are in eigen.c. */
+#include "kernels/cpu/cpu.h"
+
+#include <cblas.h>
+#include <lapacke.h>
+#include <math.h>
+#include <stdio.h>
+
+#include "kernels/sketch.h"
+#include "kernels/support.h"
+
+/* Elements of a loop below which a second thread costs more than it gives. */
+enum { PARALLEL_ELEMENTS = 1 << 16, CHUNK = 1 << 13 };
+
+static double free_bytes(backend *self)
+{
+    (void)self;
+    return host_memory_bytes();
+}
+
+static double cholesky_bytes(backend *self, int64_t order)
+{
+    (void)self;
+    (void)order;
+    return 0;
+}
+
+static backend_array *allocate(backend *self, arena *owner, int64_t count)
+{
+    double *data = backend_failed(self) ? NULL : NEW(owner, double, count);
+    arena_check(owner, &self->error);
+    return (backend_array *)data;
+}
+
+static backend_array *share(backend *self, arena *owner, const double *host, int64_t count)
+{
+    (void)self;
+    (void)owner;
+    (void)count;
+    return (backend_array *)host;
+}
+
+static void upload(backend *self, const double *host, view to)
+{
+    if (!backend_failed(self))
+        copy_doubles(to.rows * to.cols, host, cpu_data(to));
+}
+
+static void download(backend *self, view from, double *host)
+{
+    if (!backend_failed(self))
+        copy_doubles(from.rows * from.cols, cpu_data(from), host);
+}
+
+VECTORIZED static void combine_run(int64_t count, double a, const double *x, double b,
+                                   const double *z, double c, double *y)
+{
+    if (a == 0 && b == 0 && c == 0) {
+        zero_doubles(count, y);
+        return;
+    }
+    /* A term with a zero factor reads from another term's array: its own may hold NaN. */
+    const double *defined = a != 0 ? x : b != 0 ? z : y;
+    const double *first = a != 0 ? x : defined;
+    const double *second = b != 0 ? z : defined;
+    const double *third = c != 0 ? y : defined;
+#pragma omp simd
+    for (int64_t i = 0; i < count; i++)
+        y[i] = a * first[i] + b * second[i] + c * third[i];
+}
+
+static void combine(backend *self, double a, view x, double b, view z, double c, view y)
+{
+    const int64_t count = y.rows * y.cols;
+    if (backend_failed(self))
+        return;
+    if (count < PARALLEL_ELEMENTS) {
+        combine_run(count, a, cpu_data(x), b, cpu_data(z), c, cpu_data(y));
+        return;
+    }
+#pragma omp parallel for
+    for (int64_t i = 0; i < count; i += CHUNK)
+        combine_run(min_index(CHUNK, count - i), a, cpu_data(x) + i, b, cpu_data(z) + i, c,
+                    cpu_data(y) + i);
+}
+
+static double dot(backend *self, view x, view y)
+{
+    return backend_failed(self) ? NAN : host_dot(x.rows, cpu_data(x), cpu_data(y));
+}
+
+static double norm(backend *self, view x)
+{
+    return backend_failed(self) ? NAN : host_norm(x.rows, cpu_data(x));
+}
+
+static void product(backend *self, bool transposed, double a, view V, view x, double c, view y)
+{
+    if (backend_failed(self))
+        return;
+    if (c == 0) /* some OpenBLAS releases multiply the old values by zero, which keeps NaN */
+        zero_doubles(y.rows, cpu_data(y));
+    cblas_dgemv(CblasColMajor, transposed ? CblasTrans : CblasNoTrans, (int)V.rows, (int)V.cols, a,
+                cpu_data(V), (int)V.stride, cpu_data(x), 1, c == 0 ? 1 : c, cpu_data(y), 1);
+}
+
+static void symmetric_product(backend *self, view A, view x, view y)
+{
+    if (!backend_failed(self))
+        host_symmetric_product(A.rows, cpu_data(A), A.stride, cpu_data(x), cpu_data(y));
+}
+
+static backend_sparse *share_sparse(backend *self, arena *owner, const csr_matrix *A)
+{
+    (void)self;
+    (void)owner;
+    return (backend_sparse *)A;
+}
+
+static void sparse_product(backend *self, backend_sparse *A, view x, view y)
+{
+    if (!backend_failed(self))
+        csr_product((const csr_matrix *)A, cpu_data(x), cpu_data(y));
+}
+
+static void combine_column(int64_t j, double a, view X, double c, double shift, view Y)
+{
+    const double *x = cpu_data(view_block(X, j, j, 0, 0));
+    double *y = cpu_data(view_block(Y, j, j, 0, 0));
+    combine_run(Y.rows - j, a, x, 0, x, c, y);
+    y[0] += shift;
+}
+
+static void combine_lower(backend *self, double a, view X, double c, double shift, view Y)
+{
+    if (backend_failed(self))
+        return;
+    if (Y.rows * Y.rows < PARALLEL_ELEMENTS) {
+        for (int64_t j = 0; j < Y.rows; j++)
+            combine_column(j, a, X, c, shift, Y);
+        return;
+    }
+#pragma omp parallel for schedule(static, 64)
+    for (int64_t j = 0; j < Y.rows; j++)
+        combine_column(j, a, X, c, shift, Y);
+}
+
+static void rank_update(backend *self, double a, view V, double c, view Y)
+{
+    if (V.cols == 0 || c == 0)
+        combine_lower(self, 0, Y, c, 0, Y);
+    if (V.cols > 0 && !backend_failed(self))
+        cblas_dsyrk(CblasColMajor, CblasLower, CblasNoTrans, (int)Y.rows, (int)V.cols, a,
+                    cpu_data(V), (int)V.stride, c == 0 ? 1 : c, cpu_data(Y), (int)Y.stride);
+}
+
+static void scale_columns(backend *self, view factors, view V)
+{
+    for (int64_t j = 0; j < V.cols && !backend_failed(self); j++)
+        backend_scale(self, cpu_data(factors)[j], view_column(V, j), view_column(V, j));
+}
+
+static backend_pattern *share_pattern(backend *self, arena *owner, const int64_t *positions,
+                                      int64_t count)
+{
+    (void)self;
+    (void)owner;
+    (void)count;
+    return (backend_pattern *)positions;
+}
+
+static void scatter_add(backend *self, backend_pattern *pattern, view values, view A)
+{
+    if (backend_failed(self))
+        return;
+    const int64_t *positions = (const int64_t *)pattern;
+    for (int64_t k = 0; k < values.rows; k++)
+        cpu_data(A)[positions[k]] += cpu_data(values)[k];
+}
+
+static void gather(backend *self, backend_pattern *pattern, view A, view values)
+{
+    if (backend_failed(self))
+        return;
+    const int64_t *positions = (const int64_t *)pattern;
+    for (int64_t k = 0; k < values.rows; k++)
+        cpu_data(values)[k] = cpu_data(A)[positions[k]];
+}
+
+static void inner_terms(backend *self, view A, view B, view terms)
+{
+    for (int64_t j = 0; j < A.rows && !backend_failed(self); j++) {
+        const double *a = cpu_data(view_block(A, j, j, 0, 0));
+        const double *b = cpu_data(view_block(B, j, j, 0, 0));
+        cpu_data(terms)[j] = 2 * host_dot(A.rows - j, a, b) - a[0] * b[0];
+    }
+}
+
+VECTORIZED static void sketch_run(int64_t count, const double *entries, int64_t position,
+                                  double weight, double *buckets, double *squares)
+{
+#pragma omp simd
+    for (int64_t i = 0; i < count; i++) {
+        const double entry = weight * entries[i];
+        buckets[i] += sketch_sign(position + i) * entry;
+        squares[i] += entry * entry;
+    }
+}
+
+static void sketch(backend *self, view A, view buckets, view squares)
+{
+    if (backend_failed(self))
+        return;
+    const int64_t n = A.rows, size = buckets.rows;
+    zero_doubles(size, cpu_data(buckets));
+    zero_doubles(size, cpu_data(squares));
+    for (int64_t j = 0; j < n; j++) {
+        const int64_t diagonal = j + j * n, end = (j + 1) * n;
+        for (int64_t position = diagonal, run = 0; position < end; position += run) {
+            const int64_t bucket = position % size;
+            run = position == diagonal ? 1 : min_index(end - position, size - bucket);
+            sketch_run(run, cpu_data(A) + position, position,
+                       position == diagonal ? 1 : SKETCH_OFF_DIAGONAL, cpu_data(buckets) + bucket,
+                       cpu_data(squares) + bucket);
+        }
+    }
+}
+
+static backend_cholesky *create_cholesky(backend *self, arena *owner, int64_t order)
+{
+    (void)self;
+    (void)owner;
+    (void)order;
+    return NULL; /* LAPACK needs no workspace */
+}
+
+static bool factor(backend *self, backend_cholesky *workspace, view A)
+{
+    (void)workspace;
+    if (backend_failed(self) ||
+        LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', (int)A.rows, cpu_data(A), (int)A.stride) != 0)
+        return false;
+    /* OpenBLAS lets a NaN pivot pass. It would have spread to the last one. */
+    return isfinite(cpu_data(A)[(A.rows - 1) * (A.stride + 1)]);
+}
+
+static void solve(backend *self, backend_cholesky *workspace, view L, view x)
+{
+    (void)workspace;
+    if (backend_failed(self))
+        return;
+    cblas_dtrsv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, (int)L.rows, cpu_data(L),
+                (int)L.stride, cpu_data(x), 1);
+    cblas_dtrsv(CblasColMajor, CblasLower, CblasTrans, CblasNonUnit, (int)L.rows, cpu_data(L),
+                (int)L.stride, cpu_data(x), 1);
+}
+
+static const backend_operations CPU_OPERATIONS = {
+    .free_bytes = free_bytes,
+    .eigen_bytes = cpu_eigen_bytes,
+    .cholesky_bytes = cholesky_bytes,
+    .allocate = allocate,
+    .share = share,
+    .upload = upload,
+    .download = download,
+    .combine = combine,
+    .dot = dot,
+    .norm = norm,
+    .product = product,
+    .symmetric_product = symmetric_product,
+    .share_sparse = share_sparse,
+    .sparse_product = sparse_product,
+    .combine_lower = combine_lower,
+    .rank_update = rank_update,
+    .scale_columns = scale_columns,
+    .share_pattern = share_pattern,
+    .scatter_add = scatter_add,
+    .gather = gather,
+    .inner_terms = inner_terms,
+    .sketch = sketch,
+    .create_eigen = cpu_create_eigen,
+    .eigenvalues = cpu_eigenvalues,
+    .eigenvectors = cpu_eigenvectors,
+    .eigen_batch = cpu_eigen_batch,
+    .create_cholesky = create_cholesky,
+    .factor = factor,
+    .solve = solve,
+};
+
+void backend_open_cpu(backend *self)
+{
+    *self = (backend){.op = &CPU_OPERATIONS, .name = "cpu", .batch_limit = INT32_MAX};
+    snprintf(self->description, sizeof self->description, "OpenBLAS (%s)", openblas_get_corename());
+}

@@ -1,0 +1,216 @@
+/* Symmetric eigenproblems on the CPU: one tridiagonalization, then the cheapest LAPACK route to the
+ * part of the spectrum that is wanted. Narrow, inexact requests go to the tracker first. */
+#include "kernels/cpu/cpu.h"
+
+#include <lapacke.h>
+#include <math.h>
+
+#include "kernels/cpu/tracker.h"
+#include "kernels/support.h"
+
+enum {
+    MAX_ORDER = 46000,          /* LAPACK counts its n^2 workspace in 32 bits */
+    ORDER_PER_BISECTED = 24,    /* bisection beats QR for fewer values than order / this */
+    ORDER_PER_INVERSE_STEP = 4, /* inverse iteration beats divide and conquer likewise */
+    BLOCK_WORK = 64,            /* workspace a column, for LAPACK's blocked routines */
+    BLOCK_TRIANGLE = 65 * 64,
+};
+
+typedef enum { FROM_VALUES, FROM_TRIDIAGONAL_VECTORS, FROM_TRACKER } vector_source;
+
+struct backend_eigen {
+    int n, work_size;
+    vector_source source;
+    double *diagonal, *off_diagonal, *tau; /* of the tridiagonalization */
+    double *values, *scratch, *vectors, *work;
+    int *integers;
+    eigen_tracker *tracker;
+};
+
+double cpu_eigen_bytes(backend *self, int64_t order, int64_t batch)
+{
+    (void)self;
+    (void)batch;
+    return sizeof(double) * 2.6 * (double)order * (double)order;
+}
+
+backend_eigen *cpu_create_eigen(backend *self, arena *owner, int64_t order, int64_t batch)
+{
+    if (order > MAX_ORDER)
+        fault_record(&self->error, FAULT_MEMORY,
+                     "a dense eigenproblem of order %lld is beyond LAPACK's limit of %d",
+                     (long long)order, MAX_ORDER);
+    backend_eigen *solver = backend_failed(self) ? NULL : NEW(owner, backend_eigen, 1);
+    if (solver) {
+        const int64_t work_size = order * (order + BLOCK_WORK) + BLOCK_TRIANGLE;
+        *solver = (backend_eigen){
+            .n = (int)order,
+            .work_size = (int)work_size,
+            .diagonal = NEW(owner, double, order),
+            .off_diagonal = NEW(owner, double, order),
+            .tau = NEW(owner, double, order),
+            .values = NEW(owner, double, order),
+            .scratch = NEW(owner, double, order),
+            .vectors = NEW(owner, double, order *order),
+            .work = NEW(owner, double, work_size),
+            .integers = NEW(owner, int, 5 * order + 3),
+            .tracker = batch == 0 ? tracker_create(owner, order) : NULL,
+        };
+    }
+    arena_check(owner, &self->error);
+    return backend_failed(self) ? NULL : solver;
+}
+
+static void copy_tridiagonal(backend_eigen *solver)
+{
+    copy_doubles(solver->n, solver->diagonal, solver->values);
+    copy_doubles(solver->n, solver->off_diagonal, solver->scratch);
+}
+
+static bool divide_and_conquer(backend_eigen *solver)
+{
+    const int n = solver->n;
+    copy_tridiagonal(solver);
+    solver->source = FROM_TRIDIAGONAL_VECTORS;
+    return LAPACKE_dstedc_work(LAPACK_COL_MAJOR, 'I', n, solver->values, solver->scratch,
+                               solver->vectors, n, solver->work, solver->work_size,
+                               solver->integers, 5 * n + 3) == 0;
+}
+
+static bool bisect(backend_eigen *solver, index_range range)
+{
+    const int64_t n = solver->n;
+    int found = 0, blocks = 0;
+    const int info = LAPACKE_dstebz_work(
+        'I', 'E', solver->n, 0, 0, (int)range.first + 1, (int)(range.first + range.count), 0,
+        solver->diagonal, solver->off_diagonal, &found, &blocks, solver->scratch, solver->integers,
+        solver->integers + n, solver->work, solver->integers + 2 * n);
+    copy_doubles(range.count, solver->scratch, solver->values + range.first);
+    return info == 0 && found == range.count;
+}
+
+static bool inverse_iteration(backend_eigen *solver, index_range range)
+{
+    const int64_t n = solver->n;
+    int *block = solver->integers, *split = block + n;
+    for (int64_t i = 0; i < range.count; i++)
+        block[i] = 1;
+    split[0] = solver->n;
+    return LAPACKE_dstein_work(LAPACK_COL_MAJOR, solver->n, solver->diagonal, solver->off_diagonal,
+                               (int)range.count, solver->values + range.first, block, split,
+                               solver->vectors + range.first * n, solver->n, solver->work,
+                               split + n, split + 2 * n) == 0 &&
+           first_not_finite(n * range.count, solver->vectors + range.first * n) < 0;
+}
+
+/* Leaves eigenvalues in solver->values. Returns their range, which is empty on failure. */
+static index_range exact_values(backend_eigen *solver, double *A, index_range wanted)
+{
+    const int n = solver->n;
+    LAPACKE_dsytrd_work(LAPACK_COL_MAJOR, 'L', n, A, n, solver->diagonal, solver->off_diagonal,
+                        solver->tau, solver->work, solver->work_size);
+    if (first_not_finite(n, solver->diagonal) >= 0 ||
+        first_not_finite(n - 1, solver->off_diagonal) >= 0)
+        return (index_range){0, 0};
+    solver->source = FROM_VALUES;
+    if (wanted.count * ORDER_PER_BISECTED <= n && bisect(solver, wanted))
+        return wanted;
+    copy_tridiagonal(solver);
+    const bool solved = wanted.count * ORDER_PER_INVERSE_STEP <= n
+                            ? LAPACKE_dsterf_work(n, solver->values, solver->scratch) == 0
+                            : divide_and_conquer(solver);
+    return (index_range){0, solved ? n : 0};
+}
+
+/* Returns the eigenvectors, inside solver->vectors, or NULL. */
+static const double *exact_vectors(backend_eigen *solver, const double *A, index_range range)
+{
+    const int n = solver->n;
+    const bool few = range.count * ORDER_PER_INVERSE_STEP <= n;
+    if (solver->source == FROM_VALUES && !(few && inverse_iteration(solver, range)) &&
+        !divide_and_conquer(solver))
+        return NULL;
+    double *vectors = solver->vectors + range.first * n;
+    /* With little workspace LAPACK applies reflectors one by one, which suits a few columns. */
+    const int work_size = range.count < 8 ? (int)range.count : solver->work_size;
+    LAPACKE_dormtr_work(LAPACK_COL_MAJOR, 'L', 'L', 'N', n, (int)range.count, A, n, solver->tau,
+                        vectors, n, solver->work, work_size);
+    return vectors;
+}
+
+static void report_failure(backend *self, const backend_eigen *solver)
+{
+    fault_record(&self->error, FAULT_NUMERICAL,
+                 "the eigensolver failed on a matrix of order %d: its entries may have overflowed",
+                 solver->n);
+}
+
+static index_range solve_and_track(backend_eigen *solver, double *A, index_range wanted)
+{
+    const double *vectors =
+        exact_values(solver, A, wanted).count > 0 ? exact_vectors(solver, A, wanted) : NULL;
+    if (!vectors)
+        return (index_range){0, 0};
+    tracker_reset(solver->tracker, wanted, vectors);
+    solver->source = FROM_TRACKER;
+    return wanted;
+}
+
+index_range cpu_eigenvalues(backend *self, backend_eigen *solver, view A, eigen_request request,
+                            double *values)
+{
+    if (backend_failed(self))
+        return request.wanted;
+    const int threads = limit_threads_for_order(solver->n);
+    index_range known = request.wanted;
+    if (!tracker_accepts(solver->tracker, request)) {
+        known = exact_values(solver, cpu_data(A), request.wanted);
+    } else if (tracker_advance(solver->tracker, cpu_data(A), request, solver->values)) {
+        solver->source = FROM_TRACKER;
+    } else {
+        known = solve_and_track(solver, cpu_data(A), request.wanted);
+    }
+    limit_threads(threads);
+    if (known.count == 0)
+        report_failure(self, solver);
+    copy_doubles(known.count, solver->values + known.first, values + known.first);
+    return known;
+}
+
+view cpu_eigenvectors(backend *self, backend_eigen *solver, view A, index_range wanted)
+{
+    const view vectors = view_columns(A, 0, wanted.count);
+    if (backend_failed(self) || wanted.count == 0)
+        return vectors;
+    if (solver->source == FROM_TRACKER) {
+        for (int64_t j = 0; j < wanted.count; j++)
+            copy_doubles(A.rows, tracker_vector(solver->tracker, wanted.first + j),
+                         cpu_data(view_column(A, j)));
+        return vectors;
+    }
+    const int threads = limit_threads_for_order(solver->n);
+    const double *found = exact_vectors(solver, cpu_data(A), wanted);
+    limit_threads(threads);
+    if (found)
+        copy_doubles(A.rows * wanted.count, found, cpu_data(A));
+    else
+        report_failure(self, solver);
+    return vectors;
+}
+
+void cpu_eigen_batch(backend *self, backend_eigen *solver, view A, double *values)
+{
+    const int64_t n = A.rows;
+    const index_range all = {0, n};
+    const int threads = limit_threads_for_order(n);
+    for (int64_t first = 0; first < A.cols && !backend_failed(self); first += n) {
+        double *matrix = cpu_data(view_column(A, first));
+        const double *vectors =
+            exact_values(solver, matrix, all).count > 0 ? exact_vectors(solver, matrix, all) : NULL;
+        for (int64_t i = 0; i < n; i++)
+            values[first + i] = vectors ? solver->values[i] : NAN;
+        if (vectors)
+            copy_doubles(n * n, vectors, matrix);
+    }
+    limit_threads(threads);
+}

@@ -1,0 +1,35 @@
+/* Sparse Cholesky factorizations of A + shift B, on the host, by CHOLMOD. */
+#ifndef KERNELS_CPU_SPARSE_CHOLESKY_H
+#define KERNELS_CPU_SPARSE_CHOLESKY_H
+
+#include "kernels/csr.h"
+
+typedef struct sparse_cholesky sparse_cholesky;
+
+typedef struct {
+    double flops;
+    double entries; /* of the factor */
+} cholesky_cost;
+
+/* Orders the matrix. A and B are symmetric and must outlive the result; B = NULL is the identity.
+ */
+fault_code sparse_cholesky_analyze(arena *owner, const csr_matrix *A, const csr_matrix *B,
+                                   sparse_cholesky **analyzed, fault *error);
+
+/* The same for the Gram matrix A A' + shift I of a rectangular A, given as its transpose. */
+fault_code sparse_cholesky_analyze_gram(arena *owner, const csr_matrix *transposed,
+                                        sparse_cholesky **analyzed, fault *error);
+
+cholesky_cost sparse_cholesky_cost(const sparse_cholesky *cholesky);
+
+fault_code sparse_cholesky_factor(sparse_cholesky *cholesky, double shift, bool *definite,
+                                  fault *error);
+
+/* With the matrix equal to R R', R being the permuted lower factor. */
+typedef enum { SOLVE_MATRIX, SOLVE_FACTOR, SOLVE_FACTOR_TRANSPOSED } cholesky_system;
+
+/* Solves in place. Only the first solve with a factor allocates. */
+fault_code sparse_cholesky_solve(sparse_cholesky *cholesky, cholesky_system system, double *x,
+                                 fault *error);
+
+#endif
