@@ -1,0 +1,3 @@
+add_library(cqr_host OBJECT
+  admm.c anderson.c cone.c form.c large_block.c lockstep.c point.c scaling.c solve.c)
+target_link_libraries(cqr_host PUBLIC cqr_settings OpenMP::OpenMP_C)

@@ -1,0 +1,310 @@
+#include "host/admm.h"
+
+#include <math.h>
+
+#include "kernels/support.h"
+
+/* A projection may err by this fraction of the last residual without misleading the acceleration.
+ */
+static const double PROJECTION_ACCURACY = 0.03;
+/* At the end of a period the step moves by this power of each of its two signals, but only if that
+ * comes to a factor within these limits: a change costs the acceleration its memory. */
+static const double STEP_GAIN = 0.3, LEAST_STEP_CHANGE = 1.5, MOST_STEP_CHANGE = 10;
+enum { FIRST_PERIOD = 20, FIRST_PERIOD_IF_GIVEN = 100, PERIOD_PER_GROWTH = 10 };
+
+static fault_code create_large_blocks(arena *owner, backend *device, admm_state *state,
+                                      fault *error)
+{
+    const standard_form *form = &state->form;
+    double bytes = 0;
+    for (int64_t b = 0; b < form->block_count; b++) {
+        bytes += sdp_block_bytes(device, &form->blocks[b].shape);
+        if (form->blocks[b].on_backend)
+            bytes += 4.0 * sizeof(double) * (double)form->blocks[b].count;
+    }
+    if (bytes == 0)
+        return OK;
+    TRY(backend_reserve(device, bytes, error));
+    state->large = NEW(owner, large_block, form->block_count);
+    TRY(arena_check(owner, error));
+    for (int64_t b = 0; b < form->block_count; b++)
+        if (form->blocks[b].on_backend)
+            TRY(large_block_create(owner, device, &form->blocks[b],
+                                   &state->large[state->large_count++], error));
+    return OK;
+}
+
+static fault_code create_vectors(arena *owner, admm_state *state, fault *error)
+{
+    const standard_form *form = &state->form;
+    int64_t residual_size = form->host_size;
+    for (int64_t k = 0; k < state->large_count; k++)
+        residual_size += state->large[k].buckets;
+    state->w = NEW(owner, double, form->size);
+    state->mix = NEW(owner, double, form->size);
+    state->projected = NEW(owner, double, form->size);
+    state->scratch = NEW(owner, double, form->size);
+    state->y = NEW(owner, double, form->constraints);
+    state->y_change = NEW(owner, double, form->constraints);
+    state->violation = NEW(owner, double, form->constraints);
+    state->residual = NEW(owner, double, residual_size);
+    state->images = NEW(owner, double, (form->host_size + form->constraints) * ANDERSON_SLOTS);
+    return anderson_create(owner, residual_size, &state->accelerator, error);
+}
+
+static fault_code factor_gram(arena *owner, admm_state *state, fault *error)
+{
+    bool definite = false;
+    TRY(sparse_cholesky_analyze_gram(owner, &state->form.A_transposed, &state->gram, error));
+    TRY(sparse_cholesky_factor(state->gram, GRAM_REGULARIZATION, &definite, error));
+    return definite ? OK : FAIL(error, FAULT_NUMERICAL, "the constraints' Gram matrix overflowed");
+}
+
+/* The step that makes the least-norm solution of the equalities as long as the cost. */
+static fault_code choose_first_step(admm_state *state, fault *error)
+{
+    const standard_form *form = &state->form;
+    copy_doubles(form->constraints, form->b, state->y_change);
+    TRY(sparse_cholesky_solve(state->gram, SOLVE_MATRIX, state->y_change, error));
+    csr_product(&form->A_transposed, state->y_change, state->scratch);
+    const double primal = host_norm(form->size, state->scratch),
+                 dual = host_norm(form->size, form->c);
+    state->step = primal > 0 && dual > 0 ? primal / dual : 1;
+    return OK;
+}
+
+fault_code admm_create(arena *owner, backend *device, const sdp_problem *problem,
+                       const sdp_settings *settings, admm_state *state, fault *error)
+{
+    *state = (admm_state){
+        .control = {.period = settings->step > 0 ? FIRST_PERIOD_IF_GIVEN : FIRST_PERIOD,
+                    .given_step = settings->step},
+        .step = settings->step};
+    TRY(form_build(owner, problem, settings->equilibrate, &state->form, error));
+    TRY(factor_gram(owner, state, error));
+    TRY(cone_workspace_create(owner, &state->form, &state->cones, error));
+    TRY(create_large_blocks(owner, device, state, error));
+    TRY(create_vectors(owner, state, error));
+    return state->step > 0 ? OK : choose_first_step(state, error);
+}
+
+void admm_form_iterate(admm_state *state)
+{
+    const standard_form *form = &state->form;
+    csr_product(&form->A_transposed, state->y, state->w);
+    for (int64_t j = 0; j < form->size; j++)
+        state->w[j] = state->step * (state->w[j] - form->c[j]);
+    for (int64_t j = 0; j < form->host_size; j++) /* the back end adds its own part of U */
+        state->w[j] += state->mix[j];
+}
+
+static fault_code project_small_blocks(admm_state *state, fault *error)
+{
+    for (int64_t b = 0; b < state->form.block_count; b++) {
+        const form_block *block = &state->form.blocks[b];
+        if (!block->on_backend && block->shape.placement != PLACE_IN_LOCKSTEP)
+            TRY(cone_project(block, state->w, state->projected, &state->cones, error));
+    }
+    return OK;
+}
+
+static void account_for_unseen_entries(admm_state *state, const form_block *block, double squares)
+{
+    double inverse_scale = 0;
+    for (int64_t i = 0; i < block->shape.order; i++)
+        inverse_scale += 1 / (block->scale[i] * block->scale[i] * (double)block->shape.order);
+    for (int64_t j = block->first; j < block->first + block->count; j++)
+        squares -= (state->projected[j] - state->mix[j]) * (state->projected[j] - state->mix[j]);
+    state->unseen_change += fmax(squares, 0);
+    state->unseen_residual += fmax(squares, 0) * inverse_scale * inverse_scale;
+}
+
+static fault_code project_large_blocks(admm_state *state, fault *error)
+{
+    projection_request request = {.step = state->step,
+                                  .accuracy = PROJECTION_ACCURACY * state->residual_norm,
+                                  .slot = state->accelerator.slot,
+                                  .w = state->w,
+                                  .mix = state->mix,
+                                  .projected = state->projected,
+                                  .sketch = state->residual + state->form.host_size};
+    request.wants_size =
+        state->control.given_step == 0 && state->control.samples + 1 >= state->control.period;
+    state->unseen_change = state->unseen_residual = state->large_size = state->dense_objective = 0;
+    state->progress.rank = 0;
+    for (int64_t k = 0; k < state->large_count; k++) {
+        large_block *large = &state->large[k];
+        projection_report report;
+        TRY(large_block_project(large, &request, &report, error));
+        account_for_unseen_entries(state, large->block, report.squared_change);
+        state->large_size += report.squared_size;
+        state->dense_objective += report.dense_objective;
+        state->progress.rank = max_index(state->progress.rank, large->rank);
+        request.sketch += large->buckets;
+    }
+    return OK;
+}
+
+static fault_code enforce_equalities(admm_state *state, fault *error)
+{
+    const standard_form *form = &state->form;
+    csr_product(&form->A, state->projected, state->violation);
+    csr_product(&form->A, state->mix, state->y_change);
+    for (int64_t i = 0; i < form->constraints; i++) {
+        const double reached = state->violation[i];
+        state->violation[i] = form->b[i] - reached;
+        state->y_change[i] = (state->violation[i] + (state->y_change[i] - reached)) / state->step;
+    }
+    return sparse_cholesky_solve(state->gram, SOLVE_MATRIX, state->y_change, error);
+}
+
+/* The fixed-point residual is (u - U) + step A' y_change. */
+static void form_residual(admm_state *state)
+{
+    const standard_form *form = &state->form;
+    double *sketch = state->residual + form->host_size;
+    csr_product(&form->A_transposed, state->y_change, state->scratch);
+    for (int64_t j = 0; j < form->size; j++)
+        state->scratch[j] *= state->step;
+    for (int64_t k = 0; k < state->large_count; k++) {
+        large_block_sketch_entries(&state->large[k], state->scratch, sketch);
+        sketch += state->large[k].buckets;
+    }
+    for (int64_t j = 0; j < form->size; j++)
+        state->scratch[j] += state->projected[j] - state->mix[j];
+    copy_doubles(form->host_size, state->scratch, state->residual);
+    state->residual_norm =
+        sqrt(host_dot(form->size, state->scratch, state->scratch) + state->unseen_change);
+}
+
+static void measure(admm_state *state)
+{
+    const standard_form *form = &state->form;
+    sdp_progress *progress = &state->progress;
+    double primal = 0, dual = state->unseen_residual;
+    for (int64_t i = 0; i < form->constraints; i++) {
+        const double violation = state->violation[i] / form->row_scale[i];
+        primal += violation * violation;
+    }
+    for (int64_t j = 0; j < form->size; j++) {
+        const double change = (state->projected[j] - state->mix[j]) / form->column_scale[j];
+        dual += change * change;
+    }
+    progress->iteration++;
+    progress->step = state->step;
+    progress->primal_residual = sqrt(primal) / form->b_size;
+    progress->dual_residual = sqrt(dual) / (state->step * form->c_size);
+    progress->primal_objective =
+        host_dot(form->size, form->c, state->projected) + state->dense_objective;
+    progress->dual_objective = host_dot(form->constraints, form->b, state->y);
+
+    /* The gap is the sum of the two residuals' effects, and is small by accident where they cancel.
+     */
+    const double gap = progress->primal_objective - progress->dual_objective;
+    const double primal_effect = -host_dot(form->constraints, state->y, state->violation);
+    progress->gap = fmax(fabs(gap), fmax(fabs(primal_effect), fabs(gap - primal_effect))) /
+                    (1 + fabs(progress->primal_objective) + fabs(progress->dual_objective));
+}
+
+fault_code admm_evaluate(admm_state *state, fault *error)
+{
+    TRY(project_large_blocks(state, error));
+    TRY(project_small_blocks(state, error));
+    TRY(enforce_equalities(state, error));
+    form_residual(state);
+    measure(state);
+    return isfinite(state->residual_norm)
+               ? OK
+               : FAIL(error, FAULT_NUMERICAL, "the ADMM iterate overflowed");
+}
+
+double admm_change_norm(const admm_state *state)
+{
+    double squares = state->unseen_change;
+    for (int64_t j = 0; j < state->form.size; j++)
+        squares += (state->projected[j] - state->mix[j]) * (state->projected[j] - state->mix[j]);
+    return sqrt(squares);
+}
+
+/* The step at which the two halves of the iterate, U and step (A'y - c), are equally long. */
+static double natural_step(admm_state *state)
+{
+    const standard_form *form = &state->form;
+    if (state->control.given_step > 0)
+        return state->control.given_step;
+    csr_product(&form->A_transposed, state->y, state->scratch);
+    host_add_multiple(form->size, -1, form->c, state->scratch);
+    const double ratio =
+        sqrt(host_dot(form->host_size, state->mix, state->mix) + state->large_size) /
+        host_norm(form->size, state->scratch);
+    return isnormal(ratio) ? ratio : state->step;
+}
+
+/* The step is drawn toward its natural size, and away from an imbalance between the residuals: a
+ * longer one favours the dual. Periods lengthen, so that it settles. Returns whether it changed. */
+static bool adapt_step(admm_state *state)
+{
+    step_control *control = &state->control;
+    const double imbalance =
+        host_norm(state->form.constraints, state->violation) / admm_change_norm(state);
+    control->log_imbalance += log(fmin(fmax(imbalance, 1e-6), 1e6));
+    if (++control->samples < control->period)
+        return false;
+    const double change = STEP_GAIN * (log(natural_step(state) / state->step) -
+                                       control->log_imbalance / (double)control->samples);
+    control->log_imbalance = 0;
+    control->samples = 0;
+    control->period += control->period / PERIOD_PER_GROWTH;
+    if (fabs(change) < log(LEAST_STEP_CHANGE))
+        return false;
+    state->step *= fmin(fmax(exp(change), 1 / MOST_STEP_CHANGE), MOST_STEP_CHANGE);
+    return true;
+}
+
+static void store_image(admm_state *state)
+{
+    const standard_form *form = &state->form;
+    double *image = state->images + state->accelerator.slot * (form->host_size + form->constraints);
+    copy_doubles(form->host_size, state->projected, image);
+    for (int64_t i = 0; i < form->constraints; i++)
+        image[form->host_size + i] = state->y[i] + state->y_change[i];
+}
+
+static void mix_images(admm_state *state)
+{
+    const int64_t host_size = state->form.host_size, constraints = state->form.constraints;
+    const double *weights = state->accelerator.weights;
+    zero_doubles(host_size, state->mix);
+    zero_doubles(constraints, state->y);
+    for (int slot = 0; slot < ANDERSON_SLOTS; slot++) {
+        const double *image = state->images + slot * (host_size + constraints);
+        host_add_multiple(host_size, weights[slot], image, state->mix);
+        host_add_multiple(constraints, weights[slot], image + host_size, state->y);
+    }
+    for (int64_t k = 0; k < state->large_count; k++)
+        large_block_mix(&state->large[k], weights);
+}
+
+void admm_advance(admm_state *state)
+{
+    bool restart = adapt_step(state);
+    for (int64_t k = 0; k < state->large_count; k++)
+        restart |= !large_block_remembers(&state->large[k]);
+    store_image(state);
+    if (restart)
+        anderson_restart(&state->accelerator);
+    else
+        anderson_step(&state->accelerator, state->residual, state->residual_norm);
+    mix_images(state);
+}
+
+double admm_error(const sdp_progress *progress)
+{
+    return fmax(progress->gap, fmax(progress->primal_residual, progress->dual_residual));
+}
+
+void admm_multipliers(const admm_state *state, double *y)
+{
+    for (int64_t i = 0; i < state->form.constraints; i++)
+        y[i] = state->form.row_scale[i] * state->y[i];
+}

@@ -1,0 +1,102 @@
+/* Type-II Anderson acceleration: the weights minimize the norm of the mixed residual. */
+#include "host/anderson.h"
+
+#include <cblas.h>
+#include <lapacke.h>
+#include <math.h>
+
+#include "kernels/support.h"
+
+/* A mixed point is kept unless its residual exceeds the one before by this factor. */
+static const double SAFEGUARD = 2;
+/* Tikhonov terms, relative to the squared norms of a difference and of the residual. The second
+ * bounds the weights where the residual hardly changes, as it does on an infeasible problem. */
+static const double DIFFERENCE_REGULARIZATION = 1e-10, RESIDUAL_REGULARIZATION = 1e-8;
+
+fault_code anderson_create(arena *owner, int64_t size, anderson *accelerator, fault *error)
+{
+    *accelerator = (anderson){.size = size,
+                              .previous = NEW(owner, double, size),
+                              .differences = NEW(owner, double, size *ANDERSON_MEMORY)};
+    return arena_check(owner, error);
+}
+
+static int slot_before(int slot)
+{
+    return (slot + ANDERSON_SLOTS - 1) % ANDERSON_SLOTS;
+}
+
+static void choose_slot(anderson *accelerator, int slot)
+{
+    zero_doubles(ANDERSON_SLOTS, accelerator->weights);
+    accelerator->weights[slot] = 1;
+    accelerator->mixed = false;
+}
+
+void anderson_restart(anderson *accelerator)
+{
+    choose_slot(accelerator, accelerator->slot);
+    accelerator->kept = accelerator->next = 0;
+    accelerator->slot = (accelerator->slot + 1) % ANDERSON_SLOTS;
+}
+
+static void project_on_differences(const anderson *accelerator, const double *x, double *products)
+{
+    for (int j = 0; j < accelerator->kept; j++)
+        products[j] =
+            host_dot(accelerator->size, accelerator->differences + j * accelerator->size, x);
+}
+
+static void record_difference(anderson *accelerator, const double *residual)
+{
+    const int column = accelerator->next;
+    double *difference = accelerator->differences + column * accelerator->size;
+    for (int64_t i = 0; i < accelerator->size; i++)
+        difference[i] = residual[i] - accelerator->previous[i];
+    project_on_differences(accelerator, difference, accelerator->gram[column]);
+    for (int j = 0; j < accelerator->kept; j++)
+        accelerator->gram[j][column] = accelerator->gram[column][j];
+    accelerator->later_slot[column] = accelerator->slot;
+    accelerator->next = (column + 1) % ANDERSON_MEMORY;
+}
+
+static void mix(anderson *accelerator, const double *residual, double norm)
+{
+    const int k = accelerator->kept;
+    double normal[ANDERSON_MEMORY * ANDERSON_MEMORY], step[ANDERSON_MEMORY];
+    for (int j = 0; j < k; j++) {
+        double *column = normal + (ptrdiff_t)j * k;
+        copy_doubles(k, accelerator->gram[j], column);
+        column[j] += DIFFERENCE_REGULARIZATION * column[j] + RESIDUAL_REGULARIZATION * norm * norm;
+    }
+    project_on_differences(accelerator, residual, step);
+    if (LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', k, normal, k) != 0)
+        return;
+    cblas_dtrsv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, k, normal, k, step, 1);
+    cblas_dtrsv(CblasColMajor, CblasLower, CblasTrans, CblasNonUnit, k, normal, k, step, 1);
+    if (first_not_finite(k, step) >= 0)
+        return;
+    for (int j = 0; j < k; j++) {
+        accelerator->weights[accelerator->later_slot[j]] -= step[j];
+        accelerator->weights[slot_before(accelerator->later_slot[j])] += step[j];
+    }
+    accelerator->mixed = true;
+}
+
+void anderson_step(anderson *accelerator, const double *residual, double norm)
+{
+    if (accelerator->mixed && !(norm <= SAFEGUARD * accelerator->previous_norm)) {
+        accelerator->slot = slot_before(accelerator->slot);
+        anderson_restart(accelerator);
+        return;
+    }
+    choose_slot(accelerator, accelerator->slot);
+    if (accelerator->kept > 0) {
+        record_difference(accelerator, residual);
+        mix(accelerator, residual, norm);
+    }
+    copy_doubles(accelerator->size, residual, accelerator->previous);
+    accelerator->previous_norm = norm;
+    accelerator->kept += accelerator->kept < ANDERSON_MEMORY;
+    accelerator->slot = (accelerator->slot + 1) % ANDERSON_SLOTS;
+}

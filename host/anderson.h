@@ -1,0 +1,34 @@
+/* Anderson acceleration of a fixed-point iteration w <- T(w).
+ *
+ * It sees only residuals T(w) - w, or sketches of them. The caller keeps the images T(w) in
+ * numbered slots, in whatever form is cheapest, and is told how to mix them. */
+#ifndef HOST_ANDERSON_H
+#define HOST_ANDERSON_H
+
+#include "kernels/arena.h"
+
+enum { ANDERSON_MEMORY = 10, ANDERSON_SLOTS = ANDERSON_MEMORY + 1 };
+
+typedef struct {
+    int64_t size;
+    int slot;   /* where the caller is to keep the current image */
+    int kept;   /* earlier images that are still of use */
+    int next;   /* the column of `differences` to overwrite */
+    bool mixed; /* whether the current point came from more than one image */
+    double previous_norm;
+    double *previous, *differences;
+    int later_slot[ANDERSON_MEMORY]; /* of the two images behind each difference */
+    double gram[ANDERSON_MEMORY][ANDERSON_MEMORY];
+    double weights[ANDERSON_SLOTS]; /* the next point is this mix of the slots */
+} anderson;
+
+fault_code anderson_create(arena *owner, int64_t size, anderson *accelerator, fault *error);
+
+/* Sets the weights and moves on to the next slot. If mixing has made the residual grow, the weights
+ * lead back to the last plain image. */
+void anderson_step(anderson *accelerator, const double *residual, double norm);
+
+/* The same, but takes the current image alone and forgets the past. */
+void anderson_restart(anderson *accelerator);
+
+#endif

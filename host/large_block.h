@@ -1,0 +1,66 @@
+/* A semidefinite block that lives on the back end.
+ *
+ * The block's iterate is W = U - step D + S: a mix U of earlier projections, the dense cost D, and
+ * a sparse S that the host supplies. Only O(n) numbers and the entries of S cross to the host. */
+#ifndef HOST_LARGE_BLOCK_H
+#define HOST_LARGE_BLOCK_H
+
+#include "host/anderson.h"
+#include "host/form.h"
+
+typedef struct {
+    const form_block *block;
+    backend *device;
+    backend_eigen *solver;
+    backend_pattern *pattern;
+    view mix;      /* U; between projecting and mixing, the projection minus U */
+    view work;     /* W, then its eigenvectors */
+    view history;  /* Anderson's slots: factors side by side, or one flattened matrix a column */
+    view incoming; /* a vector from the host */
+    view report;   /* vectors for the host, gathered so that they cross at once */
+    view factor;   /* of the latest projection, inside `work` */
+    int64_t slot_columns; /* the widest factor that a slot holds; 0 if slots are full matrices */
+    int64_t slot_rank[ANDERSON_SLOTS];
+    int slot; /* of the latest projection */
+    int64_t buckets, rank;
+    double threshold;
+    double *values, *staging;
+    double *entry_weight, *entry_sign; /* for each position: 1 or sqrt(2), and its sketch's sign */
+    int32_t *entry_bucket;
+} large_block;
+
+typedef struct {
+    double step, accuracy;
+    int slot;
+    const double *w; /* laid out as x: S at the block's entries, and its trace's iterate */
+    double *mix;     /* laid out as x: receives U at the block's entries */
+    double *projected;
+    double *sketch; /* receives that of the projection minus U */
+    bool wants_size;
+} projection_request;
+
+typedef struct {
+    double squared_change; /* of the projection minus U */
+    double squared_size;   /* of U, if it was wanted */
+    double dense_objective;
+} projection_report;
+
+fault_code large_block_create(arena *owner, backend *device, const form_block *block,
+                              large_block *large, fault *error);
+
+fault_code large_block_project(large_block *large, const projection_request *request,
+                               projection_report *report, fault *error);
+
+/* Adds the sketch of a sparse matrix, laid out as x, to the sketch. */
+void large_block_sketch_entries(const large_block *large, const double *x, double *sketch);
+
+/* False if the latest projection's rank is too high for its slot. */
+bool large_block_remembers(const large_block *large);
+
+/* U = the weighted sum of the slots. */
+void large_block_mix(large_block *large, const double weights[ANDERSON_SLOTS]);
+
+/* Lower triangles of the latest projection, and of it minus U. The slots must be full matrices. */
+void large_block_download(const large_block *large, double *projection, double *change);
+
+#endif

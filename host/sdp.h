@@ -1,0 +1,114 @@
+/* A first-order solver for block semidefinite programs:
+ *
+ *     minimize C . X  subject to  A_i . X = b_i,  X in a product of cones
+ *     maximize b'y    subject to  Z = C - sum y_i A_i in the dual cone
+ *
+ * Large blocks live on a back end. Small blocks and the equalities stay on the host. */
+#ifndef HOST_SDP_H
+#define HOST_SDP_H
+
+#include "kernels/backend.h"
+
+typedef enum {
+    PLACE_BY_SIZE,
+    PLACE_ON_BACKEND,
+    PLACE_IN_LOCKSTEP, /* on the host, but projected with its peers by sdp_solve_lockstep() */
+} sdp_placement;
+
+typedef struct {
+    int64_t order;
+    bool nonnegative; /* a vector of that length, in place of a semidefinite matrix */
+    /* If positive, the cone is {(X, t): X psd, t = trace_weight tr X}. Constraints then reach the
+     * trace through one scalar, which keeps the iterates' rank low. */
+    double trace_weight;
+    sdp_placement placement;
+    /* If it has rows, dense_scale times this matrix is added to the trailing part of the block's
+     * cost. The block must be placed on the back end that holds it. */
+    view dense_cost;
+    double dense_scale;
+} sdp_block;
+
+enum {
+    SDP_COST = -1,  /* as a constraint: the entry belongs to C */
+    SDP_TRACE = -1, /* as a row: the entry multiplies the trace of a block that carries it */
+};
+
+/* An entry off the diagonal stands for its mirror image too. Repeats are summed. */
+typedef struct {
+    int64_t constraint, block, row, column;
+    double value;
+} sdp_entry;
+
+typedef struct {
+    int64_t block_count, constraint_count, entry_count;
+    const sdp_block *blocks;
+    const sdp_entry *entries;
+    const double *b;
+} sdp_problem;
+
+/* Residuals are on the unscaled data, relative as in the DIMACS errors. */
+typedef struct {
+    int64_t iteration;
+    double primal_objective, dual_objective;
+    double primal_residual, dual_residual;
+    double gap; /* the largest effect of either residual, or both, on the objective */
+    double step;
+    int64_t rank; /* the largest in a block on the back end */
+} sdp_progress;
+
+/* Matrices hold block after block: a semidefinite one in full, a nonnegative one as a vector. */
+typedef struct {
+    double *X, *y, *Z;
+} sdp_point;
+
+typedef struct {
+    double tolerance;
+    int64_t max_iterations;
+    double step; /* the first one, or 0 to choose it from the data */
+    bool equilibrate;
+    /* Whether to return X and Z, accept them only by their exact DIMACS errors, and look for
+     * infeasibility. No block may then carry its trace or have a dense cost. */
+    bool certify;
+    sdp_point start;                                      /* X and y, each optional */
+    bool (*observe)(const sdp_progress *, void *context); /* returns true to stop; optional */
+    void *context;
+} sdp_settings;
+
+typedef enum {
+    SDP_SOLVED,
+    SDP_STOPPED,           /* by the iteration limit or the observer */
+    SDP_PRIMAL_INFEASIBLE, /* y is a ray: b'y = 1, and Z = -sum y_i A_i is in the dual cone */
+    SDP_DUAL_INFEASIBLE,   /* X is a ray: C . X = -1, A_i . X = 0, and X is in the cone */
+} sdp_status;
+
+enum { DIMACS_ERRORS = 6 };
+
+typedef struct {
+    sdp_status status;
+    bool inconsistent; /* the equalities alone have no solution */
+    sdp_progress last;
+    sdp_point point;
+    double errors[DIMACS_ERRORS];
+} sdp_solution;
+
+/* The doubles that a block takes in an sdp_point. */
+static inline int64_t sdp_block_size(const sdp_block *block)
+{
+    return block->nonnegative ? block->order : block->order * block->order;
+}
+
+/* What sdp_solve() will allocate on the back end for a block, the dense cost apart. */
+double sdp_block_bytes(backend *device, const sdp_block *block);
+
+/* The arena owns the solution's point. */
+fault_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
+                     const sdp_settings *settings, sdp_solution *solution, fault *error);
+
+/* Solves independent problems together, with one batched projection an iteration. Block 0 of each
+ * is placed in lockstep, and all have one order. Each has its own settings, of which only the
+ * tolerance, iteration limit, step and equilibration apply. */
+fault_code sdp_solve_lockstep(arena *owner, backend *device, int64_t count,
+                              const sdp_problem *problems, const sdp_settings *settings,
+                              sdp_solution *solutions, fault *error);
+
+#endif
