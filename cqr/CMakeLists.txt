@@ -1,0 +1,55 @@
+add_library(cqr_model OBJECT
+  api.c bound.c certify.c json.c matrix.c options.c pencil.c placement.c problem.c relaxation.c
+  result.c scales.c sdp.c solve.c symmetry.c
+  batch/gpu.c batch/many.c batch/quick.c batch/stacked.c
+  model/extract.c model/polish.c model/radii.c model/regularizer.c model/tridiagonal.c
+  outer/function.c outer/minimize.c
+  space/compress.c space/floor.c space/hessian.c space/lanczos.c space/reduction.c space/subspace.c
+  verify/rigorous.c verify/verify.c)
+target_link_libraries(cqr_model PUBLIC cqr_settings OpenMP::OpenMP_C)
+target_compile_definitions(cqr_model PRIVATE CQR_VERSION_STRING="${PROJECT_VERSION}")
+
+set(objects $<TARGET_OBJECTS:cqr_model> $<TARGET_OBJECTS:cqr_host> $<TARGET_OBJECTS:cqr_kernels>)
+
+# All but the loader, with its inner names visible: for the program and the tests.
+add_library(cqr_inside STATIC ${objects})
+target_link_libraries(cqr_inside PUBLIC cqr_settings ${CQR_DEPENDENCY_LIBRARIES} OpenMP::OpenMP_C)
+
+add_library(cqr SHARED ${objects} $<TARGET_OBJECTS:cqr_loader>)
+target_link_libraries(cqr PRIVATE cqr_settings ${CQR_DEPENDENCY_LIBRARIES})
+target_link_options(cqr PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+if(NOT SKBUILD) # a wheel cannot hold symbolic links
+  set_target_properties(cqr PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
+endif()
+
+# One object whose inner names are local, so that they cannot clash with a program's own.
+add_custom_command(OUTPUT libcqr.o
+  COMMAND ${CMAKE_LINKER} -r --force-group-allocation -o libcqr.o ${objects} $<TARGET_OBJECTS:cqr_loader>
+  COMMAND ${CMAKE_OBJCOPY} --wildcard --keep-global-symbol=cqr_* libcqr.o
+  DEPENDS cqr_model cqr_host cqr_kernels cqr_loader ${objects} $<TARGET_OBJECTS:cqr_loader>
+  COMMAND_EXPAND_LISTS VERBATIM)
+add_library(cqr_static STATIC ${CMAKE_CURRENT_BINARY_DIR}/libcqr.o)
+set_target_properties(cqr_static PROPERTIES OUTPUT_NAME cqr LINKER_LANGUAGE C)
+target_link_libraries(cqr_static INTERFACE ${CQR_DEPENDENCY_LIBRARIES})
+
+foreach(library cqr cqr_static)
+  add_library(cqr::${library} ALIAS ${library})
+  target_include_directories(${library} INTERFACE
+    $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+endforeach()
+
+if(CQR_PROGRAM)
+  add_library(cqr_io STATIC
+    io/array.c io/delimited.c io/input.c io/mat.c io/matrix_market.c io/npy.c io/npz.c io/output.c
+    io/problem_file.c io/real.cpp io/sdpa.c io/table.c)
+  target_link_libraries(cqr_io PUBLIC cqr_inside ${CQR_MATIO_LIBRARY} ${CQR_ZIP_LIBRARY} ${CQR_ZLIB_LIBRARY})
+
+  add_library(cqr_cli OBJECT
+    cli/arguments.c cli/batch.c cli/batch_lines.c cli/examples.c cli/load.c cli/main.c cli/minimize.c
+    cli/progress.c cli/report.c cli/sdp.c cli/solve.c)
+  target_link_libraries(cqr_cli PUBLIC cqr_io)
+
+  add_executable(cqr_program)
+  target_link_libraries(cqr_program PRIVATE cqr_cli cqr_loader)
+  set_target_properties(cqr_program PROPERTIES OUTPUT_NAME cqr)
+endif()

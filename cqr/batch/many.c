@@ -1,0 +1,140 @@
+/* Lists of problems of any sizes, solved across the threads by the general solver. */
+#include "cqr/batch/batch.h"
+
+#include <math.h>
+#include <omp.h>
+
+#include "cqr/placement.h"
+
+enum {
+    PROBLEMS_PER_THREAD = 16, /* between two reports of progress */
+    GPU_CHUNK = 4096,
+    GPU_WORK = 10000000, /* count * n^2 from which the GPU is expected to repay its start */
+};
+
+cqr_options batch_member_options(const cqr_options *options)
+{
+    cqr_options member = *options;
+    member.method = options->method == METHOD_AUTO ? METHOD_DIRECT : options->method;
+    member.device = DEVICE_CPU;
+    member.threads = 1;
+    member.progress = NULL;
+    member.messages = NULL;
+    return member;
+}
+
+bool batch_wants_gpu(const cqr_options *options, int64_t count, int64_t n)
+{
+    /* The vectorized direct method on the CPU is too quick to beat at small orders. */
+    if (options->gpu_threshold > 0)
+        return placement_wants_gpu(options, n, 0);
+    const bool heavy = options->method == METHOD_ADMM || n > QUICK_MAX_ORDER;
+    return placement_wants_gpu(options, heavy ? count * n * n : 0, GPU_WORK);
+}
+
+static void solve_member(problem_list list, int64_t k, const cqr_options *member,
+                         const solve_head_start *start)
+{
+    monitor watch = monitor_start(member);
+    fault cause = {0};
+    publish(solve(list.problems[k], &watch, start, &list.results[k], &cause), &cause,
+            &list.errors[k]);
+    problem_drop_reduction(list.problems[k]); /* it may have borrowed from the head start */
+}
+
+/* Returns how many that the GPU had a part in were solved again without it. */
+static int64_t solve_members(problem_list list, const cqr_options *options,
+                             const solve_head_start *starts)
+{
+    const cqr_options member = batch_member_options(options);
+    const bool must_certify = starts && options->device == DEVICE_AUTO &&
+                              options->polish == POLISH_ON && options->proof != PROOF_NONE;
+    int64_t repeated = 0;
+#pragma omp parallel for schedule(dynamic) reduction(+ : repeated)
+    for (int64_t k = 0; k < list.count; k++) {
+        if (!list.problems[k])
+            continue;
+        solve_member(list, k, &member, starts ? &starts[k] : list.shared);
+        if (must_certify &&
+            (!list.results[k] || list.results[k]->summary.status == CQR_UNCERTIFIED)) {
+            cqr_result_free(list.results[k]);
+            solve_member(list, k, &member, NULL);
+            repeated++;
+        }
+    }
+    return repeated;
+}
+
+fault_code batch_solve_list(problem_list list, const cqr_options *options, bool *on_gpu,
+                            fault *error)
+{
+    arena scratch = {0};
+    solve_head_start *starts = *on_gpu ? NEW(&scratch, solve_head_start, list.count) : NULL;
+    fault_code code = arena_check(&scratch, error);
+    if (code == OK && *on_gpu)
+        code = batch_head_starts(&scratch, list, options, starts, error);
+    if (code != OK && placement_falls_back(options, error)) {
+        *on_gpu = false;
+        code = OK;
+    }
+    const int64_t repeated = code == OK ? solve_members(list, options, *on_gpu ? starts : NULL) : 0;
+    if (repeated > 0)
+        options_say(options, true,
+                    "using the CPU for %lld problems: the GPU's answers did not certify",
+                    (long long)repeated);
+    arena_release(&scratch);
+    return code;
+}
+
+static fault_code solve_in_chunks(problem_list all, const cqr_options *options, fault *error)
+{
+    int64_t largest = 0;
+    const fault not_started = {FAULT_CALLBACK, "not started: the batch was stopped"};
+    for (int64_t k = 0; k < all.count; k++) {
+        if (all.problems[k]) {
+            largest = max_index(largest, all.problems[k]->n);
+            all.results[k] = NULL;
+            publish(not_started.code, &not_started, &all.errors[k]);
+        }
+    }
+    monitor watch = monitor_start(options);
+    bool on_gpu = batch_wants_gpu(options, all.count, largest);
+    for (int64_t first = 0, size = 0; first < all.count && !watch.stopped; first += size) {
+        size = min_index(on_gpu ? GPU_CHUNK : PROBLEMS_PER_THREAD * omp_get_max_threads(),
+                         all.count - first);
+        const problem_list chunk = {size, all.problems + first, all.results + first,
+                                    all.errors + first, NULL};
+        TRY(batch_solve_list(chunk, options, &on_gpu, error));
+        monitor_report(&watch, "batch", first + size, NAN, NAN);
+    }
+    return OK;
+}
+
+static fault_code solve_many(int64_t count, cqr_problem *const *problems,
+                             const cqr_options *options, cqr_result **results, cqr_error *errors,
+                             fault *error)
+{
+    REQUIRE(problems, error);
+    REQUIRE(results, error);
+    REQUIRE(errors, error);
+    const int threads = limit_threads((int)options->threads);
+    const fault_code code =
+        solve_in_chunks((problem_list){count, problems, results, errors, NULL}, options, error);
+    limit_threads(threads);
+    for (int64_t k = 0; k < count && code != OK; k++) {
+        if (problems[k]) {
+            cqr_result_free(results[k]);
+            results[k] = NULL;
+        }
+    }
+    return code;
+}
+
+cqr_code cqr_solve_many(int64_t count, cqr_problem *const *problems, const cqr_options *options,
+                        cqr_result **results, cqr_error *errors, cqr_error *error)
+{
+    fault cause = {0};
+    return publish(
+        solve_many(count, problems, options_or_defaults(options), results, errors, &cause), &cause,
+        error);
+}

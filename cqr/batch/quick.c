@@ -1,0 +1,170 @@
+/* The regular case without allocation. Whatever this cannot certify, as the one minimizer of a
+ * tight problem, it leaves to the general solver. */
+#include "cqr/batch/batch.h"
+
+#include <math.h>
+
+#include "cqr/model/tridiagonal.h"
+
+/* Outside these norms, squares may overflow or underflow. */
+static const double SMALLEST_NORM = 1e-100, LARGEST_NORM = 1e100;
+
+/* A candidate, in arrays that may be lanes of wider ones. */
+typedef struct {
+    int64_t n, stride;
+    const double *s, *Hs, *row_sums;
+    double lambda, norm;
+    point_terms terms;
+    double residual;
+} candidate;
+
+static void measure(candidate *point, const double *g)
+{
+    double linear = 0, quadratic = 0, squares = 0, magnitude = 0, residual = 0;
+    for (int64_t i = 0; i < point->n; i++) {
+        const double s = point->s[i * point->stride], Hs = point->Hs[i * point->stride];
+        const double r = Hs + point->lambda * s + g[i];
+        linear += s * g[i];
+        quadratic += s * Hs;
+        squares += s * s;
+        magnitude += fabs(s * g[i]) + s * s * point->row_sums[i * point->stride];
+        residual += r * r;
+    }
+    /* These sums are rounded to double, where the general solver's are not. */
+    const double growth = sqrt((double)point->n);
+    point->terms = (point_terms){linear, quadratic, sqrt(squares),
+                                 2 * magnitude + growth * fabs(linear), growth * squares};
+    point->residual = sqrt(residual);
+}
+
+static void conclude(const quick_problem *problem, const candidate *point, floor_proof proof,
+                     double tolerance)
+{
+    const double floor = floor_after_rounding(proof.floor, point->norm);
+    const proved_cut cut = prove_cut(problem->penalty, &point->terms, point->residual, floor,
+                                     (proved_cut){.multiplier = point->lambda, .to = INFINITY});
+    const wide value = point_value(problem->penalty, &point->terms), radius = point->terms.radius;
+    if (!(radius > SMALLEST_NORM && radius < LARGEST_NORM && isnormal((double)value) &&
+          value - cut.bound <= tolerance * -value))
+        return;
+    *problem->summary =
+        (cqr_summary){.status = CQR_OPTIMAL,
+                      .tight = true,
+                      .n = point->n,
+                      .value = (double)value,
+                      .lower_bound = round_down(0, fminl(cut.bound, value)),
+                      .sdp_value = (double)value,
+                      .residual = point->residual,
+                      .minimizer = problem->minimizer,
+                      .minimizer_count = 1,
+                      .certificate = "numerical",
+                      .proof = proof.kind == BY_DOMINANCE ? "diagonal-dominance" : "factorization",
+                      .method = "direct",
+                      .device = "cpu",
+                      .polished = true};
+    for (int64_t i = 0; i < point->n; i++)
+        problem->minimizer[i] = point->s[i * point->stride];
+}
+
+/* The length of a lane's longest row, from its tridiagonal form; 0 if the lane is not fit. */
+static double usable_norm(int64_t n, int lane, const tridiagonal_problems *T, const lanes *row_sums,
+                          const lanes *asymmetry, double allowed_asymmetry)
+{
+    double squares = 0;
+    for (int64_t i = 0; i < n; i++) {
+        if (!(asymmetry[i][lane] <= allowed_asymmetry * row_sums[i][lane] &&
+              row_sums[i][lane] < LARGEST_NORM))
+            return 0;
+        const double row = T->diagonal[i][lane] * T->diagonal[i][lane] +
+                           T->off_diagonal[i][lane] * T->off_diagonal[i][lane];
+        squares = row > squares ? row : squares;
+    }
+    return sqrt(squares);
+}
+
+void quick_solve_lanes(int64_t n, int count, const quick_problem *problems, bool exactly_symmetric,
+                       double tolerance, lanes *workspace)
+{
+    const int64_t packed = lanes_packed_size(n);
+    lanes *H = workspace, *reflectors = H + packed, *row_sums = reflectors + packed,
+          *asymmetry = row_sums + n;
+    lanes *diagonal = asymmetry + n, *off_diagonal = diagonal + n, *minus_g = off_diagonal + n;
+    lanes *s = minus_g + n, *Hs = s + n, *work = Hs + n;
+    tridiagonal_problems T = {n, count, diagonal, off_diagonal, minus_g, {{0, 0}}};
+    tridiagonal_solutions solved;
+    const double *matrices[LANES];
+    for (int lane = 0; lane < LANES; lane++) {
+        const quick_problem *problem = &problems[lane < count ? lane : 0];
+        matrices[lane] = problem->H;
+        T.penalty[lane] = problem->penalty;
+        solved.multiplier[lane] = NAN;
+        for (int64_t i = 0; i < n; i++)
+            minus_g[i][lane] = -problem->g[i];
+    }
+    lanes_pack(n, matrices, H, row_sums, asymmetry);
+    copy_doubles(packed * LANES, (const double *)H, (double *)reflectors);
+    lanes_tridiagonalize(n, reflectors, diagonal, off_diagonal, work);
+    lanes_reflect(n, reflectors, true, minus_g);
+    tridiagonal_solve(&T, &solved, s, work);
+    lanes_reflect(n, reflectors, false, s);
+    lanes_product(n, H, s, Hs);
+
+    candidate points[LANES];
+    lanes shift = {0};
+    for (int lane = 0; lane < count; lane++) {
+        candidate *point = &points[lane];
+        *point = (candidate){.n = n,
+                             .stride = LANES,
+                             .s = (double *)s + lane,
+                             .Hs = (double *)Hs + lane,
+                             .row_sums = (double *)row_sums + lane,
+                             .lambda = solved.multiplier[lane],
+                             .norm = usable_norm(n, lane, &T, row_sums, asymmetry,
+                                                 exactly_symmetric ? 0 : ROUNDING_ASYMMETRY)};
+        measure(point, problems[lane].g);
+        /* Far enough below the multiplier to show that the minimizer is unique. */
+        shift[lane] = point->lambda -
+                      NULL_WINDOW * eigenvalue_resolution(n, point->norm + fabs(point->lambda));
+    }
+    bool definite[LANES];
+    lanes_cholesky(n, H, &shift, definite);
+    for (int lane = 0; lane < count; lane++)
+        if (definite[lane] && solved.definite[lane] && solved.regular[lane] &&
+            points[lane].norm > SMALLEST_NORM)
+            conclude(&problems[lane], &points[lane],
+                     (floor_proof){-shift[lane], BY_FACTORIZATION, 0}, tolerance);
+}
+
+void quick_solve_reduced(const reduction *reduced, const quick_problem *problem, double tolerance,
+                         double *work)
+{
+    const hessian *H = &reduced->H;
+    const int64_t n = H->n;
+    double *components = work, *s = work + n, *Hs = s + n;
+    if (regularizer_is_zero(problem->penalty) ||
+        !(H->norm > SMALLEST_NORM && H->norm < LARGEST_NORM))
+        return;
+    for (int64_t j = 0; j < n; j++)
+        components[j] = host_dot(n, reduced->eigenvectors + j * n, problem->g);
+    const spectral_model model = {n, reduced->eigenvalues, components, problem->penalty,
+                                  eigenvalue_resolution(n, H->norm)};
+    const multiplier lowest = model_lowest_multiplier(&model, tight_multiplier(problem->penalty));
+    model_set set;
+    if (!model_intersect(&model, model_polish(&model, lowest, NAN), lowest, &set) ||
+        set.nullity > 0)
+        return;
+    model_point(&model, &set, Hs);
+    zero_doubles(n, s);
+    for (int64_t j = 0; j < n; j++)
+        host_add_multiple(n, Hs[j], reduced->eigenvectors + j * n, s);
+    host_symmetric_product(n, reduced->entries, n, s, Hs);
+    candidate point = {.n = n,
+                       .stride = 1,
+                       .s = s,
+                       .Hs = Hs,
+                       .row_sums = H->pair->H->row_sums,
+                       .lambda = (double)multiplier_value(set.lambda),
+                       .norm = H->norm};
+    measure(&point, problem->g);
+    conclude(problem, &point, H->proof, tolerance);
+}

@@ -1,0 +1,58 @@
+/* The user's symmetric matrices on the host: checked once, then only read. */
+#ifndef CQR_MATRIX_H
+#define CQR_MATRIX_H
+
+#include <float.h>
+
+#include "cqr/api.h"
+#include "kernels/csr.h"
+
+typedef enum { MATRIX_DENSE, MATRIX_SPARSE, MATRIX_OPERATOR } matrix_kind;
+
+struct cqr_matrix {
+    arena memory;
+    matrix_kind kind;
+    int64_t n;
+    const double *dense; /* both triangles */
+    csr_matrix sparse;
+    cqr_product product;
+    void *context;
+    double seconds; /* that checking it took */
+
+    /* An operator has none of these. */
+    double *row_sums;       /* of absolute values */
+    double norm_estimate;   /* from below: the longest row */
+    double dominance_floor; /* Gershgorin's bound on the smallest eigenvalue, or minus infinity */
+};
+
+/* A difference from the transpose of this fraction of the longer row's absolute sum is rounding. */
+#define ROUNDING_ASYMMETRY (256 * DBL_EPSILON)
+
+fault_code matrix_create_dense(int64_t n, const double *values, int flags, cqr_matrix **matrix,
+                               fault *error);
+fault_code matrix_create_sparse(int64_t n, triplets entries, int flags, cqr_matrix **matrix,
+                                fault *error);
+fault_code matrix_create_diagonal(int64_t n, const double *diagonal, cqr_matrix **matrix,
+                                  fault *error);
+fault_code matrix_create_operator(int64_t n, cqr_product product, void *context,
+                                  cqr_matrix **matrix, fault *error);
+
+/* Fills in the row sums and bounds from the entries, and fails on one that is not finite. */
+fault_code matrix_measure(cqr_matrix *matrix, fault *error);
+
+/* Applies the flags, or checks and removes asymmetry at rounding level. */
+fault_code matrix_make_symmetric(cqr_matrix *matrix, int flags, fault *error);
+
+/* y = A x */
+fault_code matrix_product(const cqr_matrix *A, const double *x, double *y, fault *error);
+
+/* All n * n entries, in memory that the arena owns unless the matrix has them already. */
+fault_code matrix_entries(arena *owner, const cqr_matrix *A, const double **entries, fault *error);
+
+/* The same, always as a copy. */
+fault_code matrix_copy_entries(arena *owner, const cqr_matrix *A, double **entries, fault *error);
+
+bool matrix_is_diagonal(const cqr_matrix *A);
+double matrix_diagonal_entry(const cqr_matrix *A, int64_t i);
+
+#endif

@@ -1,0 +1,18 @@
+/* Where a solve runs: the choice between CPU and GPU. */
+#ifndef CQR_PLACEMENT_H
+#define CQR_PLACEMENT_H
+
+#include "cqr/options.h"
+#include "kernels/backend.h"
+
+/* Whether to try the GPU, for work of this size and with this default threshold. Under device auto
+ * the reason goes to the message callback. */
+bool placement_wants_gpu(const cqr_options *options, int64_t size, int64_t threshold);
+
+/* Whether a failure on the GPU is to be repeated on the CPU. If so, it is reported and cleared. */
+bool placement_falls_back(const cqr_options *options, fault *error);
+
+/* Opens the GPU, or else the CPU back end in `cpu`. */
+fault_code placement_open(arena *owner, bool on_gpu, backend *cpu, backend **device, fault *error);
+
+#endif

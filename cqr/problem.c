@@ -1,0 +1,118 @@
+#include "cqr/problem.h"
+
+#include <math.h>
+
+#include "kernels/support.h"
+
+fault_code check_regularizer(regularizer penalty, fault *error)
+{
+    if (!isfinite(penalty.beta))
+        return FAIL(error, FAULT_INPUT, "beta must be finite, not %g", penalty.beta);
+    if (!(penalty.sigma >= 0 && isfinite(penalty.sigma)))
+        return FAIL(error, FAULT_INPUT, "sigma must be finite and not negative, but is %g",
+                    penalty.sigma);
+    return OK;
+}
+
+fault_code problem_set_gradient(cqr_problem *problem, const double *g, fault *error)
+{
+    REQUIRE(problem, error);
+    REQUIRE(g, error);
+    const int64_t bad = first_not_finite(problem->n, g);
+    if (bad >= 0)
+        return FAIL(error, FAULT_INPUT, "entry %lld of g is %s", (long long)bad + 1,
+                    isnan(g[bad]) ? "NaN" : "infinite");
+    problem->gradient_version++;
+    copy_doubles(problem->n, g, problem->g);
+    if (!problem->pair.W)
+        return OK;
+    copy_doubles(problem->n, g, problem->standard_g);
+    return pencil_standardize(&problem->pair, problem->standard_g, error);
+}
+
+static fault_code set_regularization(cqr_problem *problem, regularizer penalty, fault *error)
+{
+    REQUIRE(problem, error);
+    TRY(check_regularizer(penalty, error));
+    problem->penalty = penalty;
+    return OK;
+}
+
+static fault_code set_constant(cqr_problem *problem, double f0, fault *error)
+{
+    REQUIRE(problem, error);
+    if (!isfinite(f0))
+        return FAIL(error, FAULT_INPUT, "f0 must be finite, not %g", f0);
+    problem->f0 = f0;
+    return OK;
+}
+
+static fault_code fill(cqr_problem *problem, const cqr_matrix *H, const cqr_matrix *W,
+                       const double *g, regularizer penalty, fault *error)
+{
+    const double started = clock_seconds();
+    problem->n = H->n;
+    problem->g = NEW(&problem->memory, double, H->n);
+    problem->standard_g = W ? NEW(&problem->memory, double, H->n) : problem->g;
+    TRY(arena_check(&problem->memory, error));
+    TRY(set_regularization(problem, penalty, error));
+    TRY(pencil_create(&problem->memory, H, W, &problem->pair, error));
+    TRY(problem_set_gradient(problem, g, error));
+    problem->setup_seconds = H->seconds + (W ? W->seconds : 0) + clock_seconds() - started;
+    return OK;
+}
+
+fault_code problem_create(const cqr_matrix *H, const cqr_matrix *W, const double *g,
+                          regularizer penalty, cqr_problem **problem, fault *error)
+{
+    REQUIRE(problem, error);
+    *problem = NULL;
+    REQUIRE(H, error);
+    cqr_problem *created = handle_create(sizeof *created, error);
+    const fault_code code = created ? fill(created, H, W, g, penalty, error) : FAULT_MEMORY;
+    if (code == OK)
+        *problem = created;
+    else
+        cqr_problem_free(created);
+    return code;
+}
+
+void problem_drop_reduction(cqr_problem *problem)
+{
+    arena_release(&problem->reduced.memory);
+    problem->reduced.device = NULL;
+}
+
+cqr_code cqr_problem_create(const cqr_matrix *H, const cqr_matrix *W, const double *g, double beta,
+                            double sigma, cqr_problem **problem, cqr_error *error)
+{
+    fault cause = {0};
+    return publish(problem_create(H, W, g, (regularizer){beta, sigma}, problem, &cause), &cause,
+                   error);
+}
+
+cqr_code cqr_problem_set_gradient(cqr_problem *problem, const double *g, cqr_error *error)
+{
+    fault cause = {0};
+    return publish(problem_set_gradient(problem, g, &cause), &cause, error);
+}
+
+cqr_code cqr_problem_set_regularization(cqr_problem *problem, double beta, double sigma,
+                                        cqr_error *error)
+{
+    fault cause = {0};
+    return publish(set_regularization(problem, (regularizer){beta, sigma}, &cause), &cause, error);
+}
+
+cqr_code cqr_problem_set_constant(cqr_problem *problem, double f0, cqr_error *error)
+{
+    fault cause = {0};
+    return publish(set_constant(problem, f0, &cause), &cause, error);
+}
+
+void cqr_problem_free(cqr_problem *problem)
+{
+    if (problem)
+        problem_drop_reduction(problem);
+    handle_free(problem);
+}

@@ -1,0 +1,331 @@
+/* One solve: compress, relax, run ADMM, polish, extract, certify. */
+#include <math.h>
+#include <stdio.h>
+
+#include "cqr/placement.h"
+#include "cqr/result.h"
+#include "kernels/support.h"
+
+enum {
+    WHOLE_ORDER = 64, /* up to here, all eigenvectors cost less than a subspace */
+    SPARSE_FALLBACK_ORDER =
+        4096, /* up to here, a sparse H that defeats the subspace is made dense */
+    /* Orders from which the GPU is expected to repay the second or so that it takes to start. */
+    GPU_ORDER_FULL_BLOCK = 1000,
+    GPU_ORDER_DENSE = 4000,
+    GPU_ORDER_SPARSE = 1000000,
+};
+
+typedef struct {
+    cqr_problem *problem;
+    const cqr_options *options;
+    monitor *watch;
+    const solve_head_start *head_start;
+    cqr_result *result;
+    bool on_gpu, uses_admm, full_block;
+    arena scratch;
+    admm_outcome admm;
+    spectral_model model;
+    model_solution solution;
+    double lap_started;
+} solve_run;
+
+static void end_phase(solve_run *run, solve_phase phase)
+{
+    const double now = clock_seconds();
+    run->result->seconds[phase] += now - run->lap_started;
+    run->lap_started = now;
+}
+
+/* Keeps the problem's reduction if it suits this solve, and otherwise opens another. */
+static fault_code open_reduction(solve_run *run, bool whole, fault *error)
+{
+    reduction *reduced = &run->problem->reduced;
+    const bool suits =
+        reduced->device && (reduced->device != &reduced->cpu) == run->on_gpu &&
+        (reduced->whole ||
+         (!whole && reduced->vectors ==
+                        compressor_vectors(&run->problem->pair, reduced->device, run->options)));
+    /* A kept factor would take device memory from the full block. */
+    if (!suits || (run->full_block && !reduced->whole && reduced->H.has_factored)) {
+        problem_drop_reduction(run->problem);
+        TRY(reduction_open(&run->problem->pair, run->on_gpu, whole, run->options, reduced, error));
+    }
+    reduced->H.products = reduced->H.factorizations = 0;
+    if (run->head_start && run->head_start->eigenvalues && !reduced->eigenvalues) {
+        reduced->eigenvalues = run->head_start->eigenvalues;
+        reduced->eigenvectors = run->head_start->eigenvectors;
+        if (run->head_start->proof.kind == BY_FACTORIZATION)
+            reduced->H.proof = run->head_start->proof;
+    }
+    return OK;
+}
+
+static fault_code admm_on_full_block(solve_run *run, fault *error)
+{
+    cqr_problem *problem = run->problem;
+    backend *device = problem->reduced.device;
+    relaxation_data data = {.n = problem->n,
+                            .gradient = problem->standard_g,
+                            .penalty = problem->penalty,
+                            .on_backend = problem->reduced.H.dense,
+                            .placement = PLACE_ON_BACKEND};
+    if (data.on_backend.rows == 0) {
+        const double *entries = NULL;
+        const sdp_block block = {.order = problem->n + 1, .trace_weight = 1};
+        TRY(backend_reserve(device,
+                            sizeof(double) * (double)problem->n * (double)problem->n +
+                                sdp_block_bytes(device, &block),
+                            error));
+        TRY(matrix_entries(&run->scratch, problem->pair.standard, &entries, error));
+        data.on_backend = backend_shared_matrix(device, &run->scratch, entries, problem->n);
+    }
+    relaxation_scales scales;
+    TRY(scales_estimate(problem, &scales, error));
+    TRY(relaxation_solve(&data, scales, device, run->watch, &run->admm, error));
+    arena_release(&run->scratch);
+    return OK;
+}
+
+static fault_code admm_on_subspace(solve_run *run, fault *error)
+{
+    const spectral_model *model = &run->model;
+    const relaxation_data data = {.n = model->size,
+                                  .gradient = model->gradient,
+                                  .penalty = model->penalty,
+                                  .diagonal = model->eigenvalues};
+    relaxation_scales scales;
+    TRY(scales_of_model(model, &scales, error));
+    /* The device's plan has no room for a block, and one this small is quicker on the host. */
+    return relaxation_solve(&data, scales, &run->problem->reduced.cpu, run->watch, &run->admm,
+                            error);
+}
+
+/* Finds the spectral model: of a subspace where one suffices, and of the whole space otherwise. */
+static fault_code reduce(solve_run *run, fault *error)
+{
+    cqr_problem *problem = run->problem;
+    const reduction_request request = {problem->standard_g, problem->gradient_version,
+                                       problem->penalty};
+    const matrix_kind kind = problem->pair.standard->kind;
+    bool complete = false;
+    TRY(reduction_model(&problem->reduced, request, run->watch, &run->model, &complete, error));
+    const bool can_expand = kind == MATRIX_DENSE || (problem->pair.H->kind == MATRIX_SPARSE &&
+                                                     problem->n <= SPARSE_FALLBACK_ORDER);
+    if (complete || run->watch->stopped || !can_expand)
+        return OK;
+    options_say(run->options, false, "no small subspace holds the answer: taking all eigenvectors");
+    TRY(open_reduction(run, true, error));
+    return reduction_model(&problem->reduced, request, run->watch, &run->model, &complete, error);
+}
+
+static fault_code polish_and_extract(solve_run *run, fault *error)
+{
+    const bool polish = !run->admm.ran || run->options->polish == POLISH_ON;
+    const model_request request = {run->admm.ran ? run->admm.multiplier : NAN, polish,
+                                   options_gap(run->options)};
+    run->result->summary.polished = polish;
+    return model_solve(&run->scratch, &run->model, request, &run->solution, error);
+}
+
+static void declare_unbounded(cqr_result *result, const char *because)
+{
+    result->summary.status = CQR_UNBOUNDED;
+    result->summary.value = result->summary.sdp_value = -INFINITY;
+    result->summary.tight = true;
+    result->unbounded_because = because;
+}
+
+static fault_code conclude(solve_run *run, fault *error)
+{
+    cqr_summary *summary = &run->result->summary;
+    const bool negative = run->model.eigenvalues[0] < -run->model.resolution;
+    /* A flat direction from an unfinished subspace proves nothing. */
+    if (run->solution.unbounded && (negative || !run->watch->stopped)) {
+        declare_unbounded(run->result,
+                          negative
+                              ? "beta = sigma = 0, and H has a negative eigenvalue"
+                              : "beta = sigma = 0, and g is not in the range of the singular H");
+        return OK;
+    }
+    TRY(certify(run->problem, &run->model, &run->solution, run->options, run->result, error));
+    summary->tight = run->solution.tight;
+    if (!summary->polished)
+        summary->sdp_value = run->problem->f0 + run->admm.value;
+    else
+        summary->sdp_value =
+            summary->tight ? summary->value : (double)(run->problem->f0 + run->solution.sdp_value);
+    return OK;
+}
+
+static fault_code run_pipeline(solve_run *run, fault *error)
+{
+    const bool whole_by_choice = run->options->subspace == SUBSPACE_OFF && !run->uses_admm;
+    const bool given_eigenpairs = run->head_start && run->head_start->eigenvalues;
+    TRY(open_reduction(run, run->problem->n <= WHOLE_ORDER || whole_by_choice || given_eigenpairs,
+                       error));
+    end_phase(run, PHASE_REDUCE);
+    if (run->full_block)
+        TRY(admm_on_full_block(run, error));
+    end_phase(run, PHASE_ADMM);
+    TRY(reduce(run, error));
+    end_phase(run, PHASE_REDUCE);
+    if (run->uses_admm && !run->admm.ran)
+        TRY(admm_on_subspace(run, error));
+    end_phase(run, PHASE_ADMM);
+    TRY(polish_and_extract(run, error));
+    end_phase(run, PHASE_EXTRACT);
+    TRY(conclude(run, error));
+    end_phase(run, PHASE_CERTIFY);
+    return OK;
+}
+
+static void record_what_ran(const solve_run *run)
+{
+    const reduction *reduced = &run->problem->reduced;
+    const backend *device =
+        run->head_start && run->head_start->device ? run->head_start->device : reduced->device;
+    cqr_result *result = run->result;
+    result->summary.method = run->admm.ran ? "admm" : "direct";
+    result->summary.device = device->name;
+    snprintf(result->device_name, sizeof result->device_name, "%s", device->description);
+    result->summary.admm_iterations = run->admm.iterations;
+    result->summary.admm_converged = run->admm.converged;
+    result->subspace_dimension = run->full_block ? run->problem->n : run->model.size;
+    result->products = reduced->H.products;
+    result->factorizations = reduced->H.factorizations;
+}
+
+static fault_code attempt(solve_run run, cqr_result **result, fault *error)
+{
+    cqr_problem *problem = run.problem;
+    cqr_result_free(*result);
+    run.result = *result = handle_create(sizeof **result, error);
+    if (!run.result)
+        return FAULT_MEMORY;
+    run.result->summary = (cqr_summary){.status = CQR_UNCERTIFIED,
+                                        .n = problem->n,
+                                        .lower_bound = -INFINITY,
+                                        .residual = NAN,
+                                        .certificate = "none",
+                                        .proof = "none",
+                                        .method = "direct",
+                                        .device = "cpu"};
+    if (problem->penalty.sigma == 0 && problem->penalty.beta < 0) {
+        declare_unbounded(run.result, "sigma = 0 and beta < 0");
+        return OK;
+    }
+    run.lap_started = clock_seconds();
+    const fault_code code = run_pipeline(&run, error);
+    arena_release(&run.scratch);
+    if (code == OK)
+        record_what_ran(&run);
+    else
+        problem_drop_reduction(problem);
+    return code;
+}
+
+/* Replaces the bound by the verifier's, which holds despite rounding. */
+static fault_code make_rigorous(const cqr_problem *problem, const cqr_options *options,
+                                cqr_result *result, fault *error)
+{
+    cqr_error cause;
+    cqr_verdict verdict;
+    char *text = NULL;
+    const bool checked = cqr_result_certificate(result, &text, &cause) == CQR_OK &&
+                         cqr_verify(problem, text, options, &verdict, &cause) == CQR_OK;
+    cqr_text_free(text);
+    if (!checked)
+        return FAIL(error, (fault_code)cause.code, "%s", cause.message);
+    if (verdict.accepted) {
+        result->summary.lower_bound = verdict.lower_bound;
+        result->summary.certificate = "rigorous";
+    } else {
+        options_say(options, true, "no rigorous bound: %s", verdict.reason);
+        result->summary.status = CQR_UNCERTIFIED;
+    }
+    return OK;
+}
+
+static int64_t gpu_threshold(const solve_run *run)
+{
+    const matrix_kind kind = run->problem->pair.standard->kind;
+    if (run->options->subspace == SUBSPACE_OFF)
+        return GPU_ORDER_FULL_BLOCK;
+    return kind == MATRIX_DENSE    ? GPU_ORDER_DENSE
+           : kind == MATRIX_SPARSE ? GPU_ORDER_SPARSE
+                                   : INT64_MAX;
+}
+
+static fault_code solve_where_best(solve_run run, cqr_result **result, fault *error)
+{
+    const cqr_options *options = run.options;
+    run.on_gpu =
+        !run.head_start && placement_wants_gpu(options, run.problem->n, gpu_threshold(&run));
+    const fault_code code = attempt(run, result, error);
+    if (!run.on_gpu || options->device != DEVICE_AUTO)
+        return code;
+    const bool should_certify =
+        !run.watch->stopped && options->polish == POLISH_ON && options->proof != PROOF_NONE;
+    if (code == OK && (*result)->summary.status == CQR_UNCERTIFIED && should_certify)
+        fault_record(error, FAULT_DEVICE, "the GPU's answer did not certify");
+    if (!placement_falls_back(options, error))
+        return code;
+    run.on_gpu = false;
+    return attempt(run, result, error);
+}
+
+fault_code solve(cqr_problem *problem, monitor *watch, const solve_head_start *head_start,
+                 cqr_result **result, fault *error)
+{
+    const cqr_options *options = watch->options;
+    const double started = clock_seconds();
+    solve_run run = {
+        .problem = problem, .options = options, .watch = watch, .head_start = head_start};
+    run.admm = head_start ? head_start->admm : run.admm;
+    /* Without a regularizer there are no moments of the radius, and so no relaxation to solve. */
+    run.uses_admm = options->method != METHOD_DIRECT && !regularizer_is_zero(problem->penalty);
+    run.full_block = run.uses_admm && !run.admm.ran &&
+                     (options->subspace == SUBSPACE_OFF || problem->n <= WHOLE_ORDER);
+    *result = NULL;
+    if (options->proof >= PROOF_NUMERICAL && problem->pair.H->kind == MATRIX_OPERATOR &&
+        (options->proof == PROOF_RIGOROUS ||
+         (problem->n > WHOLE_ORDER && (options->subspace != SUBSPACE_OFF || run.uses_admm))))
+        return FAIL(
+            error, FAULT_INPUT,
+            "products with H give only a probabilistic proof: a stronger one needs its entries");
+
+    const int threads = limit_threads((int)options->threads);
+    if (problem->pair.standard->kind == MATRIX_DENSE || problem->n <= WHOLE_ORDER)
+        limit_threads_for_order(problem->n);
+    fault_code code = solve_where_best(run, result, error);
+    if (code == OK && options->proof == PROOF_RIGOROUS && (*result)->summary.status == CQR_OPTIMAL)
+        code = make_rigorous(problem, options, *result, error);
+    limit_threads(threads);
+    if (code == OK) {
+        (*result)->seconds[PHASE_VALIDATE] = problem->setup_seconds;
+        (*result)->summary.seconds = problem->setup_seconds + clock_seconds() - started;
+        problem->setup_seconds = 0;
+    } else {
+        cqr_result_free(*result);
+        *result = NULL;
+    }
+    return code;
+}
+
+static fault_code solve_alone(cqr_problem *problem, const cqr_options *options, cqr_result **result,
+                              fault *error)
+{
+    REQUIRE(result, error);
+    *result = NULL;
+    REQUIRE(problem, error);
+    monitor watch = monitor_start(options_or_defaults(options));
+    return solve(problem, &watch, NULL, result, error);
+}
+
+cqr_code cqr_solve(cqr_problem *problem, const cqr_options *options, cqr_result **result,
+                   cqr_error *error)
+{
+    fault cause = {0};
+    return publish(solve_alone(problem, options, result, &cause), &cause, error);
+}

@@ -1,0 +1,282 @@
+#include "cqr/space/compress.h"
+
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+#include "kernels/support.h"
+
+enum {
+    DEFAULT_VECTORS = 128,
+    MIN_CAPACITY = 10,
+    MAX_CAPACITY = 48,
+    DENSE_KRYLOV_VECTORS = 400,
+    ORDER_PER_DEVICE_VECTOR = 6, /* keeps a dense solve on the GPU within 2.2 n^2 doubles */
+    MAX_ROUNDS = 400,
+    ROOM_FOR_A_ROUND = 3,
+    CHEAP_RITZ_VECTOR = 1 << 24, /* entries of the Lanczos basis that are quick to combine */
+};
+
+/* Residuals are this fraction of the allowed gap, within these limits. */
+static const double RESIDUAL_SHARE = 0.01, BEST_ACCURACY = 1e-14, WORST_ACCURACY = 1e-8;
+/* What residuals cost the bound may take this share of the allowed gap. */
+static const double GAP_FOR_RESIDUALS = 0.05;
+/* The multiplier moves with each correction, so no one correction aims further than this. */
+static const double CORRECTION_REDUCTION = 1e-6;
+/* Ritz vectors whose shifted value is below this fraction of the norm would slow a correction. */
+static const double DEFLATION_LEVEL = 1e-4;
+
+int64_t compressor_vectors(const pencil *pair, const backend *device, const cqr_options *options)
+{
+    const int64_t n = pair->H->n, least = 32;
+    if (options->max_vectors > 0)
+        return options->max_vectors;
+    if (pair->standard->kind != MATRIX_DENSE)
+        return DEFAULT_VECTORS;
+    const int64_t wanted = 2 * (int64_t)MAX_CAPACITY + max_index(DENSE_KRYLOV_VECTORS, n / 16);
+    const bool on_host = strcmp(device->name, "cpu") == 0;
+    return on_host ? min_index(wanted, 2 * (int64_t)MAX_CAPACITY + 2 * n)
+                   : max_index(least, min_index(wanted, n / ORDER_PER_DEVICE_VECTOR));
+}
+
+void compressor_create(arena *owner, hessian *H, int64_t vectors, compressor *work)
+{
+    const int64_t capacity = min_index(max_index(vectors / 6, MIN_CAPACITY), MAX_CAPACITY);
+    *work = (compressor){
+        .H = H, .likely_floor = -INFINITY, .coordinates = NEW(owner, double, capacity)};
+    subspace_create(owner, H, capacity, &work->space);
+    lanczos_create(owner, H, vectors - 2 * capacity - SUBSPACE_WORK_VECTORS - LANCZOS_RING,
+                   &work->krylov);
+}
+
+void compressor_set_gradient(compressor *work, const double *g)
+{
+    backend *device = work->H->device;
+    device->op->upload(device, g, work->space.gradient);
+    work->gradient_norm = host_norm(work->H->n, g);
+    work->krylov_holds_gradient = false;
+}
+
+/* Condenses the Krylov space of g to g, s(lambda) and the leftmost Ritz vector. */
+static void seed_from_gradient(compressor *work, regularizer penalty)
+{
+    lanczos *krylov = &work->krylov;
+    if (!work->krylov_holds_gradient)
+        lanczos_start(krylov, work->space.gradient);
+    work->krylov_holds_gradient = true;
+    const double *wanted[2];
+    int count = 0;
+    if (lanczos_solve(krylov, penalty, work->accuracy / 2, work->watch))
+        wanted[count++] = krylov->solution;
+    if ((count == 0 || krylov->steps * work->H->n <= CHEAP_RITZ_VECTOR) &&
+        lanczos_find_leftmost(krylov)) {
+        wanted[count++] = krylov->ritz;
+        work->likely_floor = krylov->ritz_value - 2 * krylov->ritz_residual;
+    }
+    lanczos_combine(krylov, wanted, view_columns(work->space.locked, 0, count));
+    for (int j = 0; j < count; j++)
+        subspace_add(&work->space, view_column(work->space.locked, j));
+    subspace_add(&work->space, work->space.gradient);
+}
+
+/* Starts again from the leading Ritz vectors and the minimizers. */
+static void restart(compressor *work, int64_t leading, int set_count)
+{
+    subspace *space = &work->space;
+    int64_t kept = subspace_lock(space, min_index(leading, space->count)).cols;
+    for (int k = 0; k < set_count && kept < space->capacity - ROOM_FOR_A_ROUND; k++) {
+        model_point(&work->model, &work->solution.sets[k], work->coordinates);
+        subspace_lift(space, work->coordinates, view_column(space->locked, kept++));
+    }
+    space->count = 0;
+    for (int64_t j = 0; j < kept; j++)
+        subspace_add(space, view_column(space->locked, j));
+}
+
+double compressor_lowest_multiplier(const compressor *work)
+{
+    const model_solution *solution = &work->solution;
+    return (double)multiplier_value(solution->cuts ? solution->cuts[solution->cut_count - 1].lambda
+                                                   : solution->dual);
+}
+
+double compressor_residual_gap(const compressor *work)
+{
+    return GAP_FOR_RESIDUALS * options_gap(work->watch->options) *
+           fabs((double)work->solution.value);
+}
+
+static int64_t count_ritz_values_up_to(const compressor *work, double limit)
+{
+    int64_t count = 0;
+    while (count < work->model.size && work->model.eigenvalues[count] <= limit)
+        count++;
+    return count;
+}
+
+int64_t compressor_watched(const compressor *work)
+{
+    const double leftmost = work->model.eigenvalues[0], width = work->solution.cluster_width;
+    const bool hard = work->solution.sets[work->solution.set_count - 1].nullity > 0;
+    if (!hard && leftmost + compressor_lowest_multiplier(work) > NULL_WINDOW * width)
+        return 0;
+    return count_ritz_values_up_to(work, leftmost + 2 * NULL_WINDOW * width);
+}
+
+/* Enlarges the subspace by an approximate solution of (H + lambda I) t = residual. */
+static step_outcome correct(compressor *work, double lambda, double length, double residual,
+                            double target)
+{
+    subspace *space = &work->space;
+    if (hessian_should_factor(work->H, FOR_SPEED)) {
+        floor_prepare_factor(work, residual / length);
+        if (isnan(work->H->factored_floor))
+            return STEP_STUCK;
+        hessian_solve(work->H, space->residual);
+        work->solves_with_factor++;
+        subspace_add(space, space->residual);
+        return STEP_AGAIN;
+    }
+    const int64_t deflated =
+        count_ritz_values_up_to(work, DEFLATION_LEVEL * work->H->norm - lambda);
+    const cg_request request = {lambda, fmax(CORRECTION_REDUCTION, target / residual / 4),
+                                subspace_lock(space, deflated), true, "subspace"};
+    if (subspace_conjugate_gradients(space, request, work->watch) == CG_NEGATIVE_CURVATURE)
+        subspace_add(space, space->direction);
+    subspace_add(space, space->point);
+    return STEP_AGAIN;
+}
+
+typedef enum { OF_MINIMIZER, OF_EIGENVECTOR, OF_CUT } equation_kind;
+
+/* Checks (H + lambda I) s = -g, or = 0 for an eigenvector, for s in work->coordinates. Raises
+ * *largest to the part of the residual that the floor will have to absorb. */
+static step_outcome check_equation(compressor *work, equation_kind kind, double lambda,
+                                   double *largest)
+{
+    subspace *space = &work->space;
+    backend *device = work->H->device;
+    const double length = host_norm(space->count, work->coordinates);
+    if (length == 0)
+        return STEP_DONE;
+    subspace_lift(space, work->coordinates, space->point);
+    hessian_product(work->H, space->point, space->residual);
+    device->op->combine(device, lambda, space->point, kind != OF_EIGENVECTOR, space->gradient, 1,
+                        space->residual);
+    const double residual = device->op->norm(device, space->residual);
+    /* A cut needs only its value, whose error is the squared residual over the distance to the
+     * floor. */
+    const double gap = kind == OF_CUT ? compressor_residual_gap(work) : 0,
+                 lowest = compressor_lowest_multiplier(work);
+    const double absorbed = gap * fmax(lambda - lowest, 0);
+    const double for_cut = sqrt(absorbed + gap * fmax(work->model.eigenvalues[0] + lowest, 0) / 16);
+    const double target = fmax(
+        fmax(work->accuracy * (work->gradient_norm + fabs(lambda) * length), work->noise * length),
+        for_cut);
+    const bool stalled =
+        residual <= work->model.resolution * length && residual > work->last_residual / 2;
+    if (stalled)
+        work->noise = fmax(work->noise, 2 * residual / length);
+    if (residual <= target || stalled) {
+        *largest = fmax(*largest,
+                        kind == OF_CUT ? sqrt(fmax(residual * residual - absorbed, 0)) : residual);
+        return STEP_DONE;
+    }
+    work->contraction = residual / work->last_residual;
+    work->last_residual = residual;
+    return isfinite(residual) ? correct(work, lambda, length, residual, target) : STEP_STUCK;
+}
+
+/* Checks every equation that the answer rests on, and mends the first that fails. */
+static step_outcome check_equations(compressor *work, double *largest)
+{
+    const spectral_model *model = &work->model;
+    const model_solution *solution = &work->solution;
+    step_outcome outcome = STEP_DONE;
+    for (int k = 0; k < solution->set_count && outcome == STEP_DONE && !solution->unbounded; k++) {
+        model_point(model, &solution->sets[k], work->coordinates);
+        outcome = check_equation(work, OF_MINIMIZER,
+                                 (double)multiplier_value(solution->sets[k].lambda), largest);
+    }
+    const double radius = (double)solution->sets[solution->set_count - 1].radius;
+    for (int64_t i = 0, watched = compressor_watched(work); i < watched && outcome == STEP_DONE;
+         i++) {
+        zero_doubles(model->size, work->coordinates);
+        work->coordinates[i] = radius > 0 ? radius : 1;
+        outcome = check_equation(work, OF_EIGENVECTOR, -model->eigenvalues[i], largest);
+    }
+    for (int64_t k = solution->cut_count; k >= 0 && solution->cuts && outcome == STEP_DONE; k--) {
+        const multiplier lambda =
+            k < solution->cut_count ? solution->cuts[k].lambda : solution->dual;
+        model_stationary_point(model, lambda, 0, work->coordinates);
+        outcome = check_equation(work, OF_CUT, (double)multiplier_value(lambda), largest);
+    }
+    return outcome;
+}
+
+static step_outcome mend(compressor *work)
+{
+    subspace *space = &work->space;
+    const int64_t room = space->capacity - ROOM_FOR_A_ROUND;
+    if (work->solution.unbounded && work->model.eigenvalues[0] < -work->model.resolution)
+        return STEP_DONE;
+    if (space->count > room) {
+        const int64_t leading =
+            min_index(max_index(compressor_watched(work) + 1, room / 3), room - 1);
+        restart(work, leading, work->solution.set_count);
+        return STEP_AGAIN;
+    }
+    double largest = 0;
+    step_outcome outcome = check_equations(work, &largest);
+    if (outcome != STEP_DONE || work->solution.unbounded ||
+        work->watch->options->proof == PROOF_NONE)
+        return outcome;
+    work->last_residual = INFINITY;
+    outcome = floor_prove(work, largest);
+    return outcome == STEP_DONE ? floor_search_null_space(work) : outcome;
+}
+
+static void begin(compressor *work, regularizer penalty, monitor *watch)
+{
+    subspace *space = &work->space;
+    work->watch = watch;
+    work->accuracy =
+        fmin(fmax(RESIDUAL_SHARE * options_gap(watch->options), BEST_ACCURACY), WORST_ACCURACY);
+    work->noise = work->contraction = 0;
+    work->last_residual = INFINITY;
+    work->solves_with_factor = work->floor_attempts = 0;
+    work->null_space_searched = work->nullity_is_lower_bound = false;
+    if (space->count > space->capacity / 2 && subspace_model(space, penalty).size > 0)
+        restart(work, space->capacity / 4, 0);
+    if (work->gradient_norm > 0)
+        seed_from_gradient(work, penalty);
+    else if (!work->explored || space->count == 0)
+        floor_explore(work, (double)-tight_multiplier(penalty));
+    if (space->count == 0)
+        fault_record(&work->H->device->error, FAULT_NUMERICAL, "products with H overflowed");
+}
+
+fault_code compressor_run(compressor *work, regularizer penalty, monitor *watch, bool *complete,
+                          fault *error)
+{
+    backend *device = work->H->device;
+    begin(work, penalty, watch);
+    step_outcome outcome = STEP_AGAIN;
+    for (int round = 1; outcome == STEP_AGAIN && !backend_failed(device); round++) {
+        arena cuts = {0};
+        const model_request request = {NAN, true, options_gap(watch->options)};
+        work->model = subspace_model(&work->space, penalty);
+        if (!backend_failed(device) &&
+            model_solve(&cuts, &work->model, request, &work->solution, &device->error) == OK) {
+            const bool stop = monitor_report(watch, "subspace", round, (double)work->solution.value,
+                                             work->last_residual);
+            outcome = stop || round == MAX_ROUNDS ? STEP_STUCK : mend(work);
+        }
+        arena_release(&cuts);
+    }
+    *complete = outcome == STEP_DONE && !work->nullity_is_lower_bound;
+    work->nullity_is_lower_bound = !work->null_space_searched || work->nullity_is_lower_bound;
+    if (outcome == STEP_STUCK)
+        work->model = subspace_model(&work->space, penalty);
+    return backend_check(device, error);
+}

@@ -1,0 +1,73 @@
+/* Compression: finds a small subspace on which the relaxation has the same solution as on the whole
+ * space, and proves it by a floor under the spectrum.
+ *
+ * The subspace starts from the Krylov space of g, condensed to a few vectors. Each round solves the
+ * restricted problem and mends what is most wrong: a residual that is too large, a floor that is
+ * unproved or was refuted, or null vectors that may be missing. */
+#ifndef CQR_SPACE_COMPRESS_H
+#define CQR_SPACE_COMPRESS_H
+
+#include "cqr/space/lanczos.h"
+#include "cqr/space/subspace.h"
+
+typedef struct {
+    hessian *H;
+    subspace space;
+    lanczos krylov;
+    bool krylov_holds_gradient;
+    bool explored;       /* the left end of the spectrum has been approached from a random start */
+    double likely_floor; /* just under a Ritz value; proving it serves later solves too */
+    double *coordinates;
+
+    /* Of the current solve. */
+    monitor *watch;
+    spectral_model model;
+    model_solution solution;
+    double accuracy, gradient_norm;
+    double noise;                      /* the residual, per unit length, that rounding leaves */
+    double last_residual, contraction; /* of the last correction */
+    int solves_with_factor, floor_attempts;
+    bool null_space_searched, nullity_is_lower_bound;
+} compressor;
+
+/* The vectors of length n that a compressor keeps on the back end. */
+int64_t compressor_vectors(const pencil *pair, const backend *device, const cqr_options *options);
+
+void compressor_create(arena *owner, hessian *H, int64_t vectors, compressor *work);
+
+void compressor_set_gradient(compressor *work, const double *g);
+
+/* Leaves the restricted problem in work->model. *complete tells whether nothing was left to mend.
+ */
+fault_code compressor_run(compressor *work, regularizer penalty, monitor *watch, bool *complete,
+                          fault *error);
+
+/* ---- Between compress.c and floor.c ---- */
+
+/* Eigenvalues within this many cluster widths of the leftmost are resolved one by one. */
+enum { NULL_WINDOW = 256 };
+
+/* The Ritz vectors at or near the null space of H + lambda I. */
+int64_t compressor_watched(const compressor *work);
+
+double compressor_lowest_multiplier(const compressor *work);
+
+/* The part of the allowed gap that residuals may use. */
+double compressor_residual_gap(const compressor *work);
+
+/* Adds the leftmost Ritz vector of a Lanczos process with a random start. It need not
+ * converge if its value is clearly above the level. */
+void floor_explore(compressor *work, double level);
+
+/* Gets a factor that suits the current multiplier, unless the last one still works well. */
+void floor_prepare_factor(compressor *work, double uncertainty);
+
+typedef enum { STEP_DONE, STEP_AGAIN, STEP_STUCK } step_outcome;
+
+/* One step toward a floor high enough for the certificate, given the largest residual. */
+step_outcome floor_prove(compressor *work, double residual);
+
+/* In the hard case, looks for further eigenvectors at the left end. */
+step_outcome floor_search_null_space(compressor *work);
+
+#endif

@@ -1,0 +1,237 @@
+/* The left end of the spectrum, which the Krylov space of g may never meet: proving a floor under
+ * it, and finding the eigenvectors that stand in the way. */
+#include "cqr/space/compress.h"
+
+#include <math.h>
+
+#include "kernels/support.h"
+
+enum { MAX_BACKOFFS = 40, INVERSE_ITERATIONS = 8, PROBE_VECTORS = 3, NULL_SPACE_RESERVE = 5 };
+
+/* Of one probabilistic test. */
+static const double FAILURE_PROBABILITY = 1e-9;
+/* Of the gap for residuals, this share may go to a wider margin under a hard case. */
+static const double MARGIN_SHARE = 0.04;
+/* A factor is taken this fraction of the way from the multiplier to the pole, so that it proves
+ * the multiplier's own floor with room to spare. */
+static const double FACTOR_OFFSET = 0.02;
+
+static double leftmost(const compressor *work)
+{
+    return work->model.eigenvalues[0];
+}
+
+void floor_explore(compressor *work, double level)
+{
+    lanczos *krylov = &work->krylov;
+    const double *ritz = krylov->ritz;
+    work->explored = true;
+    work->krylov_holds_gradient = false;
+    subspace_random(&work->space, work->space.point);
+    lanczos_start(krylov, work->space.point);
+    lanczos_converge_leftmost(krylov, work->accuracy / 16, level, work->watch);
+    if (!lanczos_find_leftmost(krylov))
+        return;
+    work->likely_floor = krylov->ritz_value - 2 * krylov->ritz_residual;
+    lanczos_combine(krylov, &ritz, work->space.point);
+    subspace_add(&work->space, work->space.point);
+}
+
+/* Factors at the floor or, where that is refuted, at ever longer steps below. */
+static void factor_at_or_below(compressor *work, double floor, double step)
+{
+    hessian *H = work->H;
+    const double least = fmax(work->model.resolution, 0x1p-500);
+    work->solves_with_factor = 0;
+    for (int attempt = 0; attempt < MAX_BACKOFFS && !backend_failed(H->device); attempt++) {
+        if (floor >= H->refuted) {
+            floor = H->refuted - fmax(least, fmin(step, (H->refuted - H->proof.floor) / 2));
+            step = 8 * fmax(step, least);
+        }
+        if (hessian_factor(H, floor) ||
+            monitor_report(work->watch, "proof", H->factorizations, NAN, NAN))
+            return;
+    }
+}
+
+/* The solves that cost as much as a factorization. */
+static int patience(const hessian *H)
+{
+    return H->dense.rows > 0 ? (int)min_index(2 + H->n / 400, 12) : 3;
+}
+
+void floor_prepare_factor(compressor *work, double uncertainty)
+{
+    const hessian *H = work->H;
+    const double lambda = compressor_lowest_multiplier(work), room = leftmost(work) + lambda;
+    /* A Ritz value at the pole is as uncertain as its residual. */
+    const bool at_pole = room < 0.01 * uncertainty || compressor_watched(work) > 0;
+    const double ideal =
+        at_pole ? leftmost(work) - fmax(work->solution.cluster_width, fmax(room, 0.1 * uncertainty))
+                : fmax(FACTOR_OFFSET * fmin(room, fabs(lambda)), 4 * work->solution.cluster_width) -
+                      lambda;
+    const double reachable = fmin(ideal, H->refuted);
+    const bool slow = work->solves_with_factor >= patience(H) && work->contraction > 0.1;
+    const bool distant = fabs(reachable - H->factored_floor) > 0.25 * (leftmost(work) - reachable);
+    if (isnan(H->factored_floor) || (slow && distant))
+        factor_at_or_below(work, ideal, fmin(uncertainty, (H->refuted - H->proof.floor) / 16));
+}
+
+/* A floor was refuted, but no Ritz value lies below it. Looks for the eigenvector responsible:
+ * first by Lanczos, then by inverse iteration with factors that close in on it. */
+static step_outcome hunt(compressor *work)
+{
+    hessian *H = work->H;
+    subspace *space = &work->space;
+    if (!work->explored) {
+        floor_explore(work, INFINITY);
+        return STEP_AGAIN;
+    }
+    if (isnan(H->factored_floor) || work->solves_with_factor >= 2 * PROBE_VECTORS + patience(H))
+        factor_at_or_below(work, H->refuted, fmin(H->norm, H->refuted - H->proof.floor) / 32);
+    if (isnan(H->factored_floor))
+        return STEP_STUCK;
+    subspace_random(space, space->point);
+    for (int k = 0; k < INVERSE_ITERATIONS; k++, work->solves_with_factor++) {
+        hessian_solve(H, space->point);
+        subspace_normalize(space, space->point);
+        if (k >= INVERSE_ITERATIONS - PROBE_VECTORS)
+            subspace_add(space, space->point);
+    }
+    return STEP_AGAIN;
+}
+
+/* Conjugate gradients on H - floor I, from a random unit vector b. While curvature stays positive,
+ * the residual is p(H) b with |p| >= 1 below the floor. A small residual thus shows that b is
+ * nearly orthogonal to any eigenvector down there, and P(|b'v| < delta) < delta sqrt(2n / pi). */
+static cg_outcome test_floor(compressor *work, double floor, view deflated)
+{
+    const double reduction = FAILURE_PROBABILITY / sqrt(M_2_PI * (double)work->H->n);
+    subspace_random(&work->space, work->space.residual);
+    return subspace_conjugate_gradients(
+        &work->space, (cg_request){-floor, reduction, deflated, false, "proof"}, work->watch);
+}
+
+static step_outcome prove_by_products(compressor *work, double floor)
+{
+    hessian *H = work->H;
+    const cg_outcome outcome = test_floor(work, floor, view_columns(work->space.locked, 0, 0));
+    work->floor_attempts++;
+    if (outcome == CG_CONVERGED) {
+        H->proof = (floor_proof){floor, BY_LANCZOS, work->floor_attempts * FAILURE_PROBABILITY};
+        return STEP_DONE;
+    }
+    if (outcome == CG_GAVE_UP)
+        return hessian_should_factor(H, FOR_PROOF) && work->floor_attempts < 2 ? STEP_AGAIN
+                                                                               : STEP_STUCK;
+    H->refuted = fmin(H->refuted, floor);
+    subspace_add(&work->space, work->space.direction);
+    if (!work->explored)
+        floor_explore(work, INFINITY);
+    return STEP_AGAIN;
+}
+
+static bool proves_by_factor(const compressor *work)
+{
+    const int64_t asked = work->watch->options->proof;
+    const factor_purpose purpose = asked == PROOF_AUTO            ? FOR_PROOF
+                                   : asked == PROOF_PROBABILISTIC ? FOR_SPEED
+                                                                  : AT_ANY_COST;
+    return hessian_should_factor(work->H, purpose);
+}
+
+/* How far under the leftmost Ritz value a floor has to stay to be provable. */
+static double margin(const compressor *work)
+{
+    const double excess = leftmost(work) - work->H->refuted;
+    return fmax(work->solution.cluster_width,
+                excess <= 8 * work->model.resolution ? 4 * excess : 0);
+}
+
+step_outcome floor_prove(compressor *work, double residual)
+{
+    hessian *H = work->H;
+    const model_solution *solution = &work->solution;
+    const double gap = compressor_residual_gap(work);
+    const double radius = (double)solution->sets[solution->set_count - 1].radius;
+    /* Above the multiplier's own floor by enough to absorb the residual, and to show uniqueness. */
+    const double for_residual = residual > 0 ? residual * (residual / gap) : 0;
+    const double clear =
+        fmax(2 * solution->cluster_width, for_residual) - compressor_lowest_multiplier(work);
+    const double needed = fmin(clear, leftmost(work) - margin(work));
+    const double slack =
+        radius > 0 && compressor_watched(work) > 0 ? MARGIN_SHARE * gap / (radius * radius) : 0;
+    if (H->proof.floor >= fmin(needed, leftmost(work) - slack))
+        return STEP_DONE;
+    if (!proves_by_factor(work))
+        return prove_by_products(work, fmin(needed, leftmost(work) - slack));
+    if (H->refuted <= needed)
+        return hunt(work);
+    const double hopeful =
+        fmin(work->likely_floor, leftmost(work)) - NULL_WINDOW * work->model.resolution;
+    const bool aim_high = H->dense.rows > 0 && hopeful > needed && isinf(H->refuted);
+    work->solves_with_factor = 0;
+    if (hessian_factor(H, aim_high ? hopeful : needed))
+        return STEP_DONE;
+    return !work->explored ? hunt(work) : STEP_AGAIN;
+}
+
+/* These two leave a vector in space->direction, if one away from the known ones is under the level.
+ */
+static step_outcome probe_by_inverse_iteration(compressor *work, view known, double level)
+{
+    subspace *space = &work->space;
+    backend *device = work->H->device;
+    subspace_random(space, space->direction);
+    for (int k = 0; k < INVERSE_ITERATIONS; k++) {
+        hessian_solve(work->H, space->direction);
+        for (int pass = 0; pass < 2; pass++)
+            subspace_deflate(space, known, space->direction);
+        subspace_normalize(space, space->direction);
+    }
+    hessian_product(work->H, space->direction, space->image);
+    return device->op->dot(device, space->direction, space->image) <= level ? STEP_AGAIN
+                                                                            : STEP_DONE;
+}
+
+static step_outcome probe_by_products(compressor *work, view known, double level)
+{
+    const cg_outcome outcome = test_floor(work, level, known);
+    return outcome == CG_CONVERGED ? STEP_DONE : outcome == CG_GAVE_UP ? STEP_STUCK : STEP_AGAIN;
+}
+
+step_outcome floor_search_null_space(compressor *work)
+{
+    hessian *H = work->H;
+    subspace *space = &work->space;
+    const int64_t watched = compressor_watched(work);
+    const bool only_origin = work->solution.sets[work->solution.set_count - 1].radius == 0 &&
+                             !regularizer_is_zero(work->model.penalty);
+    if (watched == 0 || only_origin || work->null_space_searched) {
+        work->null_space_searched = true;
+        return STEP_DONE;
+    }
+    const double window = NULL_WINDOW * work->solution.cluster_width,
+                 near = leftmost(work) - margin(work);
+    if (proves_by_factor(work) && !(H->factored_floor >= near - window / 16))
+        factor_at_or_below(work, near, margin(work));
+    const bool by_factor = H->factored_floor >= near - window / 4;
+    view known = subspace_lock(space, watched);
+    step_outcome outcome = STEP_AGAIN;
+    while (outcome == STEP_AGAIN && known.cols < space->capacity - NULL_SPACE_RESERVE &&
+           space->count < space->capacity) {
+        outcome = by_factor ? probe_by_inverse_iteration(work, known, leftmost(work) + window)
+                            : probe_by_products(work, known, leftmost(work) + window);
+        if (outcome != STEP_AGAIN)
+            break;
+        subspace_deflate(space, known, space->direction);
+        subspace_normalize(space, space->direction);
+        backend_scale(H->device, 1, space->direction, view_column(space->locked, known.cols++));
+        subspace_add(space, space->direction);
+    }
+    /* A full basis is restarted, and the search then goes on. */
+    work->nullity_is_lower_bound =
+        outcome == STEP_STUCK || known.cols >= space->capacity - NULL_SPACE_RESERVE;
+    work->null_space_searched = outcome == STEP_DONE || work->nullity_is_lower_bound;
+    return known.cols > watched || !work->null_space_searched ? STEP_AGAIN : STEP_DONE;
+}

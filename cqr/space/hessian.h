@@ -1,0 +1,66 @@
+/* The standard matrix on a back end: products, shifted factorizations, and what is known of its
+ * leftmost eigenvalue. All faults, the host's included, are left on the back end. */
+#ifndef CQR_SPACE_HESSIAN_H
+#define CQR_SPACE_HESSIAN_H
+
+#include "cqr/pencil.h"
+#include "kernels/backend.h"
+
+typedef enum { BY_NOTHING, BY_LANCZOS, BY_DOMINANCE, BY_FACTORIZATION } proof_kind;
+
+/* A proof that no eigenvalue lies below a floor. */
+typedef struct {
+    double floor;
+    proof_kind kind;
+    double failure_probability;
+} floor_proof;
+
+typedef struct {
+    arena *owner;
+    const pencil *pair;
+    backend *device;
+    int64_t n;
+    view dense;
+    backend_sparse *sparse;
+    double *host_in, *host_out;
+    int64_t products, factorizations; /* in the current solve */
+    bool has_factored;                /* in any solve */
+    double product_flops;
+    double norm; /* from below */
+
+    view factor;
+    backend_cholesky *cholesky;
+    sparse_cholesky *sparse_factor;
+    double factored_floor; /* the factor is of H - this I; NaN if there is none */
+    floor_proof proof;
+    double refuted; /* the lowest floor known to be false */
+} hessian;
+
+/* With `entries`, the matrix is taken as dense whatever its kind. */
+void hessian_open(arena *owner, const pencil *pair, const double *entries, backend *device,
+                  hessian *H);
+
+/* What hessian_open() and a factorization will allocate on the back end. */
+double hessian_bytes(const pencil *pair, bool dense, backend *device);
+
+void hessian_product(hessian *H, view x, view y);
+
+/* Back to what the entries alone prove. */
+void hessian_forget_proof(hessian *H);
+
+typedef enum {
+    FOR_SPEED, /* it should cost less than the products spent so far suggest remain */
+    FOR_PROOF, /* it should not be out of proportion */
+    AT_ANY_COST,
+} factor_purpose;
+
+/* Whether to factor. This may order a sparse matrix, to learn the cost. */
+bool hessian_should_factor(hessian *H, factor_purpose purpose);
+
+/* Factors H - floor I, which either proves the floor or refutes it. */
+bool hessian_factor(hessian *H, double floor);
+
+/* x = (H - factored_floor I)^-1 x */
+void hessian_solve(hessian *H, view x);
+
+#endif

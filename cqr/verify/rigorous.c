@@ -1,0 +1,343 @@
+/* With A = H + lambda W >= diag(margin) >= 0, any point s and r = A s + g give, for all x,
+ *
+ *     M(x) - f0 >= s'(r + g)/2 - sum r_i^2 / (2 margin_i) - lambda |x|^2/2 + beta |x|^3/6 + sigma
+ * |x|^4/4.
+ *
+ * The margin comes from diagonal dominance, or from this a-priori bound. Let D be the diagonal of
+ * |H| + |lambda| W. If a floating-point Cholesky factorization of A - 2 kappa D runs to its end, it
+ * is the exact one of a matrix whose entry (i, j) is off by at most (n + 16) u sqrt(D_i D_j),
+ * forming the matrix included. Those errors are below kappa D for kappa = n (n + 16) u, so A >=
+ * kappa D. Sums are taken in long double, each with a bound on its error. */
+#include "cqr/verify/rigorous.h"
+
+#include <lapacke.h>
+#include <math.h>
+#include <string.h>
+
+enum { REFINEMENTS = 8 };
+/* The multiplier is raised by between 1 / LEAST_RAISE and MOST_RAISE times the largest margin. */
+enum { LEAST_RAISE = 4096, MOST_RAISE = 64 };
+
+/* Added to each margin, it dwarfs all that underflow can lose. */
+static const double UNDERFLOW_GUARD = 0x1p-960;
+
+fault_code verifier_allocate(verifier *self, fault *error)
+{
+    self->point = NEW(&self->memory, double, self->n);
+    self->correction = NEW(&self->memory, double, self->n);
+    self->margin = NEW(&self->memory, double, self->n);
+    self->residual = NEW(&self->memory, enclosure, self->n);
+    return arena_check(&self->memory, error);
+}
+
+typedef struct {
+    int64_t count;
+    const double *value;
+    const int32_t *column; /* NULL: the columns are first, first + 1, ... */
+    int64_t first;
+} matrix_row;
+
+static matrix_row row_of(const cqr_matrix *A, int64_t i)
+{
+    static const double one = 1;
+    if (!A)
+        return (matrix_row){1, &one, NULL, i};
+    if (A->kind == MATRIX_DENSE)
+        return (matrix_row){A->n, A->dense + i * A->n, NULL, 0};
+    const int64_t start = A->sparse.start[i];
+    return (matrix_row){A->sparse.start[i + 1] - start, A->sparse.value + start,
+                        A->sparse.column + start, 0};
+}
+
+static int64_t column_of(matrix_row row, int64_t k)
+{
+    return row.column ? row.column[k] : row.first + k;
+}
+
+/* Twice the standard bound, which leaves room for the few operations that follow. */
+static long double sum_error(int64_t terms, long double magnitude)
+{
+    return (long double)(terms + 8) * LDBL_EPSILON * magnitude;
+}
+
+static enclosure row_times(matrix_row row, const double *x)
+{
+    long double sum = 0, magnitude = 0;
+    for (int64_t k = 0; k < row.count; k++) {
+        const long double term = (long double)row.value[k] * x[column_of(row, k)];
+        sum += term;
+        magnitude += fabsl(term);
+    }
+    return (enclosure){sum, sum_error(row.count, magnitude)};
+}
+
+/* s'As. *magnitude receives |s|'|A||s|, nearly. */
+static enclosure quadratic_form(const verifier *self, const cqr_matrix *A, const double *s,
+                                long double *magnitude)
+{
+    enclosure form = {0, 0};
+    *magnitude = 0;
+    for (int64_t i = 0; i < self->n; i++) {
+        const matrix_row row = row_of(A, i);
+        const enclosure entry = row_times(row, s);
+        form.value += s[i] * entry.value;
+        *magnitude += fabs(s[i]) * entry.error / sum_error(row.count, 1);
+    }
+    form.error = sum_error(2 * self->n, *magnitude);
+    return form;
+}
+
+enclosure verifier_value(verifier *self, const double *s, long double *magnitude,
+                         long double *radius)
+{
+    long double weight_magnitude = 0;
+    const enclosure linear = row_times((matrix_row){self->n, self->g, NULL, 0}, s);
+    const enclosure quadratic = quadratic_form(self, self->H, s, magnitude);
+    const enclosure square = quadratic_form(self, self->W, s, &weight_magnitude);
+    const long double z = *radius = sqrtl(square.value);
+    const long double slope = fabs(self->beta) * z / 4 + self->sigma * z * z / 2; /* in z^2 */
+    *magnitude += linear.error / sum_error(self->n, 1) + slope * weight_magnitude;
+    return (enclosure){linear.value + quadratic.value / 2 +
+                           z * z * z * (self->beta / 6.0L + self->sigma * z / 4),
+                       linear.error + quadratic.error + 2 * slope * square.error};
+}
+
+/* The bound on the quadratic part at self->point. Leaves the residual. */
+static enclosure quadratic_bound(verifier *self, double lambda)
+{
+    const double *s = self->point;
+#pragma omp parallel for if (self->n > 256)
+    for (int64_t i = 0; i < self->n; i++) {
+        const enclosure Hs = row_times(row_of(self->H, i), s),
+                        Ws = row_times(row_of(self->W, i), s);
+        self->residual[i] =
+            (enclosure){Hs.value + lambda * Ws.value + self->g[i],
+                        Hs.error + fabs(lambda) * Ws.error + sum_error(0, fabs(self->g[i]))};
+    }
+    long double sum = 0, magnitude = 0, error = 0, penalty = 0;
+    for (int64_t i = 0; i < self->n; i++) {
+        const enclosure r = self->residual[i];
+        const long double term = s[i] * (r.value + self->g[i]) / 2,
+                          largest = fabsl(r.value) + r.error;
+        sum += term;
+        magnitude += fabsl(term);
+        error += fabs(s[i]) * r.error;
+        penalty += largest == 0 ? 0 : largest * largest / (2 * self->margin[i]);
+    }
+    return (enclosure){sum - penalty, error + sum_error(self->n, magnitude + penalty)};
+}
+
+/* The least radial part on the interval: at an end, or at a root of its derivative. */
+static enclosure radial_bound(const verifier *self, double lambda, double from, double to,
+                              long double *radius)
+{
+    const long double beta = self->beta, sigma = self->sigma;
+    if (isinf(to) && sigma == 0 && (beta < 0 || (beta == 0 && lambda > 0)))
+        return (enclosure){-INFINITY, 0};
+    const long double root = sqrtl(fmaxl(beta * beta / 4 + 4 * sigma * lambda, 0));
+    const long double pivot = -(beta / 2 + copysignl(root, beta)) / 2;
+    const long double candidates[] = {from, to, pivot / sigma, -lambda / pivot};
+    enclosure least = {INFINITY, 0};
+    for (int k = 0; k < 4; k++) {
+        const long double z = candidates[k];
+        if (!(z >= from && z <= to && isfinite(z)))
+            continue;
+        const enclosure at = {
+            z * z * (-lambda / 2.0L + z * (beta / 6 + z * sigma / 4)),
+            sum_error(24, z * z * (fabs(lambda) + z * (fabsl(beta) + z * sigma)))};
+        if (at.value - at.error < least.value - least.error) {
+            least = at;
+            *radius = z;
+        }
+    }
+    return least;
+}
+
+/* A row's diagonal entry, and the absolute sum of its others. */
+static double split_row(const cqr_matrix *A, int64_t i, long double *others)
+{
+    const matrix_row row = row_of(A, i);
+    double diagonal = 0;
+    *others = 0;
+    for (int64_t k = 0; k < row.count; k++) {
+        if (column_of(row, k) == i)
+            diagonal = row.value[k];
+        else
+            *others += fabs(row.value[k]);
+    }
+    return diagonal;
+}
+
+static bool margin_by_dominance(verifier *self, double lambda)
+{
+    for (int64_t i = 0; i < self->n; i++) {
+        long double H_others = 0, W_others = 0;
+        const long double h = split_row(self->H, i, &H_others);
+        const long double w = lambda * (long double)split_row(self->W, i, &W_others);
+        const long double others = H_others + fabs(lambda) * W_others;
+        const long double margin =
+            h + w - others - sum_error(self->n, fabsl(h) + fabsl(w) + others);
+        if (margin < 0)
+            return false;
+        self->margin[i] = nextafter((double)margin, 0);
+    }
+    return true;
+}
+
+/* Sets the margin to kappa D. Returns the multiplier's worth of the largest. */
+static double margin_for_cholesky(verifier *self, double lambda)
+{
+    const double n = (double)self->n, kappa = 1.01 * n * (n + 16) * DBL_EPSILON / 2;
+    double worth = 0;
+    for (int64_t i = 0; i < self->n; i++) {
+        long double others = 0;
+        const double h = split_row(self->H, i, &others), w = split_row(self->W, i, &others);
+        self->margin[i] = kappa * (fabs(h) + fabs(lambda) * w) + UNDERFLOW_GUARD;
+        worth = fmax(worth, self->margin[i] / w);
+    }
+    return worth;
+}
+
+/* The same along a point, which in the hard case is mostly the null vector; at most `worth`. */
+static double margin_along(const verifier *self, const double *s, double worth)
+{
+    long double weighted = 0, magnitude = 0;
+    for (int64_t i = 0; i < self->n; i++)
+        weighted += (long double)self->margin[i] * s[i] * s[i];
+    return fmin((double)(weighted / quadratic_form(self, self->W, s, &magnitude).value), worth);
+}
+
+static bool is_sparse(const verifier *self)
+{
+    return self->H->kind == MATRIX_SPARSE && (!self->W || self->W->kind == MATRIX_SPARSE);
+}
+
+static void add_row(verifier *self, int64_t i, matrix_row row, double factor)
+{
+    for (int64_t k = 0; k < row.count; k++) {
+        const int64_t j = column_of(row, k);
+        *(self->dense_factor ? &self->dense_factor[i * self->n + j]
+                             : &self->shifted.value[csr_find(&self->shifted, i, j)]) +=
+            factor * row.value[k];
+    }
+}
+
+/* The pattern is that of H and W together. W has a full diagonal, being definite. */
+static fault_code prepare_sparse(arena *scratch, verifier *self, fault *error)
+{
+    const int64_t size =
+        csr_entries(&self->H->sparse) + (self->W ? csr_entries(&self->W->sparse) : self->n);
+    int64_t *rows = NEW(scratch, int64_t, size), *columns = NEW(scratch, int64_t, size), count = 0;
+    const double *zeros = NEW(scratch, double, size);
+    TRY(arena_check(scratch, error));
+    for (int64_t i = 0; i < 2 * self->n; i++) {
+        const matrix_row row = row_of(i % 2 ? self->W : self->H, i / 2);
+        for (int64_t k = 0; k < row.count; k++) {
+            rows[count] = i / 2;
+            columns[count++] = column_of(row, k);
+        }
+    }
+    TRY(csr_from_triplets(&self->memory, self->n, self->n, (triplets){count, rows, columns, zeros},
+                          false, &self->shifted, error));
+    TRY(sparse_cholesky_analyze(&self->memory, &self->shifted, NULL, &self->sparse_factor, error));
+    const double bytes = 12 * sparse_cholesky_cost(self->sparse_factor).entries;
+    if (bytes <= host_memory_bytes())
+        return OK;
+    return FAIL(error, FAULT_MEMORY,
+                "a rigorous proof needs a factor of %.3g GB, and the machine has %.3g GB",
+                bytes / 1e9, host_memory_bytes() / 1e9);
+}
+
+static fault_code prepare_factor(verifier *self, fault *error)
+{
+    if (self->dense_factor || self->sparse_factor)
+        return OK;
+    if (!is_sparse(self)) {
+        self->dense_factor = NEW(&self->memory, double, self->n * self->n);
+        return arena_check(&self->memory, error);
+    }
+    arena scratch = {0};
+    const fault_code code = prepare_sparse(&scratch, self, error);
+    arena_release(&scratch);
+    return code;
+}
+
+static fault_code factor(verifier *self, double lambda, bool *definite, fault *error)
+{
+    const int64_t n = self->n;
+    TRY(prepare_factor(self, error));
+    double *entries = self->dense_factor ? self->dense_factor : self->shifted.value;
+    memset(entries, 0,
+           sizeof(double) * (size_t)(self->dense_factor ? n * n : csr_entries(&self->shifted)));
+    for (int64_t i = 0; i < n; i++) {
+        add_row(self, i, row_of(self->H, i), 1);
+        add_row(self, i, row_of(self->W, i), lambda);
+        add_row(self, i, row_of(NULL, i), -2 * self->margin[i]);
+    }
+    if (!self->dense_factor)
+        return sparse_cholesky_factor(self->sparse_factor, 0, definite, error);
+    *definite = LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', (int)n, entries, (int)n) == 0;
+    for (int64_t i = 0; i < n; i++)
+        *definite &= isfinite(entries[i * (n + 1)]) != 0;
+    return OK;
+}
+
+/* Moves the point toward s(lambda). Its accuracy affects only the strength of the bound. */
+static fault_code refine(verifier *self, fault *error)
+{
+    const int n = (int)self->n;
+    for (int i = 0; i < n; i++)
+        self->correction[i] = (double)self->residual[i].value;
+    if (self->dense_factor)
+        LAPACKE_dpotrs_work(LAPACK_COL_MAJOR, 'L', n, 1, self->dense_factor, n, self->correction,
+                            n);
+    else
+        TRY(sparse_cholesky_solve(self->sparse_factor, SOLVE_MATRIX, self->correction, error));
+    for (int i = 0; i < n; i++)
+        self->point[i] -= self->correction[i];
+    return OK;
+}
+
+/* Keeps the bound at self->point if it is the best so far. Returns whether it is good enough. */
+static bool try_point(verifier *self, const interval_claim *claim, double lambda,
+                      interval_bound *best)
+{
+    long double radius = 0;
+    const enclosure quadratic = quadratic_bound(self, lambda);
+    const enclosure radial = radial_bound(self, lambda, claim->from, claim->to, &radius);
+    const long double error = quadratic.error + radial.error;
+    const long double bound = quadratic.value + radial.value - error;
+    const long double raise = (long double)lambda - claim->multiplier;
+    if (bound > best->bound)
+        *best = (interval_bound){bound, 2 * error + 2 * raise * radius * radius, radius};
+    return best->bound + best->rounding >= claim->wanted;
+}
+
+fault_code verifier_bound(verifier *self, interval_claim claim, interval_bound *best, fault *error)
+{
+    const size_t bytes = sizeof(double) * (size_t)self->n;
+    *best = (interval_bound){-INFINITY, 0, 0};
+    memcpy(self->point, claim.trial, bytes);
+    if (margin_by_dominance(self, claim.multiplier) &&
+        try_point(self, &claim, claim.multiplier, best))
+        return OK;
+    /* In the hard case A is singular, and the multiplier has to rise past the margin. */
+    const double worth = margin_for_cholesky(self, claim.multiplier);
+    const double first_raise =
+        fmax(3 * margin_along(self, claim.trial, worth), worth / LEAST_RAISE);
+    for (int raises = 0; raises == 0 || ldexp(first_raise, 2 * raises - 2) <= MOST_RAISE * worth;
+         raises++) {
+        const double lambda =
+            claim.multiplier + (raises > 0 ? ldexp(first_raise, 2 * raises - 2) : 0);
+        bool definite = false;
+        margin_for_cholesky(self, lambda);
+        TRY(factor(self, lambda, &definite, error));
+        memcpy(self->point, claim.trial, bytes);
+        for (int pass = 0; definite && pass < REFINEMENTS; pass++) {
+            if (try_point(self, &claim, lambda, best))
+                return OK;
+            TRY(refine(self, error));
+        }
+    }
+    return OK;
+}

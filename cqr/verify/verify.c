@@ -1,0 +1,199 @@
+/* Checks a certificate. The file only proposes a point, multipliers and intervals; every bound and
+ * value is recomputed from the problem, and then compared with what the file claims. */
+#include <jansson.h>
+#include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "cqr/problem.h"
+#include "cqr/verify/rigorous.h"
+
+enum { NEWEST_VERSION = 1, SMALL_ORDER_ALLOWANCE = 64 };
+
+typedef struct {
+    double value, lower_bound;
+    int64_t n, interval_count;
+    double *minimizer;
+    interval_claim *intervals;
+} certificate;
+
+static fault_code read_intervals(arena *owner, json_t *list, certificate *claims, fault *error)
+{
+    claims->interval_count = (int64_t)json_array_size(list);
+    claims->intervals = NEW(owner, interval_claim, claims->interval_count);
+    TRY(arena_check(owner, error));
+    for (int64_t k = 0; k < claims->interval_count; k++) {
+        interval_claim *interval = &claims->intervals[k];
+        json_t *to = NULL;
+        if (json_unpack(json_array_get(list, (size_t)k), "{s:F, s:o, s:F}", "from", &interval->from,
+                        "to", &to, "multiplier", &interval->multiplier) != 0 ||
+            !(json_is_null(to) || json_is_number(to)))
+            return FAIL(error, FAULT_INPUT,
+                        "interval %lld needs the numbers from, to and multiplier",
+                        (long long)k + 1);
+        interval->to = json_is_null(to) ? INFINITY : json_number_value(to);
+    }
+    return OK;
+}
+
+static fault_code read_certificate(arena *owner, json_t *root, certificate *claims, fault *error)
+{
+    const char *format = NULL;
+    double version = 0;
+    json_t *intervals = NULL, *minimizer = NULL;
+    json_error_t cause;
+    if (json_unpack(root, "{s:s, s:F}", "format", &format, "version", &version) != 0 ||
+        strcmp(format, "cqr-certificate") != 0)
+        return FAIL(error, FAULT_INPUT, "not a certificate: its format is not \"cqr-certificate\"");
+    if (version != NEWEST_VERSION)
+        return FAIL(error, FAULT_INPUT,
+                    "the certificate has version %g, and this cqr reads version %d", version,
+                    NEWEST_VERSION);
+    if (json_unpack_ex(root, &cause, 0, "{s:F, s:F, s:o, s:o}", "value", &claims->value,
+                       "lower_bound", &claims->lower_bound, "intervals", &intervals, "minimizer",
+                       &minimizer) != 0)
+        return FAIL(error, FAULT_INPUT, "the certificate is incomplete: %s", cause.text);
+    claims->n = (int64_t)json_array_size(minimizer);
+    claims->minimizer = NEW(owner, double, claims->n);
+    TRY(arena_check(owner, error));
+    for (int64_t i = 0; i < claims->n; i++)
+        if (json_unpack(json_array_get(minimizer, (size_t)i), "F", &claims->minimizer[i]) != 0)
+            return FAIL(error, FAULT_INPUT, "entry %lld of the minimizer is not a number",
+                        (long long)i + 1);
+    return read_intervals(owner, intervals, claims, error);
+}
+
+__attribute__((format(printf, 2, 3))) static fault_code reject(cqr_verdict *verdict,
+                                                               const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(verdict->reason, sizeof verdict->reason, format, arguments);
+    va_end(arguments);
+    return OK;
+}
+
+/* The least radius that no interval covers; infinity if there is none. */
+static double first_uncovered_radius(const certificate *claims)
+{
+    double covered = 0;
+    for (int64_t k = 0; k < claims->interval_count; k++) {
+        const interval_claim *interval = &claims->intervals[k];
+        if (interval->from > covered || interval->from < 0 || interval->to < interval->from)
+            break;
+        covered = fmax(covered, interval->to);
+    }
+    return covered;
+}
+
+/* About n eps |H| z^2. */
+static long double data_rounding(const verifier *self, long double radius)
+{
+    double norm = 0;
+    for (int64_t i = 0; i < self->n; i++)
+        norm = fmax(norm, self->H->row_sums[i] / (self->W ? matrix_diagonal_entry(self->W, i) : 1));
+    return 2 * ((double)self->n + SMALL_ORDER_ALLOWANCE) * DBL_EPSILON * norm * radius * radius;
+}
+
+static fault_code check(verifier *self, const certificate *claims, double f0, double tolerance,
+                        cqr_verdict *verdict, fault *error)
+{
+    if (claims->n != self->n)
+        return reject(verdict, "the minimizer has %lld entries, and the problem has %lld unknowns",
+                      (long long)claims->n, (long long)self->n);
+    if (isfinite(first_uncovered_radius(claims)))
+        return reject(verdict, "the intervals leave a hole after radius %.17g",
+                      first_uncovered_radius(claims));
+
+    long double magnitude = 0, radius = 0;
+    const enclosure value = verifier_value(self, claims->minimizer, &magnitude, &radius);
+    const long double in_double =
+        (long double)(self->n + 16) * DBL_EPSILON * magnitude + value.error;
+    const long double printing = 2 * DBL_EPSILON * fabs(f0),
+                      claimed = (long double)claims->lower_bound - f0;
+    verdict->value = (double)(f0 + value.value);
+    if (!(fabsl(claims->value - (f0 + value.value)) <= in_double + printing))
+        return reject(verdict, "M at the minimizer is %.17g, and not the claimed %.17g",
+                      verdict->value, claims->value);
+    if (claimed > value.value + in_double + printing)
+        return reject(verdict, "the claimed lower bound %.17g is above the minimizer's own value",
+                      claims->lower_bound);
+
+    const long double for_optimality =
+        value.value + value.error - tolerance * fabsl(value.value) - in_double;
+    const long double for_claim = claimed - in_double - printing;
+    long double least = INFINITY;
+    for (int64_t k = 0; k < claims->interval_count; k++) {
+        interval_claim claim = claims->intervals[k];
+        interval_bound proved;
+        claim.trial = claims->minimizer;
+        claim.wanted = radius == 0 ? for_claim : fmaxl(for_claim, for_optimality);
+        TRY(verifier_bound(self, claim, &proved, error));
+        if (isinf(proved.bound))
+            return reject(verdict,
+                          "the multiplier %.17g of interval %lld proves no bound: H + lambda W is "
+                          "not provably semidefinite, or the radial part is unbounded",
+                          claim.multiplier, (long long)k + 1);
+        if (!(proved.bound + proved.rounding >= for_claim))
+            return reject(verdict,
+                          "interval %lld proves only %.17g, which is below the claimed bound %.17g",
+                          (long long)k + 1, (double)(f0 + proved.bound), claims->lower_bound);
+        /* The origin has no rounding of its own, so that of the data is taken where the bound is.
+         */
+        if (!(proved.bound + proved.rounding +
+                  (radius == 0 ? data_rounding(self, proved.radius) : 0) >=
+              for_optimality))
+            return reject(verdict,
+                          "interval %lld leaves a gap of %.3g, which is more than tol = %g allows",
+                          (long long)k + 1, (double)(value.value - proved.bound), tolerance);
+        least = fminl(least, proved.bound);
+    }
+    verdict->lower_bound = nextafter((double)(f0 + least), -INFINITY);
+    verdict->accepted = true;
+    return OK;
+}
+
+static fault_code verify(const cqr_problem *problem, const char *text, const cqr_options *options,
+                         cqr_verdict *verdict, fault *error)
+{
+    REQUIRE(problem, error);
+    REQUIRE(text, error);
+    REQUIRE(verdict, error);
+    *verdict = (cqr_verdict){.lower_bound = -INFINITY, .value = NAN};
+    if (problem->pair.H->kind == MATRIX_OPERATOR)
+        return FAIL(error, FAULT_INPUT,
+                    "a certificate can be checked only against the entries of H");
+    json_error_t cause;
+    json_t *root = json_loads(text, JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES, &cause);
+    if (!root)
+        return FAIL(error, FAULT_INPUT, "line %d, column %d: %s", cause.line, cause.column,
+                    cause.text);
+
+    verifier self = {.n = problem->n,
+                     .H = problem->pair.H,
+                     .W = problem->pair.W,
+                     .g = problem->g,
+                     .beta = problem->penalty.beta,
+                     .sigma = problem->penalty.sigma};
+    certificate claims = {0};
+    fault_code code = read_certificate(&self.memory, root, &claims, error);
+    json_decref(root);
+    if (code == OK)
+        code = verifier_allocate(&self, error);
+    if (code == OK)
+        code = check(&self, &claims, problem->f0, options_gap(options), verdict, error);
+    arena_release(&self.memory);
+    return code;
+}
+
+cqr_code cqr_verify(const cqr_problem *problem, const char *text, const cqr_options *options,
+                    cqr_verdict *verdict, cqr_error *error)
+{
+    fault cause = {0};
+    options = options_or_defaults(options);
+    const int threads = limit_threads((int)options->threads);
+    const fault_code code = verify(problem, text, options, verdict, &cause);
+    limit_threads(threads);
+    return publish(code, &cause, error);
+}
