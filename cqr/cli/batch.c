@@ -1,0 +1,195 @@
+/* cqr batch on stacked arrays. */
+#include <math.h>
+#include <string.h>
+
+#include "cqr/batch/batch.h"
+#include "cqr/cli/cli.h"
+
+enum { FAILURES_SHOWN = 10 };
+
+typedef struct {
+    int64_t n, count; /* the count is 0 while every array is shared */
+    int flags;
+    array H, g, beta, sigma;
+    double f0;
+} stacked_input;
+
+/* An array with one item is shared. The others must agree on the number of problems. */
+static fault_code count_items(stacked_input *input, const char *source, int64_t items,
+                              int shared_flag, fault *error)
+{
+    if (items == 1)
+        input->flags |= shared_flag;
+    else if (items < 1 || (input->count > 0 && items != input->count))
+        return FAIL(error, FAULT_INPUT, "%s: it holds %lld problems, but %lld are expected", source,
+                    (long long)items, (long long)max_index(input->count, 1));
+    else
+        input->count = items;
+    return OK;
+}
+
+static fault_code read_dense(session *run, const char *location, array_request request, array *data,
+                             fault *error)
+{
+    TRY(read_argument_array(run, &run->memory, location, request, data, error));
+    if (array_make_dense(&run->memory, data, error) != OK)
+        fault_prefix(error, "%s", location);
+    return error->code;
+}
+
+static fault_code read_weights(session *run, stacked_input *input, const char *name,
+                               const char *text, int shared_flag, array *data, fault *error)
+{
+    *data = (array){.values = NEW(&run->memory, double, 1)};
+    TRY(arena_check(&run->memory, error));
+    if (parse_real(text, text + strlen(text), data->values)) {
+        TRY(real_argument(name, text, data->values, error));
+        TRY(check_regularizer(
+            (regularizer){0, shared_flag == CQR_SHARED_SIGMA ? data->values[0] : 0}, error));
+    } else {
+        TRY(read_dense(run, text, (array_request){WANT_VECTOR, input->count, .variable = name},
+                       data, error));
+    }
+    if (array_vector_length(data) < 0)
+        return FAIL(error, FAULT_INPUT, "%s: it is %s, and must be a vector", text,
+                    array_describe(data).text);
+    return count_items(input, text, array_vector_length(data), shared_flag, error);
+}
+
+static fault_code read_stack(session *run, stacked_input *input, fault *error)
+{
+    const arguments *given = &run->given;
+    const array *H = &input->H, *g = &input->g;
+    TRY(matrix_flags(given, &input->flags, error));
+    TRY(real_argument("f0", given->f0, &input->f0, error));
+    TRY(read_dense(run, given->hessian, (array_request){.shape = WANT_SQUARE, .variable = "H"},
+                   &input->H, error));
+    if (H->rank < 2 || H->shape[H->rank - 1] != H->shape[H->rank - 2] || array_size(H) == 0)
+        return FAIL(error, FAULT_INPUT, "%s: it is %s, and must be n x n or count x n x n",
+                    given->hessian, array_describe(H).text);
+    const int64_t n = input->n = H->shape[H->rank - 1];
+    TRY(count_items(input, given->hessian, H->rank == 3 ? H->shape[0] : 1, CQR_SHARED_H, error));
+    TRY(read_dense(run, given->gradient, (array_request){WANT_ROWS, n, .variable = "g"}, &input->g,
+                   error));
+    const bool stacked = (g->rank == 2 && g->shape[1] == n) || (g->rank == 1 && n == 1);
+    if (!stacked && array_vector_length(g) != n)
+        return FAIL(error, FAULT_INPUT,
+                    "%s: it is %s, and must have %lld entries, or be count x %lld", given->gradient,
+                    array_describe(g).text, (long long)n, (long long)n);
+    TRY(count_items(input, given->gradient, stacked ? g->shape[0] : 1, CQR_SHARED_G, error));
+    TRY(read_weights(run, input, "beta", given->beta, CQR_SHARED_BETA, &input->beta, error));
+    TRY(read_weights(run, input, "sigma", given->sigma, CQR_SHARED_SIGMA, &input->sigma, error));
+    input->count = max_index(input->count, 1);
+    return OK;
+}
+
+typedef struct {
+    int64_t counts[CQR_FAILED + 1];
+    cqr_status worst;
+    const char *method, *device; /* "mixed" if the problems differ */
+} tally;
+
+static const char *common_word(const char *so_far, const char *word)
+{
+    return !so_far || strcmp(so_far, word) == 0 ? word : "mixed";
+}
+
+static tally count_statuses(const session *run, const cqr_batch *batch, int64_t count)
+{
+    tally total = {.worst = CQR_OPTIMAL};
+    for (int64_t k = 0; k < count; k++) {
+        const cqr_summary *summary = cqr_batch_summary(batch, k);
+        total.worst = summary->status > total.worst ? summary->status : total.worst;
+        if (total.counts[summary->status]++ < FAILURES_SHOWN && summary->status == CQR_FAILED &&
+            !was_interrupted())
+            fprintf(stderr, "cqr: %s: problem %lld: %s\n", run->given.hessian, (long long)k,
+                    cqr_batch_message(batch, k));
+        if (summary->minimizer) {
+            total.method = common_word(total.method, summary->method);
+            total.device = common_word(total.device, summary->device);
+        }
+    }
+    total.method = total.method ? total.method : "none";
+    total.device = total.device ? total.device : "none";
+    return total;
+}
+
+static json_t *member_to_json(const cqr_batch *batch, int64_t k, double f0, bool with_vector)
+{
+    cqr_summary summary = *cqr_batch_summary(batch, k);
+    json_t *object = json_pack("{s:I}", "index", (json_int_t)k);
+    if (summary.status == CQR_FAILED)
+        return json_merged(object, json_pack("{s:s, s:o}", "status", "error", "message",
+                                             json_message(cqr_batch_message(batch, k))));
+    summary.value += f0;
+    summary.sdp_value += f0;
+    summary.lower_bound = round_down(f0, summary.lower_bound);
+    object = json_merged(object, summary_to_json(&summary));
+    return with_vector && summary.minimizer
+               ? json_merged(object, json_pack("{s:o}", "minimizer",
+                                               json_vector(summary.n, summary.minimizer)))
+               : object;
+}
+
+static fault_code report(session *run, const stacked_input *input, const cqr_batch *batch,
+                         double seconds, fault *error)
+{
+    const tally total = count_statuses(run, batch, input->count);
+    run->exit_status = exit_status_of(total.worst);
+    if (!run->given.json) {
+        printf("%lld problems of order %lld:", (long long)input->count, (long long)input->n);
+        for (int status = 0; status <= CQR_FAILED; status++)
+            if (total.counts[status] > 0)
+                printf(" %lld %s;", (long long)total.counts[status],
+                       cqr_status_name((cqr_status)status));
+        printf(" %s on %s, %.3g s\n", total.method, total.device, seconds);
+        return OK;
+    }
+    json_t *results = json_array();
+    for (int64_t k = 0; k < input->count; k++)
+        results = json_appended(results, member_to_json(batch, k, input->f0, !run->given.output));
+    return print_json(
+        json_pack("{s:s, s:I, s:I, s:{s:I, s:I, s:I, s:I}, s:s, s:s, s:{s:f}, s:o}", "status",
+                  cqr_status_name(total.worst), "count", (json_int_t)input->count, "n",
+                  (json_int_t)input->n, "counts", "optimal", (json_int_t)total.counts[CQR_OPTIMAL],
+                  "uncertified", (json_int_t)total.counts[CQR_UNCERTIFIED], "unbounded",
+                  (json_int_t)total.counts[CQR_UNBOUNDED], "error",
+                  (json_int_t)total.counts[CQR_FAILED], "method", total.method, "device",
+                  total.device, "seconds", "solve", seconds, "results", results),
+        error);
+}
+
+fault_code command_batch(session *run, fault *error)
+{
+    const arguments *given = &run->given;
+    if (given->file && !given->hessian && !given->gradient)
+        return command_batch_lines(run, error);
+    if (given->file || !given->hessian || !given->gradient || !given->beta || !given->sigma)
+        return FAIL(
+            error, FAULT_INPUT,
+            "give a JSON Lines file, or --hessian, --gradient, --beta and --sigma; see --help");
+    stacked_input input = {0};
+    output_file *file = NULL;
+    cqr_batch *batch = NULL;
+    cqr_error cause;
+    TRY(read_stack(run, &input, error));
+    run->loaded = true;
+    TRY(output_open(&run->memory, given->output, &file, error));
+    run->batch_total = input.count;
+    start_progress(run);
+    const double started = clock_seconds();
+    if (adopt(cqr_solve_batch(input.count, input.n, input.H.values, input.g.values,
+                              input.beta.values, input.sigma.values, input.flags, run->options,
+                              &batch, &cause),
+              &cause, error) == FAULT_INPUT)
+        fault_prefix(error, "%s", given->hessian);
+    TRY(error->code);
+    const double seconds = clock_seconds() - started;
+    end_progress(run);
+    arena_defer(&run->memory, handle_free, batch);
+    TRY(arena_check(&run->memory, error));
+    if (file)
+        write_array(file, input.count, input.n, cqr_batch_minimizers(batch));
+    TRY(output_commit(1, &file, error));
+    return report(run, &input, batch, seconds, error);
+}

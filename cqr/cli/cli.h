@@ -1,0 +1,81 @@
+/* The cqr program. Results go to standard output; progress and messages to standard error. */
+#ifndef CQR_CLI_CLI_H
+#define CQR_CLI_CLI_H
+
+#include "cqr/io/output.h"
+#include "cqr/io/problem_file.h"
+#include "cqr/json.h"
+
+enum { EXIT_OPTIMAL, EXIT_UNCERTIFIED, EXIT_USAGE, EXIT_NO_MINIMUM, EXIT_RESOURCE };
+
+enum {
+    FOR_SOLVE = 1,
+    FOR_VERIFY = 2,
+    FOR_EXPORT = 4,
+    FOR_BATCH = 8,
+    FOR_MINIMIZE = 16,
+    FOR_SDP = 32,
+    FOR_DEVICES = 64,
+};
+
+/* The command line, as given. A switch that is on has its own name as its value. */
+typedef struct {
+    const char *file, *hessian, *gradient, *weight, *beta, *sigma, *f0, *random, *seed;
+    const char *symmetrize, *triangle, *delimiter, *decimal;
+    const char *output, *certificate, *history, *json, *quiet, *verbose, *help;
+    const char *function, *n, *start;
+} arguments;
+
+typedef struct {
+    arena memory;
+    arguments given;
+    cqr_options *options;
+    bool loaded; /* once the input is in, running out of memory is no longer the input's fault */
+    int exit_status;
+    /* The live log */
+    double objective_sign, objective_offset, last_shown;
+    int64_t batch_total;
+    bool log_started, bar_shown;
+} session;
+
+fault_code parse_arguments(session *run, int command, int count, char **words, fault *error);
+void print_flags(int command);
+
+fault_code real_argument(const char *flag, const char *text, double *value, fault *error);
+fault_code whole_argument(const char *flag, const char *text, int64_t lowest, int64_t *value,
+                          fault *error);
+fault_code matrix_flags(const arguments *given, int *flags, fault *error);
+fault_code read_argument_array(session *run, arena *owner, const char *location,
+                               array_request request, array *data, fault *error);
+
+/* Applies --beta, --sigma and --f0, and checks that the first two are known and valid. */
+fault_code complete_scalars(const arguments *given, problem_data *data, fault *error);
+
+/* The problem from a file, from --hessian and --gradient, or from --random. */
+fault_code load_problem(session *run, cqr_problem **problem, fault *error);
+
+/* Installs the log and the handler for Ctrl-C. */
+void start_progress(session *run);
+void end_progress(session *run);
+bool was_interrupted(void);
+void show_batch_progress(session *run, int64_t done, double seconds);
+
+int exit_status_of(cqr_status status);
+
+/* Passes on the error of a public function. */
+fault_code adopt(cqr_code code, const cqr_error *cause, fault *error);
+
+/* Prints the value on one line, and releases it. */
+fault_code print_json(json_t *value, fault *error);
+void print_vector(const char *label, int64_t n, const double *values);
+void print_summary(const cqr_result *result, bool verbose);
+
+fault_code command_solve(session *run, fault *error);
+fault_code command_verify(session *run, fault *error);
+fault_code command_export(session *run, fault *error);
+fault_code command_batch(session *run, fault *error);
+fault_code command_batch_lines(session *run, fault *error);
+fault_code command_minimize(session *run, fault *error);
+fault_code command_sdp(session *run, fault *error);
+
+#endif

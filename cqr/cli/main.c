@@ -1,0 +1,139 @@
+/* The commands, their help, and the exit status. */
+#include <errno.h>
+#include <signal.h>
+#include <string.h>
+
+#include "cqr/cli/cli.h"
+#include "cqr/options.h"
+#include "kernels/backend.h"
+#include "kernels/support.h"
+
+static fault_code command_devices(session *run, fault *error)
+{
+    backend cpu;
+    cqr_error absent, cause;
+    int count = 0;
+    backend_open_cpu(&cpu);
+    const bool found = cqr_gpu_count(&count, &absent) == CQR_OK;
+    if (!run->given.json)
+        printf("cpu     %s, %d threads, %.1f GB\n", cpu.description, limit_threads(0),
+               host_memory_bytes() / 1e9);
+    json_t *gpus = json_array();
+    for (int k = 0; k < count; k++) {
+        char text[BACKEND_DESCRIPTION_SIZE];
+        const char *description =
+            cqr_gpu_describe(k, text, &cause) == CQR_OK ? text : cause.message;
+        gpus = json_appended(gpus, json_message(description));
+        if (!run->given.json)
+            printf("cuda:%-2d %s\n", k, description);
+    }
+    if (run->given.json)
+        return print_json(json_pack("{s:s, s:i, s:o, s:o*}", "cpu", cpu.description, "threads",
+                                    limit_threads(0), "cuda", gpus, "message",
+                                    found ? NULL : json_message(absent.message)),
+                          error);
+    json_decref(gpus);
+    if (!found)
+        printf("cuda    none: %s\n", absent.message);
+    return OK;
+}
+
+typedef struct {
+    const char *name;
+    int id;
+    fault_code (*run)(session *, fault *);
+    const char *purpose, *examples;
+} command;
+
+static const command COMMANDS[] = {
+    {"solve", FOR_SOLVE, command_solve, "find and certify every global minimizer",
+     "  cqr solve problem.json\n"
+     "  cqr solve --hessian H.mtx --gradient g.npy --beta -10 --sigma 4 --output s.npy\n"
+     "  cqr solve --random 1000 --beta 1 --sigma 4 --json\n"},
+    {"verify", FOR_VERIFY, command_verify, "check a certificate rigorously",
+     "  cqr solve problem.json --certificate proof.json\n"
+     "  cqr verify problem.json --certificate proof.json\n"},
+    {"batch", FOR_BATCH, command_batch, "solve many problems; --beta and --sigma may be files",
+     "  cqr batch problems.jsonl --json\n"
+     "  cqr batch --hessian H.npy --gradient g.npy --beta 1 --sigma sigmas.txt --output s.npy\n"},
+    {"minimize", FOR_MINIMIZE, command_minimize,
+     "minimize one of the paper's functions by the CQR scheme",
+     "  cqr minimize --function rosenbrock --n 100 --start -1 --history steps.csv\n"},
+    {"sdp", FOR_SDP, command_sdp, "solve any SDP in SDPA format; --output is in CSDP's layout",
+     "  cqr sdp theta1.dat-s --tol 1e-6 --output theta1.sol\n"},
+    {"export", FOR_EXPORT, command_export, "write a problem's relaxation in SDPA format",
+     "  cqr export problem.json --output relaxation.dat-s\n"},
+    {"devices", FOR_DEVICES, command_devices, "list the CPU and the GPUs", "  cqr devices\n"},
+};
+
+enum { COMMAND_COUNT = sizeof COMMANDS / sizeof *COMMANDS };
+
+static const char EXIT_HELP[] =
+    "Exit status: 0 optimal; 1 uncertified or rejected; 2 bad usage or input;\n"
+    "3 unbounded or infeasible; 4 a device or memory failure.\n";
+
+static void print_overview(FILE *stream)
+{
+    fputs("Usage: cqr COMMAND [FILE] [FLAGS]\n\n"
+          "Finds and certifies every global minimizer of\n"
+          "  f0 + g's + s'Hs/2 + (beta/6)|s|^3 + (sigma/4)|s|^4\n\nCommands:\n",
+          stream);
+    for (const command *entry = COMMANDS; entry < COMMANDS + COMMAND_COUNT; entry++)
+        fprintf(stream, "  %-9s %s\n", entry->name, entry->purpose);
+    fprintf(stream, "\nExamples:\n%s\nSee cqr COMMAND --help for its flags.\n%s",
+            COMMANDS[0].examples, EXIT_HELP);
+}
+
+static fault_code run_command(session *run, const command *entry, int count, char **words,
+                              fault *error)
+{
+    cqr_error cause;
+    TRY(adopt(cqr_options_create(&run->options, &cause), &cause, error));
+    arena_defer(&run->memory, handle_free, run->options);
+    TRY(arena_check(&run->memory, error));
+    TRY(parse_arguments(run, entry->id, count, words, error));
+    if (!run->given.help) {
+        limit_threads((int)run->options->threads);
+        return entry->run(run, error);
+    }
+    printf("Usage: cqr %s%s [FLAGS]\n  %s\n\nExamples:\n%s\nFlags:\n", entry->name,
+           entry->id & (FOR_MINIMIZE | FOR_DEVICES) ? "" : " [FILE]", entry->purpose,
+           entry->examples);
+    print_flags(entry->id);
+    printf("\n%s", EXIT_HELP);
+    return OK;
+}
+
+static fault_code dispatch(session *run, int count, char **words, fault *error)
+{
+    for (const command *entry = COMMANDS; entry < COMMANDS + COMMAND_COUNT; entry++)
+        if (strcmp(words[0], entry->name) == 0)
+            return run_command(run, entry, count - 1, words + 1, error);
+    if (strcmp(words[0], "--version") == 0)
+        printf("cqr %s\n", cqr_version());
+    else if (strcmp(words[0], "--help") == 0 || strcmp(words[0], "-h") == 0 ||
+             strcmp(words[0], "help") == 0)
+        print_overview(stdout);
+    else
+        return FAIL(error, FAULT_INPUT, "unknown command '%s'; see cqr --help", words[0]);
+    return OK;
+}
+
+int main(int argc, char **argv)
+{
+    if (argc < 2) {
+        print_overview(stderr);
+        return EXIT_USAGE;
+    }
+    signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then an error like a full disk */
+    session run = {.objective_sign = 1};
+    fault error = {0};
+    if (dispatch(&run, argc - 1, argv + 1, &error) == OK && (fflush(stdout) != 0 || ferror(stdout)))
+        fault_record(&error, FAULT_INPUT, "cannot write to standard output: %s", strerror(errno));
+    arena_release(&run.memory);
+    if (error.code == OK)
+        return run.exit_status;
+    fprintf(stderr, "cqr: %s\n", error.message);
+    return error.code == FAULT_DEVICE || (error.code == FAULT_MEMORY && run.loaded) ? EXIT_RESOURCE
+                                                                                    : EXIT_USAGE;
+}

@@ -1,0 +1,98 @@
+/* The live log, the progress bar and Ctrl-C. */
+#include <math.h>
+#include <signal.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "cqr/cli/cli.h"
+
+/* A solve shows its log once it has run this long, and then this often. */
+static const double LOG_DELAY = 1, LOG_INTERVAL = 0.5, BAR_INTERVAL = 0.1;
+enum { BAR_WIDTH = 30 };
+
+static volatile sig_atomic_t
+    interrupted; // NOLINT(*-avoid-non-const-global-variables): for the handler
+
+static void on_interrupt(int signal_number)
+{
+    (void)signal_number;
+    interrupted = 1;
+}
+
+bool was_interrupted(void)
+{
+    return interrupted != 0;
+}
+
+void show_batch_progress(session *run, int64_t done, double seconds)
+{
+    if (run->given.quiet || !isatty(STDERR_FILENO) || seconds < LOG_DELAY / 2 ||
+        seconds < run->last_shown + BAR_INTERVAL)
+        return;
+    run->last_shown = seconds;
+    run->bar_shown = true;
+    char bar[BAR_WIDTH + 1] = "";
+    const double share =
+        run->batch_total > 0 ? fmin((double)done / (double)run->batch_total, 1) : 0;
+    memset(bar, '#', (size_t)(share * BAR_WIDTH));
+    fprintf(stderr, "\r[%-*s] %3.0f%%  %.1f s", BAR_WIDTH, bar, 100 * share, seconds);
+}
+
+static void show_cell(int width, int digits, double value)
+{
+    if (isfinite(value))
+        fprintf(stderr, "  %*.*e", width, digits, value);
+    else
+        fprintf(stderr, "  %*s", width, "");
+}
+
+static void show_iteration(session *run, const cqr_progress *progress)
+{
+    const bool due =
+        progress->seconds >= LOG_DELAY && progress->seconds >= run->last_shown + LOG_INTERVAL;
+    if (run->given.quiet || !(due || run->given.verbose))
+        return;
+    if (!run->log_started)
+        fprintf(stderr, "%-8s  %9s  %17s  %9s  %8s\n", "phase", "iteration", "objective",
+                "residual", "seconds");
+    run->log_started = true;
+    run->last_shown = progress->seconds;
+    fprintf(stderr, "%-8s  %9lld", progress->phase, (long long)progress->iteration);
+    show_cell(17, 9, run->objective_offset + run->objective_sign * progress->objective);
+    show_cell(9, 2, progress->residual);
+    fprintf(stderr, "  %8.2f\n", progress->seconds);
+}
+
+static int on_progress(const cqr_progress *progress, void *context)
+{
+    session *run = context;
+    if (strcmp(progress->phase, "batch") != 0)
+        show_iteration(run, progress);
+    else if (!run->given.file)
+        show_batch_progress(run, progress->iteration, progress->seconds);
+    return interrupted;
+}
+
+static void on_message(int is_warning, const char *message, void *context)
+{
+    const session *run = context;
+    if (is_warning ? !run->given.quiet : run->given.verbose != NULL)
+        fprintf(stderr, "cqr: %s%s\n", is_warning ? "warning: " : "", message);
+}
+
+void start_progress(session *run)
+{
+    /* A second Ctrl-C ends the program at once. */
+    struct sigaction action = {.sa_handler = on_interrupt, .sa_flags = (int)SA_RESETHAND};
+    sigaction(SIGINT, &action, NULL);
+    cqr_options_set_progress(run->options, on_progress, run);
+    cqr_options_set_messages(run->options, on_message, run);
+}
+
+void end_progress(session *run)
+{
+    if (run->bar_shown)
+        fprintf(stderr, "\r%*s\r", BAR_WIDTH + 24, "");
+    if (interrupted && !run->given.quiet)
+        fprintf(stderr, "cqr: interrupted: this is the best found so far\n");
+}

@@ -1,0 +1,128 @@
+#include "cqr/io/output.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum { NPY_HEADER_SIZE = 128 };
+
+static void discard(void *resource)
+{
+    output_file *file = resource;
+    if (file->stream)
+        fclose(file->stream);
+    if (file->temporary[0])
+        unlink(file->temporary);
+}
+
+static fault_code cannot_write(const output_file *file, fault *error)
+{
+    return FAIL(error, FAULT_INPUT, "%s: cannot write: %s", file->path,
+                strerror(errno ? errno : EIO));
+}
+
+static fault_code open_temporary(output_file *file, const struct stat *existing, fault *error)
+{
+    /* Through a symbolic link, it is the file that is replaced and not the link. */
+    if (!existing || !realpath(file->path, file->target))
+        snprintf(file->target, PATH_MAX, "%s", file->path);
+    if (existing && access(file->target, W_OK) != 0)
+        return cannot_write(file, error);
+    const char *slash = strrchr(file->target, '/');
+    snprintf(file->temporary, PATH_MAX, "%.*s.cqr-XXXXXX",
+             slash ? (int)(slash - file->target) + 1 : 0, file->target);
+    const int descriptor = mkstemp(file->temporary);
+    if (descriptor < 0) {
+        file->temporary[0] = '\0';
+        return cannot_write(file, error);
+    }
+    const mode_t mask = umask(0);
+    umask(mask);
+    fchmod(descriptor, existing ? existing->st_mode & 0777 : 0666 & ~mask);
+    file->stream = fdopen(descriptor, "wb");
+    if (!file->stream)
+        close(descriptor);
+    return OK;
+}
+
+fault_code output_open(arena *owner, const char *path, output_file **opened, fault *error)
+{
+    *opened = NULL;
+    if (!path)
+        return OK;
+    output_file *file = NEW(owner, output_file, 1);
+    char *names = NEW(owner, char, 2 * (int64_t)PATH_MAX);
+    TRY(arena_check(owner, error));
+    *file = (output_file){NULL, path, names, names + PATH_MAX};
+    arena_defer(owner, discard, file);
+    TRY(arena_check(owner, error));
+    struct stat status;
+    const bool exists = stat(path, &status) == 0;
+    if (strcmp(path, "-") == 0 || strcmp(path, "/dev/stdout") == 0)
+        file->stream = fdopen(dup(STDOUT_FILENO), "wb");
+    else if (exists && !S_ISREG(status.st_mode))
+        file->stream = fopen(path, "wbe");
+    else
+        TRY(open_temporary(file, exists ? &status : NULL, error));
+    *opened = file;
+    return file->stream ? OK : cannot_write(file, error);
+}
+
+fault_code output_commit(int count, output_file *const *files, fault *error)
+{
+    for (int k = 0; k < count; k++) {
+        output_file *file = files[k];
+        if (file && (fflush(file->stream) != 0 || ferror(file->stream) ||
+                     (file->temporary[0] && fsync(fileno(file->stream)) != 0)))
+            return cannot_write(file, error);
+    }
+    for (int k = 0; k < count; k++) {
+        output_file *file = files[k];
+        if (file && file->temporary[0] && rename(file->temporary, file->target) != 0)
+            return cannot_write(file, error);
+        if (file)
+            file->temporary[0] = '\0';
+    }
+    return OK;
+}
+
+static bool has_extension(const char *path, const char *extension)
+{
+    const char *dot = strrchr(path, '.');
+    return dot && strcasecmp(dot, extension) == 0;
+}
+
+static void write_npy(FILE *stream, int64_t rows, int64_t cols, const double *values)
+{
+    char shape[48], header[NPY_HEADER_SIZE];
+    const int length = NPY_HEADER_SIZE - 10;
+    if (rows == 0)
+        snprintf(shape, sizeof shape, "%lld,", (long long)cols);
+    else
+        snprintf(shape, sizeof shape, "%lld, %lld", (long long)rows, (long long)cols);
+    snprintf(header, sizeof header, "{'descr': '%cf8', 'fortran_order': False, 'shape': (%s), }",
+             __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? '<' : '>', shape);
+    fprintf(stream, "\x93NUMPY%c%c%c%c%-*s\n", 1, 0, length, 0, length - 1, header);
+    fwrite(values, sizeof *values, (size_t)((rows == 0 ? 1 : rows) * cols), stream);
+}
+
+void write_array(const output_file *file, int64_t rows, int64_t cols, const double *values)
+{
+    const int64_t height = rows == 0 ? cols : rows, width = rows == 0 ? 1 : cols;
+    if (has_extension(file->path, ".npy")) {
+        write_npy(file->stream, rows, cols, values);
+    } else if (has_extension(file->path, ".mtx")) {
+        fprintf(file->stream, "%%%%MatrixMarket matrix array real general\n%lld %lld\n",
+                (long long)height, (long long)width);
+        for (int64_t k = 0; k < height * width; k++)
+            fprintf(file->stream, "%.17g\n", values[k % height * width + k / height]);
+    } else {
+        const char delimiter = has_extension(file->path, ".csv") ? ',' : ' ';
+        for (int64_t k = 0; k < height * width; k++)
+            fprintf(file->stream, "%.17g%c", values[k], (k + 1) % width == 0 ? '\n' : delimiter);
+    }
+}

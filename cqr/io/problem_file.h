@@ -1,0 +1,31 @@
+/* Whole problems from files: JSON, or the variables of a .mat or .npz file. */
+#ifndef CQR_IO_PROBLEM_FILE_H
+#define CQR_IO_PROBLEM_FILE_H
+
+#include "cqr.h"
+#include "cqr/io/array.h"
+
+enum { PART_H, PART_G, PART_W, PARTS };
+
+/* Numbers that were not given are NaN. */
+typedef struct {
+    array parts[PARTS];
+    bool has_weight;
+    double beta, sigma, f0;
+    const char *name;           /* or NULL */
+    const char *sources[PARTS]; /* file names, for messages; or NULL */
+} problem_data;
+
+fault_code parse_problem(arena *owner, buffer file, problem_data *data, fault *error);
+fault_code parse_problem_json(arena *owner, const char *text, size_t size, problem_data *data,
+                              fault *error);
+
+/* Checks the shapes and makes the library's objects, which the arena owns. Dense arrays are
+ * borrowed, and may be overwritten. */
+fault_code build_problem(arena *owner, problem_data *data, int matrix_flags, cqr_problem **problem,
+                         fault *error);
+
+/* The order of H, if it is square. */
+fault_code hessian_order(const problem_data *data, int64_t *n, fault *error);
+
+#endif

@@ -1,0 +1,19 @@
+/* The sparse SDPA format: maximize F0 . Y subject to Fi . Y = ci, Y psd. It maps to the engine's
+ * problem by C = -F0, so SDPA's primal is the engine's dual, with x = -y. */
+#ifndef CQR_IO_SDPA_H
+#define CQR_IO_SDPA_H
+
+#include <stdio.h>
+
+#include "cqr/io/input.h"
+#include "cqr/sdp.h"
+
+/* The text is overwritten. The arena owns the result. */
+fault_code parse_sdpa(arena *owner, buffer text, cqr_sdp **sdp, fault *error);
+
+void write_sdpa(FILE *stream, const char *comment, const sdp_problem *problem);
+
+/* In CSDP's layout: SDPA's x, then the entries of Z as matrix 1 and of X as matrix 2. */
+void write_sdpa_solution(FILE *stream, const sdp_problem *problem, const cqr_sdp_summary *solution);
+
+#endif

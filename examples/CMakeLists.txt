@@ -1,0 +1,2 @@
+add_executable(example_fit_decay fit_decay.c)
+target_link_libraries(example_fit_decay PRIVATE cqr::cqr cqr_settings m)
