@@ -1,0 +1,172 @@
+/* The CUDA back end's dense operations, by cuBLAS and our own kernels.
+ *
+ * That cuBLAS ignores the old output when its factor is 0 is only a convention. So such outputs are
+ * zeroed first, and then added to. */
+#include <math.h>
+
+#include "kernels/cuda/context.h"
+#include "kernels/cuda/kernels.h"
+
+/* What the libraries take for themselves as they load their kernels. */
+static const double LIBRARY_RESERVE = 128e6;
+static const double ONE = 1;
+
+static size_t bytes_of(view A)
+{
+    return sizeof(double) * (size_t)(A.rows * A.cols);
+}
+
+static double free_bytes(backend *self)
+{
+    size_t available = 0, total = 0;
+    return CALL(cuda_of(self), cudaMemGetInfo, &available, &total)
+               ? fmax((double)available - LIBRARY_RESERVE, 0)
+               : NAN;
+}
+
+static backend_array *allocate(backend *self, arena *owner, int64_t count)
+{
+    return cuda_allocate(cuda_of(self), owner, sizeof(double) * (size_t)count);
+}
+
+static backend_array *share(backend *self, arena *owner, const double *host, int64_t count)
+{
+    return cuda_share(cuda_of(self), owner, host, sizeof *host * (size_t)count);
+}
+
+static void upload(backend *self, const double *host, view to)
+{
+    if (!backend_failed(self))
+        cuda_upload(cuda_of(self), host, device_data(to), bytes_of(to));
+}
+
+static void download(backend *self, view from, double *host)
+{
+    if (backend_failed(self))
+        return;
+    cuda_fetch(cuda_of(self), device_data(from), host, bytes_of(from));
+    cuda_wait(cuda_of(self));
+}
+
+#define LAUNCH(self, kernel, ...) \
+    (void)CALL(cuda_of(self), kernel, cuda_of(self)->stream, __VA_ARGS__)
+#define BLAS(self, routine, ...) \
+    (void)CALL(cuda_of(self), routine, cuda_of(self)->blas, __VA_ARGS__)
+
+static void combine(backend *self, double a, view x, double b, view z, double c, view y)
+{
+    LAUNCH(self, launch_combine, y.rows * y.cols, a, device_data(x), b, device_data(z), c,
+           device_data(y));
+}
+
+static double dot(backend *self, view x, view y)
+{
+    double result = NAN;
+    BLAS(self, cublasDdot_64, x.rows, device_data(x), 1, device_data(y), 1, &result);
+    return result;
+}
+
+static double norm(backend *self, view x)
+{
+    double result = NAN;
+    BLAS(self, cublasDnrm2_64, x.rows, device_data(x), 1, &result);
+    return result;
+}
+
+static void product(backend *self, bool transposed, double a, view V, view x, double c, view y)
+{
+    if (c == 0)
+        backend_scale(self, 0, y, y);
+    BLAS(self, cublasDgemv_64, transposed ? CUBLAS_OP_T : CUBLAS_OP_N, V.rows, V.cols, &a,
+         device_data(V), V.stride, device_data(x), 1, c == 0 ? &ONE : &c, device_data(y), 1);
+}
+
+static void symmetric_product(backend *self, view A, view x, view y)
+{
+    backend_scale(self, 0, y, y);
+    BLAS(self, cublasDsymv_64, CUBLAS_FILL_MODE_LOWER, A.rows, &ONE, device_data(A), A.stride,
+         device_data(x), 1, &ONE, device_data(y), 1);
+}
+
+static void combine_lower(backend *self, double a, view X, double c, double shift, view Y)
+{
+    LAUNCH(self, launch_combine_lower, Y.rows, a, device_data(X), X.stride, c, shift,
+           device_data(Y), Y.stride);
+}
+
+static void rank_update(backend *self, double a, view V, double c, view Y)
+{
+    if (V.cols == 0 || c == 0)
+        combine_lower(self, 0, Y, c, 0, Y);
+    if (V.cols > 0)
+        BLAS(self, cublasDsyrk_64, CUBLAS_FILL_MODE_LOWER, CUBLAS_OP_N, Y.rows, V.cols, &a,
+             device_data(V), V.stride, c == 0 ? &ONE : &c, device_data(Y), Y.stride);
+}
+
+static void scale_columns(backend *self, view factors, view V)
+{
+    LAUNCH(self, launch_scale_columns, V.rows, V.cols, device_data(factors), device_data(V),
+           V.stride);
+}
+
+static backend_pattern *share_pattern(backend *self, arena *owner, const int64_t *positions,
+                                      int64_t count)
+{
+    return cuda_share(cuda_of(self), owner, positions, sizeof *positions * (size_t)count);
+}
+
+static void scatter_add(backend *self, backend_pattern *pattern, view values, view A)
+{
+    LAUNCH(self, launch_scatter_add, values.rows, (const int64_t *)pattern, device_data(values),
+           device_data(A));
+}
+
+static void gather(backend *self, backend_pattern *pattern, view A, view values)
+{
+    LAUNCH(self, launch_gather, values.rows, (const int64_t *)pattern, device_data(A),
+           device_data(values));
+}
+
+static void inner_terms(backend *self, view A, view B, view terms)
+{
+    LAUNCH(self, launch_inner_terms, A.rows, device_data(A), A.stride, device_data(B), B.stride,
+           device_data(terms));
+}
+
+static void sketch(backend *self, view A, view buckets, view squares)
+{
+    LAUNCH(self, launch_sketch, A.rows, device_data(A), buckets.rows, device_data(buckets),
+           device_data(squares));
+}
+
+const backend_operations CUDA_OPERATIONS = {
+    .free_bytes = free_bytes,
+    .eigen_bytes = cuda_eigen_bytes,
+    .cholesky_bytes = cuda_cholesky_bytes,
+    .allocate = allocate,
+    .share = share,
+    .upload = upload,
+    .download = download,
+    .combine = combine,
+    .dot = dot,
+    .norm = norm,
+    .product = product,
+    .symmetric_product = symmetric_product,
+    .share_sparse = cuda_share_sparse,
+    .sparse_product = cuda_sparse_product,
+    .combine_lower = combine_lower,
+    .rank_update = rank_update,
+    .scale_columns = scale_columns,
+    .share_pattern = share_pattern,
+    .scatter_add = scatter_add,
+    .gather = gather,
+    .inner_terms = inner_terms,
+    .sketch = sketch,
+    .create_eigen = cuda_create_eigen,
+    .eigenvalues = cuda_eigenvalues,
+    .eigenvectors = cuda_eigenvectors,
+    .eigen_batch = cuda_eigen_batch,
+    .create_cholesky = cuda_create_cholesky,
+    .factor = cuda_factor,
+    .solve = cuda_solve,
+};

@@ -1,0 +1,212 @@
+// The elementwise steps, each fused into one pass over memory. Neighbouring threads touch
+// neighbouring addresses, and no kernel uses atomics or barriers, so results are repeatable.
+#include "kernels/cuda/kernels.h"
+
+#include <algorithm>
+#include <cfloat>
+#include <cmath>
+#include <cuda_runtime.h>
+
+#include "kernels/sketch.h"
+
+namespace
+{
+
+constexpr int64_t BLOCK = 256;
+constexpr int64_t MAX_BLOCKS = 4096; // in each direction; threads stride over the rest
+
+__device__ int64_t first_row()
+{
+    return int64_t{blockIdx.x} * blockDim.x + threadIdx.x;
+}
+
+__device__ int64_t row_step()
+{
+    return int64_t{gridDim.x} * blockDim.x;
+}
+
+template <typename... Parameters, typename... Arguments>
+cudaError_t launch(cudaStream_t stream, int64_t rows, int64_t cols, void (*kernel)(Parameters...),
+                   Arguments... arguments)
+{
+    if (rows == 0 || cols == 0)
+        return cudaSuccess;
+    cudaLaunchConfig_t config = {};
+    config.gridDim = dim3(static_cast<unsigned>(std::min((rows + BLOCK - 1) / BLOCK, MAX_BLOCKS)),
+                          static_cast<unsigned>(std::min(cols, MAX_BLOCKS)));
+    config.blockDim = dim3(static_cast<unsigned>(std::min(BLOCK, (rows + 31) / 32 * 32)));
+    config.stream = stream;
+    return cudaLaunchKernelEx(&config, kernel, arguments...);
+}
+
+__global__ void combine(int64_t count, double a, const double *x, double b, const double *z,
+                        double c, double *y)
+{
+    for (int64_t i = first_row(); i < count; i += row_step())
+        y[i] = (a != 0 ? a * x[i] : 0) + (b != 0 ? b * z[i] : 0) + (c != 0 ? c * y[i] : 0);
+}
+
+__global__ void combine_lower(int64_t n, double a, const double *X, int64_t x_stride, double c,
+                              double shift, double *Y, int64_t y_stride)
+{
+    for (int64_t j = blockIdx.y; j < n; j += gridDim.y)
+        for (int64_t i = j + first_row(); i < n; i += row_step())
+            Y[i + j * y_stride] = (a != 0 ? a * X[i + j * x_stride] : 0) +
+                                  (c != 0 ? c * Y[i + j * y_stride] : 0) + (i == j ? shift : 0);
+}
+
+__global__ void scale_columns(int64_t rows, int64_t cols, const double *factors, double *V,
+                              int64_t stride)
+{
+    for (int64_t j = blockIdx.y; j < cols; j += gridDim.y)
+        for (int64_t i = first_row(); i < rows; i += row_step())
+            V[i + j * stride] *= factors[j];
+}
+
+__global__ void scatter_add(int64_t count, const int64_t *positions, const double *values,
+                            double *A)
+{
+    for (int64_t k = first_row(); k < count; k += row_step())
+        A[positions[k]] += values[k];
+}
+
+__global__ void gather(int64_t count, const int64_t *positions, const double *A, double *values)
+{
+    for (int64_t k = first_row(); k < count; k += row_step())
+        values[k] = A[positions[k]];
+}
+
+__global__ void inner_terms(int64_t n, const double *A, int64_t a_stride, const double *B,
+                            int64_t b_stride, double *terms)
+{
+    for (int64_t i = first_row(); i < n; i += row_step()) {
+        double sum = 0;
+        for (int64_t j = 0; j < i; j++)
+            sum += A[i + j * a_stride] * B[i + j * b_stride];
+        terms[i] = 2 * sum + A[i + i * a_stride] * B[i + i * b_stride];
+    }
+}
+
+// One thread a bucket. It tracks row and column as it goes, because 64-bit division is slow.
+__global__ void sketch(int64_t n, const double *A, int64_t size, double *buckets, double *squares)
+{
+    const int64_t rows_on = size % n, columns_on = size / n;
+    for (int64_t bucket = first_row(); bucket < size; bucket += row_step()) {
+        double sum = 0, sum_of_squares = 0;
+        for (int64_t i = bucket % n, j = bucket / n; j < n;) {
+            if (i >= j) {
+                const double entry = (i == j ? 1 : SKETCH_OFF_DIAGONAL) * A[i + j * n];
+                sum += sketch_sign(i + j * n) * entry;
+                sum_of_squares += entry * entry;
+            }
+            i += rows_on;
+            j += columns_on + (i >= n);
+            i -= i >= n ? n : 0;
+        }
+        buckets[bucket] = sum;
+        squares[bucket] = sum_of_squares;
+    }
+}
+
+__device__ double larger_or_infinite(double largest, double entry)
+{
+    return fabs(entry) <= DBL_MAX ? fmax(largest, fabs(entry)) : HUGE_VAL;
+}
+
+__global__ void largest_in_rows(int64_t n, int64_t batch, const double *A, double *largest)
+{
+    for (int64_t row = first_row(); row < n * batch; row += row_step()) {
+        const double *entry = A + row / n * n * n + row % n;
+        double found = 0;
+        for (int64_t j = 0; j <= row % n; j++)
+            found = larger_or_infinite(found, entry[j * n]);
+        largest[row] = found;
+    }
+}
+
+__global__ void choose_scales(int64_t n, int64_t batch, const double *largest, double *scales)
+{
+    for (int64_t k = first_row(); k < batch; k += row_step()) {
+        double found = DBL_MIN;
+        for (int64_t i = 0; i < n; i++)
+            found = fmax(found, largest[k * n + i]);
+        scales[k] = found <= DBL_MAX ? ldexp(1.0, ilogb(found)) : nan("");
+    }
+}
+
+__global__ void divide_by_scales(int64_t n, int64_t batch, const double *scales, double *A)
+{
+    for (int64_t k = blockIdx.y; k < batch; k += gridDim.y)
+        for (int64_t at = first_row(); at < n * n; at += row_step())
+            A[k * n * n + at] =
+                scales[k] > 0 && at % n >= at / n ? A[k * n * n + at] / scales[k] : 0;
+}
+
+__global__ void restore_values(int64_t n, int64_t batch, const double *scales, const int *info,
+                               double *values)
+{
+    for (int64_t at = first_row(); at < n * batch; at += row_step())
+        values[at] = info[at / n] == 0 ? values[at] * scales[at / n] : nan("");
+}
+
+} // namespace
+
+cudaError_t launch_combine(cudaStream_t stream, int64_t count, double a, const double *x, double b,
+                           const double *z, double c, double *y)
+{
+    return launch(stream, count, 1, combine, count, a, x, b, z, c, y);
+}
+
+cudaError_t launch_combine_lower(cudaStream_t stream, int64_t n, double a, const double *X,
+                                 int64_t x_stride, double c, double shift, double *Y,
+                                 int64_t y_stride)
+{
+    return launch(stream, n, n, combine_lower, n, a, X, x_stride, c, shift, Y, y_stride);
+}
+
+cudaError_t launch_scale_columns(cudaStream_t stream, int64_t rows, int64_t cols,
+                                 const double *factors, double *V, int64_t stride)
+{
+    return launch(stream, rows, cols, scale_columns, rows, cols, factors, V, stride);
+}
+
+cudaError_t launch_scatter_add(cudaStream_t stream, int64_t count, const int64_t *positions,
+                               const double *values, double *A)
+{
+    return launch(stream, count, 1, scatter_add, count, positions, values, A);
+}
+
+cudaError_t launch_gather(cudaStream_t stream, int64_t count, const int64_t *positions,
+                          const double *A, double *values)
+{
+    return launch(stream, count, 1, gather, count, positions, A, values);
+}
+
+cudaError_t launch_inner_terms(cudaStream_t stream, int64_t n, const double *A, int64_t a_stride,
+                               const double *B, int64_t b_stride, double *terms)
+{
+    return launch(stream, n, 1, inner_terms, n, A, a_stride, B, b_stride, terms);
+}
+
+cudaError_t launch_sketch(cudaStream_t stream, int64_t n, const double *A, int64_t size,
+                          double *buckets, double *squares)
+{
+    return launch(stream, size, 1, sketch, n, A, size, buckets, squares);
+}
+
+cudaError_t launch_normalize_batch(cudaStream_t stream, int64_t n, int64_t batch, double *A,
+                                   double *work, double *scales)
+{
+    cudaError_t status = launch(stream, n * batch, 1, largest_in_rows, n, batch, A, work);
+    if (status == cudaSuccess)
+        status = launch(stream, batch, 1, choose_scales, n, batch, work, scales);
+    return status == cudaSuccess
+               ? launch(stream, n * n, batch, divide_by_scales, n, batch, scales, A)
+               : status;
+}
+
+cudaError_t launch_restore_batch(cudaStream_t stream, int64_t n, int64_t batch,
+                                 const double *scales, const int *info, double *values)
+{
+    return launch(stream, n * batch, 1, restore_values, n, batch, scales, info, values);
+}

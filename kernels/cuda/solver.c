@@ -1,0 +1,202 @@
+/* Eigendecompositions and Cholesky factorizations, by cuSOLVER's 64-bit routines. A call counts as
+ * done only when its status, its info and its output have all been checked. */
+#include <math.h>
+
+#include "kernels/cuda/context.h"
+#include "kernels/cuda/kernels.h"
+
+#define SOLVER(gpu, routine, ...) \
+    CALL(gpu, routine, (gpu)->solver, (gpu)->solver_parameters, __VA_ARGS__)
+#define VECTORS CUSOLVER_EIG_MODE_VECTOR
+#define LOWER CUBLAS_FILL_MODE_LOWER
+#define REAL CUDA_R_64F
+
+typedef struct {
+    size_t device_bytes, host_bytes;
+    void *device, *host;
+    int *info; /* on the device, one a matrix */
+} solver_workspace;
+
+#define WORKSPACE(space) \
+    (space).device, (space).device_bytes, (space).host, (space).host_bytes, (space).info
+
+struct backend_eigen {
+    solver_workspace space;
+    double *values, *scales; /* on the device */
+    int64_t first;           /* the index of the eigenvalue whose vector is the first column */
+    /* cuSOLVER may use these until the next wait, so they do not live on a stack. */
+    int64_t found;
+    double unused_bound;
+};
+
+struct backend_cholesky {
+    solver_workspace space;
+};
+
+static void allocate_workspace(cuda_backend *gpu, arena *owner, int64_t matrices,
+                               solver_workspace *space)
+{
+    space->host = cuda_host_object(gpu, owner, space->host_bytes);
+    space->device = cuda_allocate(gpu, owner, space->device_bytes);
+    space->info = cuda_allocate(gpu, owner, sizeof(int) * (size_t)matrices);
+}
+
+/* Waits, and returns the call's info; -1 if the back end has failed. */
+static int finish(cuda_backend *gpu, const solver_workspace *space, const char *routine,
+                  bool positive_is_failure)
+{
+    int info = -1;
+    cuda_fetch(gpu, space->info, &info, sizeof info);
+    if (cuda_wait(gpu) && (info < 0 || (info > 0 && positive_is_failure)))
+        fault_record(&gpu->base.error, FAULT_DEVICE, "the GPU failed in %s with info = %d", routine,
+                     info);
+    return backend_failed(&gpu->base) ? -1 : info;
+}
+
+static solver_workspace size_eigen(cuda_backend *gpu, int64_t n, int64_t batch)
+{
+    solver_workspace space = {0};
+    if (batch > 0) {
+        (void)SOLVER(gpu, cusolverDnXsyevBatched_bufferSize, VECTORS, LOWER, n, REAL, NULL, n, REAL,
+                     NULL, REAL, &space.device_bytes, &space.host_bytes, batch);
+        return space;
+    }
+    (void)SOLVER(gpu, cusolverDnXsyevd_bufferSize, VECTORS, LOWER, n, REAL, NULL, n, REAL, NULL,
+                 REAL, &space.device_bytes, &space.host_bytes);
+    /* How Xsyevdx's need varies with the range is not documented, so both extremes are asked for.
+     */
+    for (int whole = 0; whole < 2; whole++) {
+        size_t device = 0, host = 0;
+        int64_t found = 0;
+        double bound = 0;
+        (void)SOLVER(gpu, cusolverDnXsyevdx_bufferSize, VECTORS, CUSOLVER_EIG_RANGE_I, LOWER, n,
+                     REAL, NULL, n, &bound, &bound, whole ? 1 : n, n, &found, REAL, NULL, REAL,
+                     &device, &host);
+        space.device_bytes = device > space.device_bytes ? device : space.device_bytes;
+        space.host_bytes = host > space.host_bytes ? host : space.host_bytes;
+    }
+    return space;
+}
+
+double cuda_eigen_bytes(backend *self, int64_t order, int64_t batch)
+{
+    return (double)size_eigen(cuda_of(self), order, batch).device_bytes +
+           sizeof(double) * (double)((order + 2) * (batch + 1));
+}
+
+backend_eigen *cuda_create_eigen(backend *self, arena *owner, int64_t order, int64_t batch)
+{
+    cuda_backend *gpu = cuda_of(self);
+    const int64_t matrices = batch > 0 ? batch : 1;
+    if (batch > self->batch_limit || (double)order * (double)order * (double)batch > INT32_MAX)
+        fault_record(&self->error, FAULT_DEVICE,
+                     "%lld matrices of order %lld are beyond cuSOLVER's batch limit",
+                     (long long)batch, (long long)order);
+    backend_eigen *solver = cuda_host_object(gpu, owner, sizeof *solver);
+    if (!solver)
+        return NULL;
+    solver->space = size_eigen(gpu, order, batch);
+    allocate_workspace(gpu, owner, matrices, &solver->space);
+    solver->values = cuda_allocate(gpu, owner, sizeof(double) * (size_t)((order + 1) * matrices));
+    solver->scales = solver->values ? solver->values + order * matrices : NULL;
+    return backend_failed(self) ? NULL : solver;
+}
+
+index_range cuda_eigenvalues(backend *self, backend_eigen *solver, view A, eigen_request request,
+                             double *values)
+{
+    cuda_backend *gpu = cuda_of(self);
+    const int64_t n = A.rows;
+    /* A range saves only back-transformation, so a wide one might as well be everything. */
+    const index_range range = 2 * request.wanted.count > n ? (index_range){0, n} : request.wanted;
+    if (backend_failed(self))
+        return range;
+    solver->first = range.first;
+    solver->found = n;
+    if (range.count == n)
+        (void)SOLVER(gpu, cusolverDnXsyevd, VECTORS, LOWER, n, REAL, device_data(A), n, REAL,
+                     solver->values, REAL, WORKSPACE(solver->space));
+    else
+        (void)SOLVER(gpu, cusolverDnXsyevdx, VECTORS, CUSOLVER_EIG_RANGE_I, LOWER, n, REAL,
+                     device_data(A), n, &solver->unused_bound, &solver->unused_bound,
+                     range.first + 1, range.first + range.count, &solver->found, REAL,
+                     solver->values, REAL, WORKSPACE(solver->space));
+    cuda_fetch(gpu, solver->values, values + range.first, sizeof(double) * (size_t)range.count);
+    bool sound =
+        finish(gpu, &solver->space, "its eigensolver", true) == 0 && solver->found == range.count;
+    for (int64_t i = range.first; sound && i < range.first + range.count; i++)
+        sound = isfinite(values[i]) && (i == range.first || values[i] >= values[i - 1]);
+    if (!sound)
+        fault_record(
+            &self->error, FAULT_DEVICE,
+            "the GPU's eigensolver returned eigenvalues that are missing, unordered or not finite");
+    return range;
+}
+
+view cuda_eigenvectors(backend *self, backend_eigen *solver, view A, index_range wanted)
+{
+    return view_columns(
+        A, backend_failed(self) || wanted.count == 0 ? 0 : wanted.first - solver->first,
+        wanted.count);
+}
+
+void cuda_eigen_batch(backend *self, backend_eigen *solver, view A, double *values)
+{
+    cuda_backend *gpu = cuda_of(self);
+    const int64_t n = A.rows, batch = A.cols / n;
+    /* One cuSOLVER release has needed a zeroed workspace here. */
+    if (CALL(gpu, cudaMemsetAsync, solver->space.device, 0, solver->space.device_bytes,
+             gpu->stream) &&
+        CALL(gpu, launch_normalize_batch, gpu->stream, n, batch, device_data(A), solver->values,
+             solver->scales) &&
+        SOLVER(gpu, cusolverDnXsyevBatched, VECTORS, LOWER, n, REAL, device_data(A), n, REAL,
+               solver->values, REAL, WORKSPACE(solver->space), batch) &&
+        CALL(gpu, launch_restore_batch, gpu->stream, n, batch, solver->scales, solver->space.info,
+             solver->values))
+        cuda_fetch(gpu, solver->values, values, sizeof(double) * (size_t)A.cols);
+    cuda_wait(gpu);
+}
+
+static solver_workspace size_cholesky(cuda_backend *gpu, int64_t n)
+{
+    solver_workspace space = {0};
+    (void)SOLVER(gpu, cusolverDnXpotrf_bufferSize, LOWER, n, REAL, NULL, n, REAL,
+                 &space.device_bytes, &space.host_bytes);
+    return space;
+}
+
+double cuda_cholesky_bytes(backend *self, int64_t order)
+{
+    return (double)size_cholesky(cuda_of(self), order).device_bytes;
+}
+
+backend_cholesky *cuda_create_cholesky(backend *self, arena *owner, int64_t order)
+{
+    backend_cholesky *workspace = cuda_host_object(cuda_of(self), owner, sizeof *workspace);
+    if (!workspace)
+        return NULL;
+    workspace->space = size_cholesky(cuda_of(self), order);
+    allocate_workspace(cuda_of(self), owner, 1, &workspace->space);
+    return backend_failed(self) ? NULL : workspace;
+}
+
+bool cuda_factor(backend *self, backend_cholesky *workspace, view A)
+{
+    cuda_backend *gpu = cuda_of(self);
+    double last_pivot =
+        NAN; /* a NaN anywhere spreads to it, and info does not have to report one */
+    if (!SOLVER(gpu, cusolverDnXpotrf, LOWER, A.rows, REAL, device_data(A), A.stride, REAL,
+                WORKSPACE(workspace->space)))
+        return false;
+    cuda_fetch(gpu, device_data(view_block(A, A.rows - 1, A.rows - 1, 1, 1)), &last_pivot,
+               sizeof last_pivot);
+    return finish(gpu, &workspace->space, "cusolverDnXpotrf", false) == 0 && isfinite(last_pivot);
+}
+
+void cuda_solve(backend *self, backend_cholesky *workspace, view L, view x)
+{
+    cuda_backend *gpu = cuda_of(self);
+    if (SOLVER(gpu, cusolverDnXpotrs, LOWER, L.rows, 1, REAL, device_data(L), L.stride, REAL,
+               device_data(x), L.rows, workspace->space.info))
+        finish(gpu, &workspace->space, "cusolverDnXpotrs", true);
+}

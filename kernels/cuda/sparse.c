@@ -1,0 +1,77 @@
+/* Sparse products by cuSPARSE, with both triangles stored and its repeatable algorithm. */
+#include "kernels/cuda/context.h"
+
+static const double ONE = 1;
+
+struct backend_sparse {
+    cusparseSpMatDescr_t matrix;
+    cusparseDnVecDescr_t x, y;
+    void *workspace;
+};
+
+static void destroy(void *resource)
+{
+    backend_sparse *A = resource;
+    if (A->matrix)
+        cusparseDestroySpMat(A->matrix);
+    if (A->x)
+        cusparseDestroyDnVec(A->x);
+    if (A->y)
+        cusparseDestroyDnVec(A->y);
+}
+
+/* cuSPARSE wants offsets and columns of one type. */
+static void *share_offsets(cuda_backend *gpu, arena *owner, const csr_matrix *A)
+{
+    arena scratch = {0};
+    const size_t bytes = sizeof(int32_t) * (size_t)(A->rows + 1);
+    int32_t *offsets = cuda_host_object(gpu, &scratch, bytes);
+    for (int64_t i = 0; offsets && i <= A->rows; i++)
+        offsets[i] = (int32_t)A->start[i];
+    void *device = cuda_share(gpu, owner, offsets, bytes);
+    arena_release(&scratch);
+    return device;
+}
+
+backend_sparse *cuda_share_sparse(backend *self, arena *owner, const csr_matrix *A)
+{
+    cuda_backend *gpu = cuda_of(self);
+    const size_t entries = (size_t)csr_entries(A);
+    if (entries > INT32_MAX)
+        fault_record(&self->error, FAULT_DEVICE,
+                     "a sparse matrix on the GPU may have at most %d entries", INT32_MAX);
+    backend_sparse *shared = cuda_host_object(gpu, owner, sizeof *shared);
+    if (!shared || entries == 0)
+        return shared;
+    arena_defer(owner, destroy, shared);
+    void *offsets = share_offsets(gpu, owner, A);
+    void *columns = cuda_share(gpu, owner, A->column, sizeof *A->column * entries);
+    void *values = cuda_share(gpu, owner, A->value, sizeof *A->value * entries);
+    /* The size query needs vectors. Each product points them at its own. */
+    double *vectors = cuda_allocate(gpu, owner, sizeof(double) * (size_t)(A->rows + A->cols));
+    size_t bytes = 0;
+    const bool described =
+        (gpu->sparse || (CALL(gpu, cusparseCreate, &gpu->sparse) &&
+                         CALL(gpu, cusparseSetStream, gpu->sparse, gpu->stream))) &&
+        CALL(gpu, cusparseCreateCsr, &shared->matrix, A->rows, A->cols, (int64_t)entries, offsets,
+             columns, values, CUSPARSE_INDEX_32I, CUSPARSE_INDEX_32I, CUSPARSE_INDEX_BASE_ZERO,
+             CUDA_R_64F) &&
+        CALL(gpu, cusparseCreateDnVec, &shared->x, A->cols, vectors, CUDA_R_64F) &&
+        CALL(gpu, cusparseCreateDnVec, &shared->y, A->rows, vectors + A->cols, CUDA_R_64F) &&
+        CALL(gpu, cusparseSpMV_bufferSize, gpu->sparse, CUSPARSE_OPERATION_NON_TRANSPOSE, &ONE,
+             shared->matrix, shared->x, &ONE, shared->y, CUDA_R_64F, CUSPARSE_SPMV_CSR_ALG2,
+             &bytes);
+    shared->workspace = cuda_allocate(gpu, owner, bytes);
+    return described && shared->workspace ? shared : NULL;
+}
+
+void cuda_sparse_product(backend *self, backend_sparse *A, view x, view y)
+{
+    cuda_backend *gpu = cuda_of(self);
+    backend_scale(self, 0, y, y);
+    if (!backend_failed(self) && A->matrix &&
+        CALL(gpu, cusparseDnVecSetValues, A->x, device_data(x)) &&
+        CALL(gpu, cusparseDnVecSetValues, A->y, device_data(y)))
+        (void)CALL(gpu, cusparseSpMV, gpu->sparse, CUSPARSE_OPERATION_NON_TRANSPOSE, &ONE,
+                   A->matrix, A->x, &ONE, A->y, CUDA_R_64F, CUSPARSE_SPMV_CSR_ALG2, A->workspace);
+}
