@@ -1,0 +1,84 @@
+# shellcheck shell=bash
+# Sourced by the scripts: installs what is missing, and builds.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+
+BUILD_PACKAGES=(build-essential cmake ninja-build pkg-config libopenblas-openmp-dev liblapacke-dev
+    libsuitesparse-dev libjansson-dev zlib1g-dev libzip-dev libmatio-dev libfast-float-dev)
+VENV=$PWD/.venv
+
+need_packages() {
+    local missing=() package root=()
+    for package in "$@"; do
+        [[ $(dpkg-query -W -f='${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    if ! command -v apt-get >/dev/null; then
+        echo "This is not Debian or Ubuntu. Assuming that you have: ${missing[*]}" >&2
+        return 0
+    fi
+    echo "Installing the missing packages: ${missing[*]}" >&2
+    ((EUID == 0)) || root=(sudo)
+    "${root[@]}" apt-get update -qq >&2
+    "${root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# Python packages go into .venv, whose programs then come first on the PATH.
+need_python() {
+    if [[ ! -x $VENV/bin/pip ]]; then
+        need_packages python3 python3-venv
+        python3 -m venv "$VENV"
+    fi
+    [[ $PATH == "$VENV/bin:"* ]] || PATH=$VENV/bin:$PATH
+    local missing=() package
+    for package in "$@"; do
+        grep -qxF "$package" "$VENV/installed" 2>/dev/null || missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    echo "Installing into .venv: ${missing[*]}" >&2
+    pip install --quiet "${missing[@]}"
+    printf '%s\n' "${missing[@]}" >>"$VENV/installed"
+}
+
+# build DIRECTORY [CMAKE OPTION...]
+build() {
+    local directory=$1
+    shift
+    need_packages "${BUILD_PACKAGES[@]}"
+    local version generator=(-G Ninja)
+    version=$(cmake --version | grep -Eom1 '[0-9]+\.[0-9]+')
+    [[ $(printf '%s\n' 3.25 "$version" | sort -V | head -n1) == 3.25 ]] || need_python cmake
+    [[ ! -e $directory/CMakeCache.txt ]] || generator=()
+    echo "Building in $directory" >&2
+    cmake -S . -B "$directory" "${generator[@]}" --log-level=WARNING "$@" >/dev/null
+    cmake --build "$directory" --parallel "$(nproc)" >"$directory/build.log" ||
+        { cat "$directory/build.log" >&2 && return 1; }
+}
+
+build_with_tests() {
+    need_packages libcriterion-dev coinor-csdp
+    build "$@" -DCQR_TESTS=ON
+}
+
+# Builds the wheel from this checkout and installs it into .venv.
+install_wheel() {
+    need_python scikit-build-core numpy scipy
+    echo "Building the Python package" >&2
+    pip install --quiet --no-build-isolation --no-deps --force-reinstall \
+        --config-settings=build-dir=build/wheel .
+}
+
+# Runs the Criterion suite that was built in a directory. With the CUDA toolkit it runs under the
+# emulation, and then again on a GPU if there is one.
+run_suite() {
+    # Tests run side by side, so threads that spin while they wait would starve each other.
+    export OMP_WAIT_POLICY=passive
+    if [[ -x $1/bin/test_emulated ]]; then
+        "$1/bin/test_emulated"
+        "$1/bin/test_hardware" --filter '*/*_cuda'
+    else
+        "$1/bin/test_hardware"
+    fi
+}

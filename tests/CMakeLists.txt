@@ -1,0 +1,37 @@
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(CRITERION REQUIRED IMPORTED_TARGET criterion)
+
+add_library(test_settings INTERFACE)
+target_link_libraries(test_settings INTERFACE cqr_io PkgConfig::CRITERION)
+target_compile_definitions(test_settings INTERFACE
+  CQR_SOURCE_DIR="${PROJECT_SOURCE_DIR}" CQR_PROGRAM="$<TARGET_FILE:cqr_program>")
+
+add_library(test_objects OBJECT
+  fuzz/readers.c support/problems.c support/testing.c ${PROJECT_SOURCE_DIR}/cqr/cli/examples.c
+  kernels/conformance_test.c host/sdp_test.c
+  cqr/batch_test.c cqr/cases_test.c cqr/cli_test.c cqr/files_test.c cqr/minimize_test.c
+  cqr/property_test.c cqr/solve_test.c cqr/verify_test.c)
+target_link_libraries(test_objects PUBLIC test_settings)
+
+# The tests with the real loader. Those named *_cuda run on a GPU, or report a skip.
+add_executable(test_hardware)
+target_link_libraries(test_hardware PRIVATE test_objects cqr_loader)
+add_dependencies(test_hardware cqr_program)
+
+if(CQR_HAVE_CUDA)
+  add_dependencies(test_hardware cqr_cuda)
+
+  # The same tests, with the shipped CUDA sources linked against the emulation.
+  set(cuda ${PROJECT_SOURCE_DIR}/kernels/cuda)
+  add_executable(test_emulated
+    ${cuda}/backend.c ${cuda}/context.c ${cuda}/solver.c ${cuda}/sparse.c
+    emulation/cublas.cpp emulation/cusolver.cpp emulation/cusparse.cpp emulation/kernels.cpp
+    emulation/loader.c emulation/memory.cpp emulation/runtime.cpp
+    kernels/emulation_test.c cqr/gpu_test.c)
+  target_include_directories(test_emulated SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
+  target_compile_definitions(test_emulated PRIVATE DISABLE_CUSPARSE_DEPRECATED)
+  target_link_libraries(test_emulated PRIVATE test_objects)
+  add_dependencies(test_emulated cqr_program)
+endif()
+
+add_subdirectory(fuzz)

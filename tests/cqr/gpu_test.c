@@ -1,0 +1,287 @@
+/* What only the emulation can show: failures on demand, and counts of memory and traffic. */
+#include <cuda_runtime_api.h>
+
+#include "cqr_batch.h"
+#include "cqr_sdp.h"
+#include "tests/emulation/emulation.h"
+#include "tests/support/testing.h"
+
+typedef struct {
+    int warnings;
+    char last[1024];
+} inbox;
+
+static void receive(int is_warning, const char *message, void *context)
+{
+    inbox *messages = context;
+    messages->warnings += is_warning;
+    snprintf(messages->last, sizeof messages->last, "%s", message);
+}
+
+typedef struct {
+    cqr_code code;
+    cqr_error error;
+    cqr_status status;
+    double value;
+    const char *device;
+} outcome;
+
+typedef outcome (*workload)(const instance *data, const cqr_options *options);
+
+static outcome solve_once(const instance *data, const cqr_options *options, storage form)
+{
+    outcome got = {0};
+    cqr_result *result = NULL;
+    arena kept = *test_arena(); /* the problem is released here, so that leaks show at once */
+    *test_arena() = (arena){0};
+    got.code = cqr_solve(problem_from(data, form), options, &result, &got.error);
+    if (result)
+        got = (outcome){.status = cqr_result_summary(result)->status,
+                        .value = cqr_result_summary(result)->value,
+                        .device = cqr_result_summary(result)->device};
+    cqr_result_free(result);
+    arena_release(test_arena());
+    *test_arena() = kept;
+    return got;
+}
+
+static outcome solve_dense(const instance *data, const cqr_options *options)
+{
+    return solve_once(data, options, AS_DENSE);
+}
+
+static outcome solve_sparse(const instance *data, const cqr_options *options)
+{
+    return solve_once(data, options, AS_SPARSE);
+}
+
+static outcome solve_batch(const instance *data, const cqr_options *options)
+{
+    const double H[] = {data->H[0], data->H[1], data->H[2], data->H[3], 1, 0, 0, -1};
+    outcome got = {0};
+    cqr_batch *batch = NULL;
+    got.code = cqr_solve_batch(2, 2, H, data->g, &data->beta, &data->sigma,
+                               CQR_SHARED_G | CQR_SHARED_BETA | CQR_SHARED_SIGMA, options, &batch,
+                               &got.error);
+    if (batch)
+        got = (outcome){.status = cqr_batch_summary(batch, 0)->status,
+                        .value = cqr_batch_summary(batch, 0)->value,
+                        .device = cqr_batch_summary(batch, 0)->device};
+    cqr_batch_free(batch);
+    return got;
+}
+
+/* The smallest eigenvalue of H, as an SDP. */
+static outcome solve_sdp(const instance *data, const cqr_options *options)
+{
+    const double one = 1;
+    outcome got = {0};
+    cqr_sdp *sdp = NULL;
+    cqr_sdp_result *result = NULL;
+    cqr_sdp_create(1, &data->n, 1, &one, &sdp, NULL);
+    for (int64_t i = 0; i < data->n; i++) {
+        cqr_sdp_add_entry(sdp, 0, 0, i, i, 1, NULL);
+        for (int64_t j = 0; j <= i; j++)
+            cqr_sdp_add_entry(sdp, CQR_SDP_COST, 0, i, j, data->H[i * data->n + j], NULL);
+    }
+    got.code = cqr_sdp_solve(sdp, options, &result, &got.error);
+    const cqr_sdp_summary *summary = cqr_sdp_result_summary(result);
+    if (summary)
+        got = (outcome){
+            .status = summary->status, .value = summary->dual_objective, .device = summary->device};
+    cqr_sdp_result_free(result);
+    cqr_sdp_free(sdp);
+    return got;
+}
+
+static void check_failure(workload run, const instance *data, const cqr_options *options,
+                          bool automatic, double value)
+{
+    const outcome got = run(data, options);
+    cr_assert(emulation.live_objects == 0 && emulation.violations == 0, "call %lld: %s",
+              (long long)emulation.failing_call, emulation.violation);
+    if (got.code != CQR_OK) {
+        cr_assert(!automatic && got.code == CQR_ERROR_DEVICE && strlen(got.error.message) > 10,
+                  "%s", got.error.message);
+    } else if (automatic || got.status == CQR_OPTIMAL) {
+        cr_assert_eq(got.status, CQR_OPTIMAL);
+        ASSERT_NEAR(got.value, value, 1e-8 * fabs(value));
+    }
+}
+
+static void fail_everything_in_turn(workload run, const instance *data, const char *settings)
+{
+    const cqr_options *options[] = {
+        options_from(formatted("%s device=cuda", settings)),
+        options_from(formatted("%s device=auto gpu_threshold=1", settings))};
+    const outcome clean = run(data, options[0]);
+    const int64_t calls = emulation.calls, info_calls = emulation.info_calls;
+    cr_assert(clean.code == CQR_OK && clean.status == CQR_OPTIMAL &&
+                  strcmp(clean.device, "cuda") == 0 && calls > 10,
+              "%s", clean.error.message);
+    for (int automatic = 0; automatic < 2; automatic++) {
+        for (int64_t k = 1; k <= calls + automatic; k++) {
+            emulation_reset();
+            emulation.failing_call = k;
+            check_failure(run, data, options[automatic], automatic, clean.value);
+        }
+        for (int64_t k = 0; k < 2 * info_calls; k++) {
+            emulation_reset();
+            emulation.failing_info = 1 + k / 2;
+            emulation.injected_info = k % 2 ? 1 : -3;
+            check_failure(run, data, options[automatic], automatic, clean.value);
+        }
+    }
+}
+
+TEST(gpu_failures, in_full_block_admm)
+{
+    const instance data = random_instance(34, 1, 1);
+    fail_everything_in_turn(solve_dense, &data, "max_iterations=4");
+}
+
+TEST(gpu_failures, on_the_subspace_path)
+{
+    instance data = blank_instance(66, 0, 0.25);
+    for (int64_t i = 0; i < data.n; i++) { /* a hard case that a few products settle */
+        data.H[i * (data.n + 1)] = i == 0 ? -1 : (double)(i % 3);
+        data.g[i] = i == 0 ? 0 : 0.01;
+    }
+    fail_everything_in_turn(solve_sparse, &data, "method=direct");
+    rotate(&data, 1);
+    emulation_reset();
+    fail_everything_in_turn(solve_dense, &data, "method=direct");
+}
+
+TEST(gpu_failures, in_batches_and_general_sdps)
+{
+    const instance data = random_instance(2, 1, 1);
+    fail_everything_in_turn(solve_batch, &data, "method=direct");
+    emulation_reset();
+    fail_everything_in_turn(solve_batch, &data, "method=admm max_iterations=3");
+    emulation_reset();
+    fail_everything_in_turn(solve_sdp, &data, "tol=1e-10");
+}
+
+TEST(gpu_choice, a_wrong_answer_from_the_gpu_is_never_called_optimal)
+{
+    const instance data = random_instance(20, 1, 1);
+    const double value = certified(solve_instance(&data, ""))->value;
+    inbox messages = {0};
+    cqr_options *automatic = options_from("device=auto gpu_threshold=1 method=direct");
+    cqr_options_set_messages(automatic, receive, &messages);
+    emulation.eigenvalue_error = 0.05;
+    cr_assert_eq(solve_dense(&data, options_from("device=cuda method=direct")).status,
+                 CQR_UNCERTIFIED);
+    const outcome got = solve_dense(&data, automatic);
+    cr_assert(got.status == CQR_OPTIMAL && strcmp(got.device, "cpu") == 0 &&
+              messages.warnings == 1);
+    ASSERT_NEAR(got.value, value, 1e-12);
+    ASSERT_MENTIONS(messages.last, "did not certify");
+}
+
+TEST(gpu_choice, each_obstacle_is_named)
+{
+    const struct {
+        int status, driver, architecture;
+        int64_t capacity;
+        const char *cause;
+    } obstacles[] = {
+        {cudaErrorInsufficientDriver, 0, 80, 1 << 30, "no NVIDIA driver"},
+        {cudaErrorStubLibrary, 0, 80, 1 << 30, "no NVIDIA driver"},
+        {cudaErrorInsufficientDriver, 12040, 80, 1 << 30, "too old: it supports CUDA 12.4"},
+        {cudaErrorNoDevice, 13000, 80, 1 << 30, "no CUDA device"},
+        {0, 13000, 70, 1 << 30, "needs sm_75"},
+        {0, 13000, 80, 1 << 20, "GB of device memory, and the GPU has"}};
+    const instance data = random_instance(20, 1, 1);
+    for (size_t k = 0; k < sizeof obstacles / sizeof *obstacles; k++) {
+        inbox messages = {0};
+        cqr_options *automatic = options_from("device=auto gpu_threshold=1");
+        cqr_options_set_messages(automatic, receive, &messages);
+        emulation.device_count_status = obstacles[k].status;
+        emulation.driver_version = obstacles[k].driver;
+        emulation.architecture = obstacles[k].architecture;
+        emulation.capacity = obstacles[k].capacity;
+        const outcome refused = solve_dense(&data, options_from("device=cuda"));
+        cr_assert(refused.code == CQR_ERROR_DEVICE && emulation.allocations == 0);
+        ASSERT_MENTIONS(refused.error.message, obstacles[k].cause);
+        cr_assert_str_eq(solve_dense(&data, automatic).device, "cpu");
+        ASSERT_MENTIONS(messages.last, obstacles[k].cause);
+    }
+}
+
+TEST(gpu_choice, a_small_problem_does_not_start_cuda)
+{
+    const instance data = random_instance(100, 1, 1);
+    cr_assert_str_eq(solve_dense(&data, options_from("device=auto")).device, "cpu");
+    cr_assert_eq(emulation.calls, 0);
+}
+
+typedef struct {
+    emulation_state before;
+    int64_t iterations, most_bytes, most_waits, allocations;
+} traffic;
+
+static int count_iteration(const cqr_progress *progress, void *context)
+{
+    traffic *seen = context;
+    if (strcmp(progress->phase, "admm") == 0 && progress->iteration > 1) {
+        const emulation_state *before = &seen->before;
+        seen->iterations++;
+        seen->most_bytes = max_index(seen->most_bytes, emulation.uploaded + emulation.downloaded -
+                                                           before->uploaded - before->downloaded);
+        seen->most_waits =
+            max_index(seen->most_waits, emulation.synchronizations - before->synchronizations);
+        seen->allocations += emulation.allocations - before->allocations;
+    }
+    seen->before = emulation;
+    return 0;
+}
+
+TEST(gpu_budget, the_full_block_stays_on_the_device)
+{
+    const int64_t n = 500, doubles_of_h = 8 * n * n;
+    const instance data = random_instance(n, -10, 1);
+    traffic seen = {0};
+    cqr_options *options = options_from("device=cuda subspace=off max_iterations=30");
+    cqr_options_set_progress(options, count_iteration, &seen);
+    cr_assert_eq(solve_dense(&data, options).status, CQR_OPTIMAL);
+    cr_assert_eq(seen.iterations, 29);
+    cr_assert_leq(seen.most_bytes, 8 * 20 * n);
+    cr_assert_leq(seen.most_waits, 4);
+    cr_assert_eq(seen.allocations, 0);
+    cr_assert_leq(emulation.peak_bytes - emulation.eigen_workspace, 4 * doubles_of_h);
+    cr_assert_lt(emulation.uploaded, 3 * doubles_of_h / 2, "H was uploaded more than once");
+}
+
+TEST(gpu_budget, the_subspace_path_holds_little_more_than_two_matrices)
+{
+    const int64_t n = 300;
+    const instance data = random_instance(n, -100, 1);
+    cr_assert_eq(solve_dense(&data, options_from("device=cuda")).status, CQR_OPTIMAL);
+    cr_assert_leq((double)emulation.peak_bytes, 2.2 * 8 * (double)(n * n));
+}
+
+TEST(gpu_budget, a_batch_waits_once_an_iteration_and_is_cut_to_fit)
+{
+    const int64_t count = 200, n = 6;
+    const double beta = 1, sigma = 4;
+    double *H = doubles(count * n * n);
+    for (int64_t k = 0; k < count; k++)
+        copy_doubles(n * n, random_instance(n, 1, (uint64_t)k).H, H + k * n * n);
+    const char *const settings[] = {"device=cuda", "device=cuda method=admm max_iterations=10",
+                                    "device=cuda"};
+    const int64_t eigensolves[] = {1, 10, 4};
+    for (int k = 0; k < 3; k++) {
+        cqr_batch *batch = NULL;
+        cqr_error error;
+        emulation_reset();
+        emulation.capacity = k == 2 ? 128000000 + 250000 : emulation.capacity;
+        ASSERT_OK(cqr_solve_batch(count, n, H, H, &beta, &sigma, CQR_SHARED_BETA | CQR_SHARED_SIGMA,
+                                  options_from(settings[k]), &batch, &error));
+        cr_assert_eq(cqr_batch_summary(batch, count - 1)->status, CQR_OPTIMAL);
+        cr_assert_eq(emulation.eigensolves, eigensolves[k]);
+        cr_assert_leq(emulation.synchronizations, 2 * eigensolves[k] + 1);
+        cqr_batch_free(batch);
+    }
+}

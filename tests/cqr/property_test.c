@@ -1,0 +1,183 @@
+/* Seeded families of awkward problems. CQR_PROPERTY_CASES sets how many; the default is quick. */
+#include <stdlib.h>
+
+#include "tests/support/testing.h"
+
+enum { GENERIC, HARD, NEAR_HARD, CLUSTERED, NOT_TIGHT, BORDERLINE, FAMILIES };
+enum { QUICK_CASES = 900, ANGLES = 40, DEPTH = 6 };
+
+static double between(random_stream *random, double low, double high)
+{
+    return low + (high - low) * random_uniform(random);
+}
+
+/* Diagonal, with a planted stationary point of norm 1 at which H + lambda I is semidefinite. */
+static instance planted(int family, int64_t n, random_stream *random)
+{
+    const double betas[FAMILIES] = {between(random, -2.9, 3),   between(random, -2.9, 3),
+                                    between(random, -2.9, 3),   between(random, -2.9, 3),
+                                    between(random, -12, -3.1), -3};
+    instance data = blank_instance(n, betas[family], betas[family] > 1.5 ? 0 : 1);
+    const double lambda = data.beta / 2 + data.sigma, near = pow(10, between(random, -14, -4));
+    const int64_t leading = 1 + (int64_t)between(random, 0, fmin((double)n, 3));
+    const bool singular = family == HARD || (family >= NOT_TIGHT && random_uniform(random) < 0.2);
+    random_normals(random, n, data.g);
+    const double length = host_norm(n, data.g);
+    for (int64_t i = 0; i < n; i++) {
+        double shifted = pow(10, between(random, -1, 1));
+        if (i < leading && (singular || family == NEAR_HARD || family == CLUSTERED))
+            shifted = singular ? 0 : family == NEAR_HARD ? near : near * between(random, 0, 3);
+        data.H[i * (n + 1)] = shifted - lambda;
+        data.g[i] *= -shifted / length;
+    }
+    return data;
+}
+
+/* The least M along a ray, by bisection on each piece where its slope rises. */
+static long double least_on_ray(const instance *data, long double angle)
+{
+    const long double u[] = {data->n == 1 ? copysignl(1, cosl(angle)) : cosl(angle), sinl(angle)};
+    long double slope = 0, curvature = 0, least = 0;
+    for (int64_t i = 0; i < data->n; i++) {
+        slope += data->g[i] * u[i];
+        for (int64_t j = 0; j < data->n; j++)
+            curvature += u[i] * data->H[i * data->n + j] * u[j];
+    }
+    const long double b = data->beta, c = data->sigma,
+                      root = sqrtl(fmaxl(b * b - 12 * c * curvature, 0));
+    const long double turn = c > 0 ? (root - b) / (6 * c) : -curvature / b;
+    const long double reach =
+        c > 0 ? fabsl(b) / c + sqrtl(3 * fabsl(curvature) / c) + cbrtl(3 * fabsl(slope) / c) * 2
+              : 4 * fabsl(curvature) / b + sqrtl(4 * fabsl(slope) / b);
+    const long double pieces[2][2] = {{0, c > 0 ? fmaxl((-root - b) / (6 * c), 0) : 0},
+                                      {fmaxl(turn, 0), 2 * reach}};
+    for (int k = 0; k < 2; k++) {
+        long double low = pieces[k][0], high = pieces[k][1];
+        for (int step = 0; step < 48; step++) {
+            const long double z = (low + high) / 2;
+            *(slope + z * (curvature + z * (b / 2 + z * c)) < 0 ? &low : &high) = z;
+        }
+        least = fminl(least, low * (slope + low * (curvature / 2 + low * (b / 6 + low * c / 4))));
+    }
+    return least;
+}
+
+/* For n = 1 or 2: a grid of angles, and a finer one around each of its local minima. */
+static long double brute_force(const instance *data, long double center, long double step,
+                               int depth)
+{
+    long double values[ANGLES], least = 0;
+    for (int k = 0; k < ANGLES; k++)
+        least = fminl(least, values[k] = least_on_ray(data, center + (k - ANGLES / 2.0L) * step));
+    for (int k = 0, refined = 0; k < ANGLES && data->n == 2 && depth < DEPTH && refined < 3; k++) {
+        const bool dips =
+            values[k] < values[(k + 1) % ANGLES] && values[k] <= values[(k + ANGLES - 1) % ANGLES];
+        if (depth < DEPTH / 2 ? dips : values[k] == least && refined == 0) {
+            least = fminl(least, brute_force(data, center + (k - ANGLES / 2.0L) * step,
+                                             4 * step / ANGLES, depth + 1));
+            refined++;
+        }
+    }
+    return least;
+}
+
+static void check_seed(uint64_t seed)
+{
+    random_stream random = {seed * 0x2545F4914F6CDD1DU};
+    const int family = (int)(seed % FAMILIES);
+    const int64_t sizes[] = {1, 2, 2, 2, 3, 4, 6, 9, 14, 30, 70, 70, 110},
+                  n = sizes[seed / FAMILIES % 13];
+    instance data = planted(family, n, &random);
+    rotate(&data, seed);
+    const double objective = pow(10, between(&random, -12, 12));
+    rescale(&data, objective, pow(10, between(&random, -12, 12)));
+
+    const storage form = (storage)(seed / FAMILIES / 13 % 3);
+    const cqr_summary *answers[] = {
+        cqr_result_summary(solve_problem(problem_from(&data, form), "method=admm")),
+        cqr_result_summary(solve_instance(&data, "method=direct subspace=off proof=rigorous"))};
+    long double least = fminl(objective_at(&data, answers[0]->minimizer),
+                              objective_at(&data, answers[1]->minimizer));
+    /* Where the origin ties with a sphere, the decrease is only the rounding of the planted terms.
+     */
+    const bool tie = host_norm(n, data.g) == 0 && fabsl(least) < 1e-14 * objective;
+    const long double tolerance = tie ? 1e-14 * objective : 1e-9L * fabsl(least);
+    if (n <= 2) {
+        const long double searched = brute_force(&data, 0, 2 * M_PIl / ANGLES, 0);
+        cr_assert(fabsl(searched - least) <= tolerance,
+                  "seed %d: brute force finds %.17Lg, not %.17Lg", (int)seed, searched, least);
+        least = fminl(least, searched);
+    }
+    for (int k = 0; k < 2; k++) {
+        const cqr_summary *answer = answers[k];
+        const bool sound = answer->status == CQR_OPTIMAL && answer->lower_bound <= least &&
+                           fabsl(answer->value - least) <= tolerance;
+        cr_assert(sound, "seed %d, %s: %s, value %.17g, bound %.17g, least known %.17Lg", (int)seed,
+                  answer->method, cqr_status_name(answer->status), answer->value,
+                  answer->lower_bound, least);
+    }
+    cr_assert(fabs(answers[0]->sdp_value - answers[1]->sdp_value) <=
+                  tolerance + 1e-9 * fabs(answers[1]->sdp_value),
+              "seed %d: the SDP values differ", (int)seed);
+    cr_assert(family == NOT_TIGHT || (answers[0]->tight && answers[1]->tight), "seed %d: not tight",
+              (int)seed);
+    cr_assert(family == NEAR_HARD || family == CLUSTERED ||
+                  answers[0]->minimizer_count == answers[1]->minimizer_count,
+              "seed %d: the counts differ", (int)seed);
+}
+
+static void check_every_second_seed(uint64_t first)
+{
+    const char *setting = getenv("CQR_PROPERTY_CASES");
+    const uint64_t cases = setting ? strtoull(setting, NULL, 10) : QUICK_CASES;
+    for (uint64_t seed = first; seed < cases; seed += 2) {
+        check_seed(seed);
+        arena_release(test_arena());
+    }
+}
+
+/* In two halves, so that they run side by side. */
+TEST(families, methods_agree_and_bounds_hold_for_even_seeds)
+{
+    check_every_second_seed(0);
+}
+
+TEST(families, methods_agree_and_bounds_hold_for_odd_seeds)
+{
+    check_every_second_seed(1);
+}
+
+TEST(invariance, rotation_and_scaling_change_nothing)
+{
+    for (uint64_t seed = 0; seed < 24; seed++) {
+        instance data = random_instance(seed % 2 ? 90 : 7, 10 - 3.0 * (double)seed, seed);
+        const cqr_result *before = solve_instance(&data, "");
+        const double objective = pow(10, 7 * ((double)seed - 12)),
+                     length = pow(10, 4 * ((double)(seed % 7) - 3));
+        rotate(&data, seed);
+        rescale(&data, objective, length);
+        const cqr_result *after = solve_instance(&data, "");
+        ASSERT_NEAR(certified(after)->value / objective, certified(before)->value,
+                    1e-11 * fabs(certified(before)->value));
+        ASSERT_NEAR(cqr_result_set(after, 0)->radius / length, cqr_result_set(before, 0)->radius,
+                    1e-8);
+    }
+}
+
+TEST(invariance, no_sampled_point_is_below_the_bound)
+{
+    random_stream random = {7};
+    for (uint64_t seed = 0; seed < 60; seed++) {
+        const instance data = planted((int)(seed % FAMILIES), 4, &random);
+        const cqr_summary *summary = certified(solve_instance(&data, ""));
+        long double least = INFINITY;
+        for (int sample = 0; sample < 2000; sample++) {
+            double s[4], noise[4];
+            random_normals(&random, 4, noise);
+            copy_doubles(4, summary->minimizer, s);
+            host_add_multiple(4, pow(10, between(&random, -9, 0.5)), noise, s);
+            least = fminl(least, objective_at(&data, s));
+        }
+        cr_assert_geq(least, summary->lower_bound);
+    }
+}

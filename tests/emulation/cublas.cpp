@@ -1,0 +1,143 @@
+// cuBLAS in host pointer mode. A factor of 0 does not clear NaN from the output here, because
+// NVIDIA does not promise that it does.
+#include <cblas.h>
+#include <cublas_v2.h>
+
+#include "tests/emulation/internal.hpp"
+
+using namespace emulated;
+
+struct cublasContext {
+    cudaStream_t stream;
+};
+
+namespace
+{
+
+template <typename Body>
+cublasStatus_t blas_call(const char *name, cublasHandle_t handle, Body body)
+{
+    return call(name, CUBLAS_STATUS_EXECUTION_FAILED, [&] {
+        require_handle(handle);
+        body();
+    });
+}
+
+template <typename T> T *device_vector(T *x, int64_t count, int64_t increment)
+{
+    require(increment == 1, "only contiguous vectors are emulated");
+    return device(x, count);
+}
+
+double *scaled(double *y, int64_t count, double factor)
+{
+    for (int64_t i = 0; i < count; i++)
+        y[i] *= factor;
+    return y;
+}
+
+void require_apart(const double *x, int64_t x_count, const double *y, int64_t y_count)
+{
+    require(x + x_count <= y || y + y_count <= x, "an output overlaps an input");
+}
+
+void return_scalar(cublasHandle_t handle, double value, double *result)
+{
+    require_host(result);
+    synchronize(handle->stream);
+    emulation.downloaded += sizeof value;
+    *result = value;
+}
+
+int narrow(int64_t size)
+{
+    require(size <= INT32_MAX, "the emulation's BLAS counts in 32 bits");
+    return static_cast<int>(size);
+}
+
+} // namespace
+
+cublasStatus_t cublasCreate(cublasHandle_t *handle)
+{
+    return call(__func__, CUBLAS_STATUS_NOT_INITIALIZED,
+                [&] { *handle = create<cublasContext>(); });
+}
+
+cublasStatus_t cublasDestroy(cublasHandle_t handle)
+{
+    return checked(__func__, CUBLAS_STATUS_INVALID_VALUE, [&] { destroy(handle); });
+}
+
+cublasStatus_t cublasSetStream(cublasHandle_t handle, cudaStream_t streamId)
+{
+    return call(__func__, CUBLAS_STATUS_INVALID_VALUE, [&] { bind_stream(handle, streamId); });
+}
+
+cublasStatus_t cublasSetAtomicsMode(cublasHandle_t handle, cublasAtomicsMode_t /*mode*/)
+{
+    return blas_call(__func__, handle, [] {});
+}
+
+cublasStatus_t cublasDdot_64(cublasHandle_t handle, int64_t n, const double *x, int64_t incx,
+                             const double *y, int64_t incy, double *result)
+{
+    return blas_call(__func__, handle, [&] {
+        return_scalar(
+            handle,
+            cblas_ddot(narrow(n), device_vector(x, n, incx), 1, device_vector(y, n, incy), 1),
+            result);
+    });
+}
+
+cublasStatus_t cublasDnrm2_64(cublasHandle_t handle, int64_t n, const double *x, int64_t incx,
+                              double *result)
+{
+    return blas_call(__func__, handle, [&] {
+        return_scalar(handle, cblas_dnrm2(narrow(n), device_vector(x, n, incx), 1), result);
+    });
+}
+
+cublasStatus_t cublasDgemv_64(cublasHandle_t handle, cublasOperation_t trans, int64_t m, int64_t n,
+                              const double *alpha, const double *A, int64_t lda, const double *x,
+                              int64_t incx, const double *beta, double *y, int64_t incy)
+{
+    return blas_call(__func__, handle, [&] {
+        const int64_t in = trans == CUBLAS_OP_N ? n : m, out = trans == CUBLAS_OP_N ? m : n;
+        require_apart(x, in, y, out);
+        require_apart(A, lda * n, y, out);
+        cblas_dgemv(CblasColMajor, trans == CUBLAS_OP_N ? CblasNoTrans : CblasTrans, narrow(m),
+                    narrow(n), host_scalar(alpha), device_matrix(A, m, n, lda), narrow(lda),
+                    device_vector(x, in, incx), 1, 1,
+                    scaled(device_vector(y, out, incy), out, host_scalar(beta)), 1);
+    });
+}
+
+cublasStatus_t cublasDsymv_64(cublasHandle_t handle, cublasFillMode_t uplo, int64_t n,
+                              const double *alpha, const double *A, int64_t lda, const double *x,
+                              int64_t incx, const double *beta, double *y, int64_t incy)
+{
+    return blas_call(__func__, handle, [&] {
+        require_apart(x, n, y, n);
+        cblas_dsymv(CblasColMajor, uplo == CUBLAS_FILL_MODE_LOWER ? CblasLower : CblasUpper,
+                    narrow(n), host_scalar(alpha), device_matrix(A, n, n, lda), narrow(lda),
+                    device_vector(x, n, incx), 1, 1,
+                    scaled(device_vector(y, n, incy), n, host_scalar(beta)), 1);
+    });
+}
+
+cublasStatus_t cublasDsyrk_64(cublasHandle_t handle, cublasFillMode_t uplo, cublasOperation_t trans,
+                              int64_t n, int64_t k, const double *alpha, const double *A,
+                              int64_t lda, const double *beta, double *C, int64_t ldc)
+{
+    return blas_call(__func__, handle, [&] {
+        require(uplo == CUBLAS_FILL_MODE_LOWER && trans == CUBLAS_OP_N,
+                "only the lower, untransposed update is emulated");
+        require_apart(A, lda * k, C, ldc * (n - 1) + n);
+        const double *factor = device_matrix(A, n, k, lda);
+        double *updated = device_matrix(C, n, n, ldc);
+        for (int64_t j = 0; j < n; j++)
+            scaled(updated + j + j * ldc, n - j, host_scalar(beta));
+        cblas_dsyrk(CblasColMajor, CblasLower, CblasNoTrans, narrow(n), narrow(k),
+                    host_scalar(alpha), factor, narrow(lda), 1, updated, narrow(ldc));
+    });
+}

@@ -1,0 +1,13 @@
+if(CQR_SANITIZE MATCHES fuzzer)
+  foreach(reader mtx text npy npz mat json sdpa certificate)
+    add_executable(fuzz_${reader} entry.c readers.c)
+    target_compile_definitions(fuzz_${reader} PRIVATE READER="${reader}")
+    target_link_libraries(fuzz_${reader} PRIVATE cqr_io cqr_loader)
+    target_link_options(fuzz_${reader} PRIVATE -fsanitize=fuzzer)
+  endforeach()
+else()
+  # Compiled all the same, so that warnings and the linter see it.
+  add_library(fuzz_entry OBJECT entry.c)
+  target_compile_definitions(fuzz_entry PRIVATE READER="text")
+  target_link_libraries(fuzz_entry PRIVATE cqr_settings)
+endif()

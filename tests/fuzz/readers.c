@@ -1,0 +1,88 @@
+#include "tests/fuzz/readers.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "cqr/api.h"
+#include "cqr/io/problem_file.h"
+#include "cqr/io/sdpa.h"
+
+static void check_array(const array *data)
+{
+    volatile double sum = 0;
+    for (int64_t k = 0; data->values && k < (int64_t)array_size(data); k += 1 + k / 1024)
+        sum += data->values[k];
+    for (int64_t k = 0; k < data->entries.count; k++)
+        if ((uint64_t)data->entries.row[k] >= (uint64_t)data->shape[0] ||
+            (uint64_t)data->entries.column[k] >= (uint64_t)data->shape[1])
+            abort();
+}
+
+static fault_code read_as_array(arena *owner, const char *reader, buffer file, fault *error)
+{
+    const bool zip = is_npz(file), matlab = is_mat(file), numpy = is_npy(file);
+    const char *format = zip                      ? "npz"
+                         : matlab                 ? "mat"
+                         : numpy                  ? "npy"
+                         : is_matrix_market(file) ? "mtx"
+                                                  : "text";
+    if (strcmp(format, reader) != 0)
+        return FAIL(error, FAULT_INPUT, "it is another reader's");
+    array data;
+    TRY(parse_array(owner, file, (array_request){.shape = WANT_SQUARE_OR_VECTOR, .variable = "H"},
+                    &data, error));
+    check_array(&data);
+    return OK;
+}
+
+static fault_code read_as_problem(arena *owner, buffer file, cqr_problem **problem, fault *error)
+{
+    problem_data data;
+    TRY(decode_text(owner, &file, error));
+    TRY(parse_problem_json(owner, file.bytes, file.size, &data, error));
+    return build_problem(owner, &data, 0, problem, error);
+}
+
+static fault_code read_as_certificate(arena *owner, buffer file, fault *error)
+{
+    char text[] =
+        "{\"H\": [[4, 0], [0, 2]], \"g\": [-8, 0], \"beta\": -16, \"sigma\": 4, \"f0\": 1}";
+    cqr_problem *problem = NULL;
+    cqr_verdict verdict;
+    cqr_error cause;
+    TRY(read_as_problem(owner, (buffer){text, sizeof text - 1}, &problem, error));
+    if (cqr_verify(problem, file.bytes, NULL, &verdict, &cause) != CQR_OK)
+        return FAIL(error, FAULT_INPUT, "%s", cause.message);
+    if (verdict.accepted && verdict.lower_bound > -37.0L / 3) /* the true minimum */
+        abort();
+    return verdict.accepted ? OK : FAIL(error, FAULT_INPUT, "%s", verdict.reason);
+}
+
+static fault_code dispatch(arena *owner, const char *reader, buffer file, fault *error)
+{
+    cqr_problem *problem = NULL;
+    cqr_sdp *sdp = NULL;
+    TRY(undo_gzip(owner, &file, error));
+    if (strcmp(reader, "json") == 0)
+        return read_as_problem(owner, file, &problem, error);
+    if (strcmp(reader, "sdpa") == 0)
+        return parse_sdpa(owner, file, &sdp, error);
+    return strcmp(reader, "certificate") == 0 ? read_as_certificate(owner, file, error)
+                                              : read_as_array(owner, reader, file, error);
+}
+
+bool exercise_reader(const char *reader, const void *bytes, size_t size)
+{
+    char *copy = calloc(size + 1, 1); /* not an arena's, whose padding would hide a short overrun */
+    if (!copy)
+        abort();
+    arena memory = {0};
+    fault error = {0};
+    const fault_code code =
+        dispatch(&memory, reader, (buffer){memcpy(copy, bytes, size), size}, &error);
+    arena_release(&memory);
+    free(copy);
+    if (code != OK && error.message[0] == '\0')
+        abort();
+    return code == OK;
+}

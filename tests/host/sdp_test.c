@@ -1,0 +1,223 @@
+/* The engine on general SDPs with known answers. */
+#include <stdlib.h>
+
+#include "cqr/api.h"
+#include "cqr/io/sdpa.h"
+#include "host/anderson.h"
+#include "host/cone.h"
+#include "tests/support/testing.h"
+
+static cqr_sdp *from_sdpa(const char *text)
+{
+    fault error = {0};
+    cqr_sdp *sdp = NULL;
+    ASSERT_OK(
+        parse_sdpa(test_arena(), (buffer){formatted("%s", text), strlen(text)}, &sdp, &error));
+    return sdp;
+}
+
+static const cqr_sdp_summary *solve_sdp(const cqr_sdp *sdp, const char *device,
+                                        const char *settings)
+{
+    cqr_error error;
+    cqr_sdp_result *result = NULL;
+    ASSERT_OK(cqr_sdp_solve(sdp, options_from(formatted("device=%s %s", device, settings)), &result,
+                            &error));
+    arena_defer(test_arena(), handle_free, result);
+    return cqr_sdp_result_summary(result);
+}
+
+static void assert_optimum(const cqr_sdp_summary *summary, double value, double tolerance)
+{
+    cr_assert_eq(summary->status, CQR_OPTIMAL);
+    ASSERT_NEAR(summary->primal_objective, value, 10 * tolerance * (1 + fabs(value)));
+    ASSERT_NEAR(summary->dual_objective, value, 10 * tolerance * (1 + fabs(value)));
+    for (int k = 0; k < DIMACS_ERRORS; k++)
+        ASSERT_NEAR(summary->errors[k], 0, tolerance);
+}
+
+/* The Lovasz number of a cycle: maximize the sum of X's entries, with trace 1 and zeros on edges.
+ */
+static cqr_sdp *theta_of_cycle(int n)
+{
+    const char *text = formatted("%d\n1\n%d\n1", n + 1, n);
+    for (int i = 0; i < n; i++)
+        text = formatted("%s 0", text);
+    for (int i = 1; i <= n; i++) {
+        text = formatted("%s\n1 1 %d %d 1\n%d 1 %d %d 1", text, i, i, i + 1, i, i % n + 1);
+        for (int j = i; j <= n; j++)
+            text = formatted("%s\n0 1 %d %d 1", text, i, j);
+    }
+    return from_sdpa(text);
+}
+
+TEST_ON_EACH_DEVICE(sdp, odd_cycles_have_their_lovasz_numbers)
+{
+    for (int n = 5; n <= 41; n += 36) {
+        const cqr_sdp_summary *summary = solve_sdp(theta_of_cycle(n), device, "tol=1e-7");
+        assert_optimum(summary, -n * cos(M_PI / n) / (1 + cos(M_PI / n)), 1e-7);
+        cr_assert_str_eq(summary->device, device);
+    }
+}
+
+TEST_ON_EACH_DEVICE(sdp, a_solution_of_full_rank_is_projected_from_the_negative_side)
+{
+    /* Minimize X_12 with a unit diagonal: only one direction leaves the cone's interior. */
+    const int n = 70;
+    const char *text = formatted("%d\n1\n%d\n", n, n);
+    for (int i = 1; i <= n; i++)
+        text = formatted("%s 1", text);
+    for (int i = 1; i <= n; i++)
+        text = formatted("%s\n%d 1 %d %d 1", text, i, i, i);
+    assert_optimum(solve_sdp(from_sdpa(formatted("%s\n0 1 1 2 -0.5\n", text)), device, "tol=1e-7"),
+                   -1, 1e-7);
+}
+
+/* Minimize tr X + 3 u + v with X_12 = 1, given twice, and 1000 u + 1000 v = 2000: the optimum is 4.
+ */
+static const char MIXED[] =
+    "\"a remark\n* another\n 3 = mDIM\n 2 = nBLOCK\n {2, -2} = bLOCKsTRUCT\n{2.0, +4D0,\n 2e3}\n"
+    "0 1 1 1 -1\n0,1,2,2,-1\n0 2 1 1 -3\n0 2 2 2 -1\n1 1 1 2 1\n1 1 2 1 1\n2 1 2 1 2\n3 2 1 1 "
+    "1000\n3 2 2 2 1000\n";
+
+TEST_ON_EACH_DEVICE(sdp, mixed_blocks_with_a_redundant_constraint)
+{
+    const cqr_sdp_summary *summary = solve_sdp(from_sdpa(MIXED), device, "tol=1e-8");
+    const double X[] = {1, 1, 1, 1, 0, 2}, Z[] = {1, -1, -1, 1, 2, 0};
+    assert_optimum(summary, 4, 1e-8);
+    for (int k = 0; k < 6; k++) {
+        ASSERT_NEAR(summary->X[k], X[k], 1e-6);
+        ASSERT_NEAR(summary->Z[k], Z[k], 1e-6);
+    }
+    ASSERT_NEAR(summary->y[2], 1e-3, 1e-9);
+}
+
+TEST_ON_EACH_DEVICE(sdp, a_warm_start_at_the_answer_needs_almost_no_iterations)
+{
+    cqr_error error;
+    cqr_sdp *sdp = theta_of_cycle(41);
+    const cqr_sdp_summary *cold = solve_sdp(sdp, device, "tol=1e-9");
+    ASSERT_OK(cqr_sdp_set_start(sdp, cold->X, cold->y, &error));
+    const cqr_sdp_summary *warm = solve_sdp(sdp, device, "tol=1e-5");
+    cr_assert(warm->status == CQR_OPTIMAL && warm->iterations <= 2 && cold->iterations > 10);
+}
+
+TEST_ON_EACH_DEVICE(sdp, infeasibility_is_proved_by_a_ray)
+{
+    /* X_11 = X_22 = 1 and X_12 = 2 */
+    const cqr_sdp_summary *infeasible = solve_sdp(
+        from_sdpa("3\n1\n2\n1 1 4\n0 1 1 1 1\n1 1 1 1 1\n2 1 2 2 1\n3 1 1 2 1\n"), device, "");
+    const double *y = infeasible->y;
+    cr_assert(infeasible->status == CQR_PRIMAL_INFEASIBLE && !infeasible->inconsistent);
+    ASSERT_NEAR(y[0] + y[1] + 4 * y[2], 1, 1e-12);
+    cr_assert(y[0] < 0 && y[0] * y[1] - y[2] * y[2] >= -1e-7);
+
+    /* Minimize -X_11 with X_12 = 1 */
+    const cqr_sdp_summary *unbounded =
+        solve_sdp(from_sdpa("1\n1\n2\n2\n0 1 1 1 1\n1 1 1 2 1\n"), device, "");
+    cr_assert_eq(unbounded->status, CQR_DUAL_INFEASIBLE);
+    ASSERT_NEAR(unbounded->X[0], 1, 1e-9);
+    ASSERT_NEAR(unbounded->X[1], 0, 1e-7);
+    cr_assert_geq(unbounded->X[3], -1e-7);
+}
+
+TEST(sdp, inconsistent_equalities_are_reported)
+{
+    const char *const texts[] = {"2\n1\n2\n1 3\n1 1 1 1 1\n2 1 1 1 2\n",
+                                 "2\n1\n2\n1 3\n1 1 1 1 1\n"};
+    for (int k = 0; k < 2; k++) {
+        const cqr_sdp_summary *summary = solve_sdp(from_sdpa(texts[k]), "cpu", "");
+        cr_assert(summary->status == CQR_PRIMAL_INFEASIBLE && summary->inconsistent);
+    }
+}
+
+TEST(sdp, a_limit_gives_an_uncertified_point_with_its_errors)
+{
+    const cqr_sdp_summary *summary = solve_sdp(theta_of_cycle(41), "cpu", "max_iterations=2");
+    cr_assert(summary->status == CQR_UNCERTIFIED && summary->iterations == 2);
+    cr_assert_gt(summary->errors[0] + summary->errors[2], 1e-4);
+}
+
+TEST(sdp, sdplib_sample)
+{
+    const struct {
+        const char *name;
+        cqr_status status;
+        double value;
+    } problems[] = {{"theta1", CQR_OPTIMAL, 23},        {"truss1", CQR_OPTIMAL, -8.999996},
+                    {"truss4", CQR_OPTIMAL, -9.009996}, {"mcp100", CQR_OPTIMAL, 226.1574},
+                    {"qap5", CQR_OPTIMAL, -436},        {"infp1", CQR_DUAL_INFEASIBLE, 0},
+                    {"infd1", CQR_PRIMAL_INFEASIBLE, 0}};
+    for (size_t k = 0; k < sizeof problems / sizeof *problems; k++) {
+        fault error = {0};
+        buffer file;
+        ASSERT_OK(read_bytes(test_arena(),
+                             data_file(formatted("sdplib/%s.dat-s", problems[k].name)), &file,
+                             &error));
+        const cqr_sdp_summary *summary = solve_sdp(from_sdpa(file.bytes), "cpu", "");
+        cr_assert_eq(summary->status, problems[k].status, "%s", problems[k].name);
+        if (summary->status == CQR_OPTIMAL)
+            assert_optimum(summary, -problems[k].value, 1e-4);
+    }
+}
+
+TEST(sdpa, damaged_files_are_refused_with_line_and_cause)
+{
+    const char *const cases[][2] = {
+        {"", "ends before the number of constraints"},
+        {"999999999\n1\n2\n1\n",
+         "line 1: the number of constraints is 999999999, which is more than the file holds"},
+        {"1\n1\n2000000000\n1\n1 1 1 1 1\n", "GB of memory"},
+        {"1\n1\n2\n1\n1 1 3 1 1\n", "line 5: the entry lies outside its block"},
+        {"1\n1\n-2\n1\n1 1 1 2 1\n", "line 5: the entry lies off the diagonal"},
+        {"1\n1\n2\n1\n2 1 1 1 1\n", "line 5: the constraint is out of range"},
+        {"1\n1\n2\n1\n1 1 1 1 nan\n", "line 5: expected the value of an entry, but found 'nan'"},
+        {"1\n1\n2\n1\n1 1 1 1\n", "line 5: the file ends before the value"},
+        {"2\n1\n2\n1\n1 1 1 1 1\n", "line 5: the objective vector does not end"},
+        {"1\n1\n2\n1\n1 1 1 2 1\n1 1 2 1 3\n", "given twice"},
+    };
+    for (size_t k = 0; k < sizeof cases / sizeof *cases; k++) {
+        fault error = {0};
+        cqr_sdp *sdp = NULL;
+        cr_assert_neq(parse_sdpa(test_arena(),
+                                 (buffer){formatted("%s", cases[k][0]), strlen(cases[k][0])}, &sdp,
+                                 &error),
+                      OK, "%s", cases[k][0]);
+        ASSERT_MENTIONS(error.message, cases[k][1]);
+    }
+}
+
+TEST(cone, the_threshold_makes_the_trace_match)
+{
+    const double values[] = {-3, -1, 0.5, 2, 2, 7};
+    for (int t = -20; t <= 60; t += 4) {
+        const double threshold = cone_threshold(6, values, 0.5, t);
+        double trace = 0;
+        for (int i = 0; i < 6; i++)
+            trace += fmax(values[i] - threshold, 0);
+        ASSERT_NEAR(cone_trace(threshold, 0.5, t), 0.5 * trace, 1e-13);
+    }
+}
+
+TEST(anderson, a_linear_map_is_solved_in_a_few_steps_and_a_bad_mix_is_undone)
+{
+    const double rates[] = {0.99, 0.9, -0.5};
+    double images[ANDERSON_SLOTS][3] = {{0}}, x[3] = {0}, residual[3];
+    fault error = {0};
+    anderson accelerator;
+    ASSERT_OK(anderson_create(test_arena(), 3, &accelerator, &error));
+    for (int step = 0; step < 8; step++) {
+        for (int i = 0; i < 3; i++) {
+            images[accelerator.slot][i] = rates[i] * x[i] + 1;
+            residual[i] = images[accelerator.slot][i] - x[i];
+        }
+        anderson_step(&accelerator, residual, host_norm(3, residual));
+        zero_doubles(3, x);
+        for (int slot = 0; slot < ANDERSON_SLOTS; slot++)
+            host_add_multiple(3, accelerator.weights[slot], images[slot], x);
+    }
+    ASSERT_NEAR(x[0], 100, 1e-6);
+    const int last = (accelerator.slot + ANDERSON_SLOTS - 1) % ANDERSON_SLOTS;
+    anderson_step(&accelerator, residual, 1e6);
+    cr_assert(accelerator.weights[last] == 1 && !accelerator.mixed);
+}

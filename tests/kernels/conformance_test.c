@@ -1,0 +1,260 @@
+/* Every operation of the back-end interface, against its definition, on each device. Outputs and
+ * unused triangles start as NaN, so that reading them shows. */
+#include "kernels/sketch.h"
+#include "tests/support/testing.h"
+
+enum { N = 301, K = 7 }; /* not a multiple of any block size */
+
+static const double CLOSE = 1e-11;
+
+typedef struct {
+    double *host;
+    view on_device;
+} mirrored;
+
+static mirrored make(backend *device, int64_t rows, int64_t cols, uint64_t seed)
+{
+    const mirrored array = {doubles(rows * cols), backend_matrix(device, test_arena(), rows, cols)};
+    random_stream random = {seed << 40};
+    random_normals(&random, rows * cols, array.host);
+    for (int64_t k = 0; k < rows * cols && seed == 0; k++)
+        array.host[k] = NAN;
+    device->op->upload(device, array.host, array.on_device);
+    return array;
+}
+
+/* The host's copy is whole; the device's has NaN above the diagonal. */
+static mirrored make_symmetric(backend *device, int64_t n, uint64_t seed)
+{
+    const mirrored A = make(device, n, n, seed);
+    for (int pass = 0; pass < 2; pass++) {
+        for (int64_t j = 0; j < n; j++)
+            for (int64_t i = 0; i < j; i++)
+                A.host[i + j * n] = pass == 0 ? NAN : A.host[j + i * n];
+        if (pass == 0)
+            device->op->upload(device, A.host, A.on_device);
+    }
+    return A;
+}
+
+static double *fetch(backend *device, view A)
+{
+    double *host = doubles(A.rows * A.cols);
+    device->op->download(device, A, host);
+    cr_assert(!backend_failed(device), "%s", device->error.message);
+    return host;
+}
+
+static void assert_eigenpair(int64_t n, const double *A, double value, const double *vector,
+                             double tolerance)
+{
+    ASSERT_NEAR(host_norm(n, vector), 1, CLOSE);
+    for (int64_t i = 0; i < n; i++)
+        ASSERT_NEAR(host_dot(n, A + i * n, vector), value * vector[i], tolerance);
+}
+
+TEST_ON_EACH_DEVICE(conformance, vector_operations)
+{
+    backend *b = open_backend(device);
+    const int64_t n = 1200003; /* more than one launch's threads, and than the pinned buffer */
+    const mirrored x = make(b, n, 1, 1), z = make(b, n, 1, 2), y = make(b, n, 1, 0),
+                   unread = make(b, n, 1, 0);
+    b->op->combine(b, 2, x.on_device, 0, unread.on_device, 0, y.on_device);
+    b->op->combine(b, 0, unread.on_device, -3, z.on_device, 0.5, y.on_device);
+    const double *result = fetch(b, y.on_device);
+    double worst = 0;
+    for (int64_t i = 0; i < n; i++)
+        worst += fabs(result[i] - (x.host[i] - 3 * z.host[i]));
+    ASSERT_NEAR(worst, 0, 1e-9);
+    ASSERT_NEAR(b->op->dot(b, x.on_device, z.on_device), host_dot(n, x.host, z.host), 1e-8);
+    backend_scale(b, 1e200, x.on_device, y.on_device);
+    ASSERT_NEAR(b->op->norm(b, y.on_device) / 1e200, sqrt(host_dot(n, x.host, x.host)), 1e-9);
+}
+
+TEST_ON_EACH_DEVICE(conformance, matrix_vector_products)
+{
+    backend *b = open_backend(device);
+    const mirrored V = make(b, N, K, 1), A = make_symmetric(b, N, 2), x = make(b, N, 1, 3);
+    const mirrored along = make(b, K, 1, 0), y = make(b, N, 1, 0);
+    const view shared = backend_shared_matrix(b, test_arena(), A.host, N);
+    b->op->product(b, true, 2, V.on_device, x.on_device, 0, along.on_device);
+    b->op->symmetric_product(b, A.on_device, x.on_device, y.on_device);
+    b->op->product(b, false, -1, V.on_device, along.on_device, 3, y.on_device);
+    const double *coefficients = fetch(b, along.on_device), *result = fetch(b, y.on_device);
+    for (int64_t i = 0; i < N; i++) {
+        double expected = 3 * host_dot(N, A.host + i * N, x.host);
+        for (int64_t j = 0; j < K; j++)
+            expected -= V.host[i + j * N] * coefficients[j];
+        ASSERT_NEAR(result[i], expected, CLOSE);
+    }
+    ASSERT_NEAR(coefficients[K - 1], 2 * host_dot(N, V.host + (K - 1) * (int64_t)N, x.host), CLOSE);
+    cr_assert_arr_eq(fetch(b, shared), A.host, sizeof(double) * N * N);
+}
+
+TEST_ON_EACH_DEVICE(conformance, sparse_product)
+{
+    backend *b = open_backend(device);
+    const int64_t rows[] = {2, 0, 2, 2}, columns[] = {0, 0, 2, 0};
+    const double values[] = {1, 4, 5, 2};
+    const mirrored x = make(b, 3, 1, 1);
+    for (int64_t count = 0; count <= 4; count += 4) {
+        const mirrored y = make(b, 3, 1, 0);
+        fault error = {0};
+        csr_matrix A;
+        ASSERT_OK(csr_from_triplets(test_arena(), 3, 3, (triplets){count, rows, columns, values},
+                                    true, &A, &error));
+        b->op->sparse_product(b, b->op->share_sparse(b, test_arena(), &A), x.on_device,
+                              y.on_device);
+        const double *result = fetch(b, y.on_device);
+        ASSERT_NEAR(result[0], count ? 4 * x.host[0] + 3 * x.host[2] : 0, CLOSE);
+        ASSERT_NEAR(result[1], 0, 0);
+        ASSERT_NEAR(result[2], count ? 3 * x.host[0] + 5 * x.host[2] : 0, CLOSE);
+    }
+}
+
+TEST_ON_EACH_DEVICE(conformance, updates_of_lower_triangles)
+{
+    backend *b = open_backend(device);
+    const mirrored X = make_symmetric(b, N - 1, 1), V = make(b, N, K, 2),
+                   factors = make(b, K, 1, 3), Y = make(b, N, N, 0);
+    b->op->scale_columns(b, factors.on_device, V.on_device);
+    b->op->rank_update(b, 2, V.on_device, 0, Y.on_device);
+    b->op->rank_update(b, 9, view_columns(V.on_device, 0, 0), -1, Y.on_device);
+    b->op->combine_lower(b, 3, X.on_device, 1, 5, view_block(Y.on_device, 1, 1, N - 1, N - 1));
+    const double *result = fetch(b, Y.on_device);
+    for (int64_t j = 0; j < N; j++) {
+        for (int64_t i = j; i < N; i++) {
+            double expected = j == 0 ? 0 : 3 * X.host[i - 1 + (j - 1) * (N - 1)] + (i == j ? 5 : 0);
+            for (int64_t k = 0; k < K; k++)
+                expected -=
+                    2 * V.host[i + k * N] * V.host[j + k * N] * factors.host[k] * factors.host[k];
+            if (!(fabs(result[i + j * N] - expected) <= CLOSE))
+                ASSERT_NEAR(result[i + j * N], expected, CLOSE);
+        }
+    }
+    cr_assert(isnan(result[N]), "the upper triangle was written");
+}
+
+TEST_ON_EACH_DEVICE(conformance, scatter_and_gather)
+{
+    backend *b = open_backend(device);
+    const int64_t positions[] = {0, 5, N * N - 1};
+    const mirrored A = make_symmetric(b, N, 1), values = make(b, 3, 1, 2),
+                   gathered = make(b, 3, 1, 0);
+    backend_pattern *pattern = b->op->share_pattern(b, test_arena(), positions, 3);
+    b->op->scatter_add(b, pattern, values.on_device, A.on_device);
+    b->op->gather(b, pattern, A.on_device, gathered.on_device);
+    for (int k = 0; k < 3; k++)
+        ASSERT_NEAR(fetch(b, gathered.on_device)[k], A.host[positions[k]] + values.host[k], 0);
+}
+
+TEST_ON_EACH_DEVICE(conformance, inner_product_and_sketch)
+{
+    enum { BUCKETS = 1009 };
+    backend *b = open_backend(device);
+    const mirrored A = make_symmetric(b, N, 1), B = make_symmetric(b, N, 2);
+    const mirrored terms = make(b, N, 1, 0), buckets = make(b, BUCKETS, 1, 0),
+                   squares = make(b, BUCKETS, 1, 0);
+    b->op->inner_terms(b, A.on_device, B.on_device, terms.on_device);
+    b->op->sketch(b, A.on_device, buckets.on_device, squares.on_device);
+    const double *parts = fetch(b, terms.on_device), *sketch = fetch(b, buckets.on_device),
+                 *sizes = fetch(b, squares.on_device);
+    double *expected = doubles(BUCKETS), inner = 0, norm = 0;
+    for (int64_t p = 0; p < (int64_t)N * N; p++)
+        expected[p % BUCKETS] +=
+            p % N < p / N ? 0 : sketch_sign(p) * A.host[p] * (p % N == p / N ? 1 : M_SQRT2);
+    for (int k = 0; k < BUCKETS; k++) {
+        ASSERT_NEAR(sketch[k], expected[k], CLOSE);
+        inner += k < N ? parts[k] : 0;
+        norm += sizes[k];
+    }
+    ASSERT_NEAR(inner, host_dot((int64_t)N * N, A.host, B.host), 1e-9);
+    ASSERT_NEAR(norm, host_dot((int64_t)N * N, A.host, A.host), 1e-7);
+    ASSERT_NEAR(host_dot(BUCKETS, sketch, sketch), norm, 0.2 * norm);
+}
+
+TEST_ON_EACH_DEVICE(conformance, eigenpairs_of_any_range)
+{
+    backend *b = open_backend(device);
+    backend_eigen *solver = b->op->create_eigen(b, test_arena(), N, 0);
+    const index_range ranges[] = {{0, N}, {N - 3, 3}, {0, 5}, {N - 40, 40}, {0, 200}};
+    double *all = doubles(N), *values = doubles(N);
+    for (int k = 0; k < 5; k++) {
+        const mirrored A = make_symmetric(b, N, 1);
+        const index_range wanted = ranges[k], part = {wanted.first + 1, wanted.count - 1};
+        const index_range known = b->op->eigenvalues(
+            b, solver, A.on_device, (eigen_request){.wanted = wanted}, k ? values : all);
+        cr_assert(known.first <= wanted.first &&
+                  known.first + known.count >= wanted.first + wanted.count);
+        const double *vectors = fetch(b, b->op->eigenvectors(b, solver, A.on_device, part));
+        for (int64_t j = 0; j < part.count; j += 1 + j / 4) {
+            ASSERT_NEAR((k ? values : all)[part.first + j], all[part.first + j], CLOSE);
+            assert_eigenpair(N, A.host, all[part.first + j], vectors + j * N, CLOSE);
+        }
+    }
+}
+
+TEST_ON_EACH_DEVICE(conformance, inexact_eigenpairs_follow_a_moving_matrix)
+{
+    backend *b = open_backend(device);
+    backend_eigen *solver = b->op->create_eigen(b, test_arena(), N, 0);
+    const mirrored A = make_symmetric(b, N, 1);
+    double *values = doubles(N);
+    for (int step = 0; step < 12; step++) {
+        const bool top = step < 6;
+        A.host[0] = (top ? 1 : -1) * (200 + step);
+        b->op->upload(b, A.host, A.on_device);
+        const eigen_request request = {{top ? N - 4 - step : 0, 4 + step}, 1e-7, top ? 100 : -100};
+        const index_range extreme = {top ? N - 1 : 0, 1};
+        b->op->eigenvalues(b, solver, A.on_device, request, values);
+        assert_eigenpair(N, A.host, values[extreme.first],
+                         fetch(b, b->op->eigenvectors(b, solver, A.on_device, extreme)), 1e-7);
+        cr_assert_gt(fabs(values[extreme.first]), 200);
+    }
+}
+
+TEST_ON_EACH_DEVICE(conformance, batched_eigenpairs_fail_one_by_one)
+{
+    const int64_t n = 9, count = 4;
+    const double scales[] = {1, 1e150, NAN, 1e-150};
+    backend *b = open_backend(device);
+    double *matrices = doubles(count * n * n), *values = doubles(count * n);
+    for (int64_t k = 0; k < count; k++)
+        host_add_multiple(n * n, scales[k], make_symmetric(b, n, (uint64_t)k + 1).host,
+                          matrices + k * n * n);
+    const view A = backend_matrix(b, test_arena(), n, n * count);
+    b->op->upload(b, matrices, A);
+    b->op->eigen_batch(b, b->op->create_eigen(b, test_arena(), n, count + 1), A, values);
+    const double *vectors = fetch(b, A);
+    for (int64_t j = 0; j < count * n; j++) {
+        if (isnan(scales[j / n]))
+            cr_assert(isnan(values[j]));
+        else
+            assert_eigenpair(n, matrices + j / n * n * n, values[j], vectors + j * n,
+                             CLOSE * scales[j / n]);
+    }
+}
+
+TEST_ON_EACH_DEVICE(conformance, cholesky_accepts_only_definite_matrices)
+{
+    backend *b = open_backend(device);
+    backend_cholesky *workspace = b->op->create_cholesky(b, test_arena(), N);
+    const mirrored A = make_symmetric(b, N, 1), L = make(b, N, N, 0), x = make(b, N, 1, 2);
+    const double shifts[] = {0, NAN, 100};
+    for (int k = 0; k < 3; k++) {
+        b->op->combine_lower(b, 1, A.on_device, 0, shifts[k], L.on_device);
+        cr_assert_eq(b->op->factor(b, workspace, L.on_device), k == 2);
+    }
+    b->op->solve(b, workspace, L.on_device, x.on_device);
+    const double *solution = fetch(b, x.on_device);
+    for (int64_t i = 0; i < N; i++)
+        ASSERT_NEAR(host_dot(N, A.host + i * N, solution) + 100 * solution[i], x.host[i], CLOSE);
+}
+
+TEST_ON_EACH_DEVICE(conformance, a_plan_that_cannot_fit_names_both_sizes)
+{
+    fault error = {0};
+    cr_assert_neq(backend_reserve(open_backend(device), 1e15, &error), OK);
+    ASSERT_MENTIONS(error.message, "needs 1e+06 GB");
+    ASSERT_MENTIONS(error.message, "has");
+}
