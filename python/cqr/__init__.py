@@ -1,0 +1,25 @@
+"""Certified global minimizers of f0 + g's + s'Hs/2 + (beta/6)|s|^3 + (sigma/4)|s|^4.
+
+A thin layer over libcqr. Options are keyword arguments, named as in the C API.
+"""
+
+from cqr._batch import BatchResult, solve_batch
+from cqr._minimize import minimize
+from cqr._native import DeviceError, library
+from cqr._sdp import SdpResult, solve_sdp
+from cqr._solve import MinimizerSet, Problem, Result, Verdict, solve
+
+__version__: str = library.cqr_version().decode()
+__all__ = [
+    "BatchResult",
+    "DeviceError",
+    "MinimizerSet",
+    "Problem",
+    "Result",
+    "SdpResult",
+    "Verdict",
+    "minimize",
+    "solve",
+    "solve_batch",
+    "solve_sdp",
+]
