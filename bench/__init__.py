@@ -1,0 +1,1 @@
+"""Benchmarks against peers. Start them with bench/run."""
