@@ -50,14 +50,13 @@ def rqs_seconds(H: Any, g: Array, sigma: float, value: float) -> float:
     return min(right, default=math.inf)
 
 
-def run_glrt(
-    H: Any, g: Array, sigma: float, residual: float, extra_vectors: int
-) -> tuple[float, Array]:
+def run_glrt(H: Any, g: Array, sigma: float, residual: float) -> tuple[float, Array]:
+    """With room for all its Lanczos vectors, which spares GLRT its second pass."""
     from galahad import glrt
 
     started = time.perf_counter()
     wanted = {"stop_relative": 0.0, "stop_absolute": residual, "stopping_rule": 0, "itmax": 20000}
-    glrt.load_options({**glrt.initialize(), **wanted, "extra_vectors": extra_vectors})
+    glrt.load_options({**glrt.initialize(), **wanted, "extra_vectors": 200})
     status, r, v = 1, g.copy(), np.zeros(g.size)
     while status > 0:
         status, s, r, v = glrt.solve_problem(status, g.size, 4.0, sigma, r, v)

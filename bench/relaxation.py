@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import cqr
-from bench.common import Array, check, figure, random_problem, table, timed, RESULTS
+from bench.common import RESULTS, Array, check, figure, random_problem, table, timed
 from bench.sdp_peers import Answer, read_sdpa, run_command, run_csdp, run_scs
 
 N, BETA, SIGMA = 1000, 1.0, 4.0

@@ -125,7 +125,8 @@ def _scs(sdp: Sdp, tolerance: float, limit: float) -> Answer:
 
     data = {"A": sp.csc_matrix(-sdp.F[1:].T), "b": -sdp.F[[0]].toarray().ravel(), "c": sdp.c}
     cone = {"l": sum(-n for n in sdp.sizes if n < 0), "s": [n for n in sdp.sizes if n > 0]}
-    seconds, asked, scale, start = 0.0, tolerance, 0.1, {}
+    seconds, asked, scale = 0.0, tolerance, 0.1
+    start: dict[str, Array] = {}
     while seconds < limit and asked > 1e-14:
         settings = {"eps_abs": asked, "eps_rel": asked, "time_limit_secs": limit - seconds}
         solver = scs.SCS(data, cone, verbose=False, max_iters=10**9, scale=scale, **settings)

@@ -55,9 +55,8 @@ def against_glrt() -> None:
         plain, quick = timed(cqr.solve, H, g, proof="none", **settings)
         proved, result = timed(cqr.solve, H, g, **settings)
         check(result.status == "optimal", "not certified")
-        runs = [run_glrt(H, g, SIGMA, quick.residual, extra) for extra in (0, 100)]
-        for _, s in runs:
-            check(objective(H, g, 0, SIGMA, s) <= result.value * (1 - 1e-8), "GLRT is wrong")
+        runs = [run_glrt(H, g, SIGMA, quick.residual) for _ in range(2)]
+        check(objective(H, g, 0, SIGMA, runs[0][1]) <= result.value * (1 - 1e-8), "GLRT is wrong")
         peer, memory = min(run[0] for run in runs), from_files(H, g)[1] / 1e9
         rows.append([kind, peer, plain, plain / peer, proved, proved / peer, result.proof, memory])
     header = ["n = 10⁶", "GLRT, s", "no proof, s", "/ GLRT", "default, s", "/ GLRT", "proof", "GB"]

@@ -24,7 +24,7 @@ endif()
 
 # One object whose inner names are local, so that they cannot clash with a program's own.
 add_custom_command(OUTPUT libcqr.o
-  COMMAND ${CMAKE_LINKER} -r --force-group-allocation -o libcqr.o ${objects} $<TARGET_OBJECTS:cqr_loader>
+  COMMAND ${CMAKE_LINKER} -r -o libcqr.o ${objects} $<TARGET_OBJECTS:cqr_loader>
   COMMAND ${CMAKE_OBJCOPY} --wildcard --keep-global-symbol=cqr_* libcqr.o
   DEPENDS cqr_model cqr_host cqr_kernels cqr_loader ${objects} $<TARGET_OBJECTS:cqr_loader>
   COMMAND_EXPAND_LISTS VERBATIM)

@@ -7,7 +7,10 @@
 #include "kernels/support.h"
 
 enum {
-    WHOLE_ORDER = 64, /* up to here, all eigenvectors cost less than a subspace */
+    /* Up to these orders, all eigenvectors cost less than a subspace, and so does the full block.
+     */
+    WHOLE_ORDER = 64,
+    FULL_BLOCK_ORDER = 32,
     SPARSE_FALLBACK_ORDER =
         4096, /* up to here, a sparse H that defeats the subspace is made dense */
     /* Orders from which the GPU is expected to repay the second or so that it takes to start. */
@@ -22,7 +25,7 @@ typedef struct {
     monitor *watch;
     const solve_head_start *head_start;
     cqr_result *result;
-    bool on_gpu, uses_admm, full_block;
+    bool on_gpu, uses_admm, full_block, whole;
     arena scratch;
     admm_outcome admm;
     spectral_model model;
@@ -140,12 +143,16 @@ static fault_code conclude(solve_run *run, fault *error)
 {
     cqr_summary *summary = &run->result->summary;
     const bool negative = run->model.eigenvalues[0] < -run->model.resolution;
-    /* A flat direction from an unfinished subspace proves nothing. */
-    if (run->solution.unbounded && (negative || !run->watch->stopped)) {
-        declare_unbounded(run->result,
-                          negative
-                              ? "beta = sigma = 0, and H has a negative eigenvalue"
-                              : "beta = sigma = 0, and g is not in the range of the singular H");
+    /* A flat direction proves nothing if the subspace is unfinished, or H is known to be definite.
+     */
+    const hessian *H = &run->problem->reduced.H;
+    const bool flat =
+        !run->watch->stopped && !(H->proof.kind == BY_DOMINANCE && H->proof.floor > 0);
+    if (run->solution.unbounded && (negative || flat)) {
+        declare_unbounded(
+            run->result,
+            negative ? "beta = sigma = 0, and H has a negative eigenvalue"
+                     : "beta = sigma = 0, and H is singular to rounding, with g outside its range");
         return OK;
     }
     TRY(certify(run->problem, &run->model, &run->solution, run->options, run->result, error));
@@ -160,10 +167,7 @@ static fault_code conclude(solve_run *run, fault *error)
 
 static fault_code run_pipeline(solve_run *run, fault *error)
 {
-    const bool whole_by_choice = run->options->subspace == SUBSPACE_OFF && !run->uses_admm;
-    const bool given_eigenpairs = run->head_start && run->head_start->eigenvalues;
-    TRY(open_reduction(run, run->problem->n <= WHOLE_ORDER || whole_by_choice || given_eigenpairs,
-                       error));
+    TRY(open_reduction(run, run->whole, error));
     end_phase(run, PHASE_REDUCE);
     if (run->full_block)
         TRY(admm_on_full_block(run, error));
@@ -275,22 +279,31 @@ static fault_code solve_where_best(solve_run run, cqr_result **result, fault *er
     return attempt(run, result, error);
 }
 
-fault_code solve(cqr_problem *problem, monitor *watch, const solve_head_start *head_start,
-                 cqr_result **result, fault *error)
+static solve_run plan(cqr_problem *problem, monitor *watch, const solve_head_start *head_start)
 {
     const cqr_options *options = watch->options;
-    const double started = clock_seconds();
     solve_run run = {
         .problem = problem, .options = options, .watch = watch, .head_start = head_start};
     run.admm = head_start ? head_start->admm : run.admm;
     /* Without a regularizer there are no moments of the radius, and so no relaxation to solve. */
     run.uses_admm = options->method != METHOD_DIRECT && !regularizer_is_zero(problem->penalty);
-    run.full_block = run.uses_admm && !run.admm.ran &&
-                     (options->subspace == SUBSPACE_OFF || problem->n <= WHOLE_ORDER);
+    const bool admm_ahead = run.uses_admm && !run.admm.ran, off = options->subspace == SUBSPACE_OFF;
+    run.full_block = admm_ahead && (off || problem->n <= FULL_BLOCK_ORDER);
+    run.whole = problem->n <= (admm_ahead && !run.full_block ? FULL_BLOCK_ORDER : WHOLE_ORDER) ||
+                (off && !run.uses_admm) || (head_start && head_start->eigenvalues);
+    run.full_block |= admm_ahead && run.whole;
+    return run;
+}
+
+fault_code solve(cqr_problem *problem, monitor *watch, const solve_head_start *head_start,
+                 cqr_result **result, fault *error)
+{
+    const cqr_options *options = watch->options;
+    const double started = clock_seconds();
+    const solve_run run = plan(problem, watch, head_start);
     *result = NULL;
-    if (options->proof >= PROOF_NUMERICAL && problem->pair.H->kind == MATRIX_OPERATOR &&
-        (options->proof == PROOF_RIGOROUS ||
-         (problem->n > WHOLE_ORDER && (options->subspace != SUBSPACE_OFF || run.uses_admm))))
+    if (problem->pair.H->kind == MATRIX_OPERATOR &&
+        (options->proof == PROOF_RIGOROUS || (options->proof == PROOF_NUMERICAL && !run.whole)))
         return FAIL(
             error, FAULT_INPUT,
             "products with H give only a probabilistic proof: a stronger one needs its entries");

@@ -40,12 +40,13 @@ static char *align_up(char *address, uintptr_t alignment)
     return address + (alignment - (uintptr_t)address % alignment) % alignment;
 }
 
-static void prefer_huge_pages(char *block, size_t bytes)
+void advise_page_size(void *block, size_t bytes, bool huge)
 {
 #ifdef MADV_HUGEPAGE
     if (bytes >= 2 * (size_t)HUGE_PAGE_BYTES) {
         char *first = align_up(block, HUGE_PAGE_BYTES);
-        madvise(first, bytes - (size_t)(first - block), MADV_HUGEPAGE);
+        madvise(first, bytes - (size_t)(first - (char *)block),
+                huge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
     }
 #endif
 }
@@ -72,7 +73,7 @@ void *arena_allocate(arena *owner, int64_t count, size_t size)
     if (!entry)
         return NULL;
     char *block = align_up((char *)(entry + 1), ALIGNMENT);
-    prefer_huge_pages(block, (size_t)count * size);
+    advise_page_size(block, (size_t)count * size, true);
     return block;
 }
 

@@ -32,6 +32,10 @@ void arena_release(arena *owner);
 
 #define NEW(owner, type, count) ((type *)arena_allocate((owner), (count), sizeof(type)))
 
+/* Large blocks get huge pages, which are quicker to touch but take memory for their unused parts.
+ */
+void advise_page_size(void *block, size_t bytes, bool huge);
+
 /* The memory that this process may hope to use: the machine's, or its container's. */
 double host_memory_bytes(void);
 

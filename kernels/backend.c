@@ -27,7 +27,12 @@ fault_code backend_reserve(backend *self, double bytes, fault *error)
 
 view backend_matrix(backend *self, arena *owner, int64_t rows, int64_t cols)
 {
-    return (view){self->op->allocate(self, owner, rows * cols), 0, rows, cols, rows};
+    return (view){self->op->allocate(self, owner, rows * cols, false), 0, rows, cols, rows};
+}
+
+view backend_triangle(backend *self, arena *owner, int64_t order)
+{
+    return (view){self->op->allocate(self, owner, order * order, true), 0, order, order, order};
 }
 
 view backend_shared_matrix(backend *self, arena *owner, const double *host, int64_t order)

@@ -44,8 +44,8 @@ typedef struct {
     double (*free_bytes)(backend *self);
     double (*eigen_bytes)(backend *self, int64_t order, int64_t batch);
     double (*cholesky_bytes)(backend *self, int64_t order);
-    /* The contents are undefined. */
-    backend_array *(*allocate)(backend *self, arena *owner, int64_t count);
+    /* The contents are undefined. If only parts will be touched, the rest need take no memory. */
+    backend_array *(*allocate)(backend *self, arena *owner, int64_t count, bool partly_used);
     /* A read-only image of host data, which must outlive it. The CPU makes no copy. */
     backend_array *(*share)(backend *self, arena *owner, const double *host, int64_t count);
     /* Transfers of contiguous views. The host's buffer is free again on return. */
@@ -121,6 +121,7 @@ fault_code backend_check(const backend *self, fault *error);
 fault_code backend_reserve(backend *self, double bytes, fault *error);
 
 view backend_matrix(backend *self, arena *owner, int64_t rows, int64_t cols);
+view backend_triangle(backend *self, arena *owner, int64_t order);
 view backend_shared_matrix(backend *self, arena *owner, const double *host, int64_t order);
 
 /* y = a x */

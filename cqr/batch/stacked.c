@@ -135,7 +135,7 @@ static fault_code solve_chunk(stack *self, int64_t first, int64_t count, fault *
 #pragma omp parallel reduction(+ : remaining)
     {
         const int threads = limit_threads(1);
-#pragma omp for schedule(guided)
+#pragma omp for schedule(dynamic, 2)
         for (int64_t group = 0; group < count; group += LANES) {
             const int64_t end = min_index(group + LANES, count);
             quick_group(self, first + group, first + end,

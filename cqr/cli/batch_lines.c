@@ -71,7 +71,7 @@ static fault_code read_line(line_batch *self, span *line, bool *found, fault *er
     while ((c = gzgetc(self->stream)) >= 0 && c != '\n') {
         if (length == self->capacity) {
             const size_t capacity = 2 * self->capacity + FIRST_LINE_CAPACITY;
-            char *longer = capacity < 1e9 || (double)capacity < host_memory_bytes() / 16
+            char *longer = (double)capacity < 1e9 || (double)capacity < host_memory_bytes() / 16
                                ? realloc(self->line, capacity)
                                : NULL;
             if (!longer)

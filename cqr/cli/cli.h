@@ -41,8 +41,8 @@ typedef struct {
 fault_code parse_arguments(session *run, int command, int count, char **words, fault *error);
 void print_flags(int command);
 
-fault_code real_argument(const char *flag, const char *text, double *value, fault *error);
-fault_code whole_argument(const char *flag, const char *text, int64_t lowest, int64_t *value,
+fault_code real_argument(const char *name, const char *text, double *value, fault *error);
+fault_code whole_argument(const char *name, const char *text, int64_t lowest, int64_t *value,
                           fault *error);
 fault_code matrix_flags(const arguments *given, int *flags, fault *error);
 fault_code read_argument_array(session *run, arena *owner, const char *location,

@@ -88,10 +88,11 @@ static fault_code try_dialect(readings *all, buffer text, dialect style, table *
         }
     }
     fault_record(&failure, FAULT_INPUT,
-                 "lines %lld to %lld hold %lld x %lld numbers, and not %s%s%.0lld",
+                 "lines %lld to %lld hold %lld x %lld numbers, and not %s%s%.0lld%s",
                  (long long)found->first_line, (long long)found->last_line, (long long)rows,
                  (long long)cols, shapes[all->request.shape],
-                 all->request.length > 0 ? " of size " : "", (long long)all->request.length);
+                 all->request.length > 0 ? " of size " : "", (long long)all->request.length,
+                 found->first_line > 1 ? "; what comes before was taken for a heading" : "");
     note_failure(all, &failure, INT64_MAX);
     return OK;
 }

@@ -8,6 +8,8 @@
 
 enum { LONGEST_NUMBER = 128 };
 
+static const char FIELD_ENDS[] = ",;|\t \r\n\"";
+
 static bool is_padding(char c)
 {
     return is_blank(c) || c == '[' || c == ']';
@@ -81,6 +83,26 @@ static bool has_words(span text)
     return false;
 }
 
+/* What spreadsheets and R put in place of a number. It is never a label, a heading or a comment. */
+static bool is_missing_value(span field)
+{
+    static const char *const words[] = {"NA",      "N/A",     "null",  "None",  "#N/A",
+                                        "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?"};
+    for (size_t k = 0; k < sizeof words / sizeof *words; k++)
+        if (span_is(field, words[k]))
+            return true;
+    return false;
+}
+
+/* Under any delimiter, so that no dialect can pass the line off as a heading. */
+static bool has_missing_value(span line)
+{
+    for (const char *at = line.begin; at < line.end; at += strcspn(at, FIELD_ENDS) + 1)
+        if (is_missing_value((span){at, at + strcspn(at, FIELD_ENDS)}))
+            return true;
+    return false;
+}
+
 static row read_row(span line, dialect style, double *values)
 {
     row found = {0};
@@ -94,6 +116,8 @@ static row read_row(span line, dialect style, double *values)
             found.bad = gap;
         } else if (parse_number(field, style, &values[found.count])) {
             found.count++;
+        } else if (is_missing_value(field)) {
+            found.bad = field;
         } else if (first && has_words((span){field.begin, field.begin + 1})) {
             found.labelled = true;
         } else {
@@ -115,7 +139,8 @@ bool is_numbering(const double *values, int64_t count, int64_t stride)
 static bool next_row_text(line_reader *lines, span *line)
 {
     for (const char *start = lines->next; next_line(lines, line); start = lines->next) {
-        if (line->begin < line->end && *line->begin != '#' && *line->begin != '%') {
+        const span opening = {line->begin, line->begin + strcspn(line->begin, FIELD_ENDS)};
+        if (line->begin < line->end && (!strchr("#%", *line->begin) || is_missing_value(opening))) {
             line->begin = start;
             return true;
         }
@@ -156,8 +181,9 @@ fault_code read_table(buffer text, dialect style, table *data, fault *error)
         const row found = read_row(line, style, values);
         const bool empty = found.count == 0 && !found.labelled && !found.bad.begin;
         const bool in_preamble = data->rows == 0 || (data->rows == 1 && first.labelled);
-        const bool heading =
-            in_preamble && (found.bad.begin || found.count == 0) && has_words(line);
+        const bool heading = in_preamble && (found.bad.begin || found.count == 0) &&
+                             has_words(line) && !has_missing_value(line) &&
+                             (found.labelled || found.count < 2);
         data->rows = heading ? 0 : data->rows;
         if (empty || heading)
             continue;

@@ -117,7 +117,7 @@ static bool factor_dense(hessian *H, double floor)
 {
     backend *device = H->device;
     if (H->factor.rows == 0) {
-        H->factor = backend_matrix(device, H->owner, H->n, H->n);
+        H->factor = backend_triangle(device, H->owner, H->n);
         H->cholesky = device->op->create_cholesky(device, H->owner, H->n);
     }
     device->op->combine_lower(device, 1, H->dense, 0, -floor, H->factor);

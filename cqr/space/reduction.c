@@ -78,8 +78,12 @@ static fault_code whole_model(reduction *reduced, reduction_request request, mon
     for (int64_t j = 0; j < n && reduced->gradient_version != request.gradient_version; j++)
         reduced->components[j] = host_dot(n, reduced->eigenvectors + j * n, request.gradient);
     H->norm = fmax(-reduced->eigenvalues[0], reduced->eigenvalues[n - 1]);
-    *model = (spectral_model){n, reduced->eigenvalues, reduced->components, request.penalty,
-                              eigenvalue_resolution(n, H->norm)};
+    /* A diagonal matrix's eigenvalues are exact, so its large ones do not blur the leftmost. */
+    const bool exact =
+        H->pair->standard->kind != MATRIX_OPERATOR && matrix_is_diagonal(H->pair->standard);
+    *model =
+        (spectral_model){n, reduced->eigenvalues, reduced->components, request.penalty,
+                         eigenvalue_resolution(n, exact ? fabs(reduced->eigenvalues[0]) : H->norm)};
     if (first_not_finite(n, reduced->eigenvalues) >= 0 ||
         first_not_finite(n, reduced->components) >= 0)
         return FAIL(error, FAULT_NUMERICAL, "the eigendecomposition of H is not finite");

@@ -25,9 +25,11 @@ static double cholesky_bytes(backend *self, int64_t order)
     return 0;
 }
 
-static backend_array *allocate(backend *self, arena *owner, int64_t count)
+static backend_array *allocate(backend *self, arena *owner, int64_t count, bool partly_used)
 {
     double *data = backend_failed(self) ? NULL : NEW(owner, double, count);
+    if (data && partly_used)
+        advise_page_size(data, sizeof *data * (size_t)count, false);
     arena_check(owner, &self->error);
     return (backend_array *)data;
 }

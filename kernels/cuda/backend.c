@@ -24,8 +24,9 @@ static double free_bytes(backend *self)
                : NAN;
 }
 
-static backend_array *allocate(backend *self, arena *owner, int64_t count)
+static backend_array *allocate(backend *self, arena *owner, int64_t count, bool partly_used)
 {
+    (void)partly_used;
     return cuda_allocate(cuda_of(self), owner, sizeof(double) * (size_t)count);
 }
 

@@ -59,9 +59,9 @@ _SIGNATURES = """
     options_set_messages vppp  options_free vp
     solve ipppp  result_summary pp  result_set ppl  result_json ipipp  result_certificate ippp
     result_free vp  verify ipsppp
-    solve_batch illppppippp  batch_summary ppl  batch_message spl  batch_minimizers pp  batch_free vp
-    sdp_create ilplppp  sdp_add_entry iplllldp  sdp_set_start ipppp  sdp_free vp  sdp_solve ipppp
-    sdp_result_summary pp  sdp_result_free vp
+    solve_batch illppppippp  batch_summary ppl  batch_message spl  batch_minimizers pp
+    batch_free vp  sdp_create ilplppp  sdp_add_entry iplllldp  sdp_set_start ipppp  sdp_free vp
+    sdp_solve ipppp  sdp_result_summary pp  sdp_result_free vp
     function_create ilppppp  function_set_dense_hessian vpp  function_set_hessian_product vpp
     function_set_third_derivative vpp  function_free vp  minimize ippppp  run_get_summary pp
     run_free vp
@@ -125,4 +125,5 @@ def real_vector(values: ArrayLike, n: int, name: str) -> Array:
 def view(address: int, *shape: int) -> Array:
     """The library's memory as an array. Copy it to keep it."""
     count = int(np.prod(shape)) if len(shape) > 1 else shape[0]
-    return np.frombuffer((c.c_double * count).from_address(address)).reshape(shape)
+    memory: Any = (c.c_double * count).from_address(address)
+    return np.frombuffer(memory, dtype=np.float64).reshape(shape)

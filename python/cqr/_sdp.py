@@ -49,7 +49,7 @@ def _add_block(sdp: Handle, constraint: int, index: int, block: Any, shape: Any)
         dense = real_array(block, name)
         places = np.nonzero(dense)
         rows, columns, values = places[0], places[-1], dense[places]
-    # Only the symmetric part meets X. An entry also stands for its mirror image, so each gives half.
+    # Only the symmetric part meets X. An entry stands for its mirror too, so each gives half.
     for i, j, value in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
         share = value if i == j else value / 2
         call(library.cqr_sdp_add_entry, sdp, constraint, index, i, j, share)

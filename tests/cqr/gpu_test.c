@@ -137,7 +137,7 @@ static void fail_everything_in_turn(workload run, const instance *data, const ch
 TEST(gpu_failures, in_full_block_admm)
 {
     const instance data = random_instance(34, 1, 1);
-    fail_everything_in_turn(solve_dense, &data, "max_iterations=4");
+    fail_everything_in_turn(solve_dense, &data, "subspace=off max_iterations=4");
 }
 
 TEST(gpu_failures, on_the_subspace_path)

@@ -85,7 +85,7 @@ static void check_seed(uint64_t seed)
 {
     random_stream random = {seed * 0x2545F4914F6CDD1DU};
     const int family = (int)(seed % FAMILIES);
-    const int64_t sizes[] = {1, 2, 2, 2, 3, 4, 6, 9, 14, 30, 70, 70, 110},
+    const int64_t sizes[] = {1, 2, 2, 2, 3, 4, 6, 9, 14, 30, 40, 70, 110},
                   n = sizes[seed / FAMILIES % 13];
     instance data = planted(family, n, &random);
     rotate(&data, seed);

@@ -130,6 +130,14 @@ TEST(quadratic, without_a_regularizer_the_answer_is_newtons_or_unbounded)
     }
 }
 
+TEST(quadratic, a_diagonal_h_is_resolved_however_graded)
+{
+    const instance definite = {2, (double[]){1e-10, 0, 0, 1e10}, (double[]){1, 1}, NULL, 0, 0, 0};
+    const instance saddle = {2, (double[]){-1e-9, 0, 0, 1e9}, (double[]){0, 0}, NULL, 0, 1, 0};
+    ASSERT_NEAR(certified(solve_instance(&definite, ""))->value, -5e9, 1e-5);
+    ASSERT_NEAR(certified(solve_instance(&saddle, ""))->value, -2.5e-19, 1e-33);
+}
+
 TEST_ON_EACH_DEVICE(reuse, a_new_sigma_or_gradient_keeps_the_work_on_h)
 {
     instance data = random_instance(400, 1, 1);

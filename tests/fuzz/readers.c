@@ -9,9 +9,8 @@
 
 static void check_array(const array *data)
 {
-    volatile double sum = 0;
     for (int64_t k = 0; data->values && k < (int64_t)array_size(data); k += 1 + k / 1024)
-        sum += data->values[k];
+        (void)*(const volatile double *)&data->values[k];
     for (int64_t k = 0; k < data->entries.count; k++)
         if ((uint64_t)data->entries.row[k] >= (uint64_t)data->shape[0] ||
             (uint64_t)data->entries.column[k] >= (uint64_t)data->shape[1])
