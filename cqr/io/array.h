@@ -89,7 +89,7 @@ typedef struct {
 } archive;
 
 fault_code open_npz(arena *owner, buffer file, archive *opened, fault *error);
-fault_code open_mat(arena *owner, buffer file, archive *opened, fault *error);
+fault_code open_mat(arena *owner, buffer bytes, archive *opened, fault *error);
 fault_code open_archive(arena *owner, buffer file, archive *opened, fault *error);
 bool archive_has(const archive *opened, const char *name);
 fault_code archive_add_name(archive *opened, const char *name, size_t length, fault *error);

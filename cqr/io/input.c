@@ -121,11 +121,14 @@ static fault_code inflate_all(z_stream *stream, buffer packed, growing_buffer *d
 
 fault_code undo_gzip(arena *owner, buffer *file, fault *error)
 {
-    if (!starts_with(*file, "\x1f\x8b"))
-        return OK;
+    return starts_with(*file, "\x1f\x8b") ? decompress(owner, file, error) : OK;
+}
+
+fault_code decompress(arena *owner, buffer *file, fault *error)
+{
     z_stream stream = {0};
     growing_buffer data = {0};
-    if (inflateInit2(&stream, MAX_WBITS + 16) != Z_OK)
+    if (inflateInit2(&stream, MAX_WBITS + 32) != Z_OK)
         return FAIL(error, FAULT_MEMORY, "out of memory for gzip");
     const fault_code code = inflate_all(&stream, *file, &data, error);
     inflateEnd(&stream);

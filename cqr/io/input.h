@@ -14,6 +14,9 @@ typedef struct {
 fault_code read_bytes(arena *owner, const char *path, buffer *file, fault *error);
 fault_code undo_gzip(arena *owner, buffer *file, fault *error);
 
+/* Of data that is known to be in zlib's or gzip's format. */
+fault_code decompress(arena *owner, buffer *file, fault *error);
+
 /* Turns UTF-16 and UTF-32 into UTF-8, drops a byte-order mark, ends lines with LF or CRLF, and
  * replaces no-break spaces and typographic minus signs. Fails on binary data. */
 fault_code decode_text(arena *owner, buffer *file, fault *error);

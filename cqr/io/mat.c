@@ -9,7 +9,13 @@
 
 #include "cqr/io/array.h"
 
-enum { HEADER_SIZE = 128, TAG_SIZE = 8, VERSION_4_HEADER = 20, LARGEST_RATIO = 1100 };
+enum {
+    HEADER_SIZE = 128,
+    TAG_SIZE = 8,
+    VERSION_4_HEADER = 20,
+    LARGEST_RATIO = 1100,
+    DEEPEST_ELEMENT = 16
+};
 
 typedef struct {
     mat_t *mat;
@@ -31,31 +37,68 @@ static bool has_text_header(buffer file)
            starts_with(file, "MATLAB");
 }
 
-bool is_mat(buffer file)
+/* Version 4 has no magic. A variable opens with a type code, whose thousands give the byte order,
+ * its two sizes, a flag for complex, and its name's length. Returns its bytes, or 0 if it is none.
+ */
+static double version_4_size(buffer file, size_t at)
 {
-    /* Version 4 has no magic, but opens with a small type code, a flag, and a name's length. */
-    for (int swapped = 0; swapped < 2 && file.size > VERSION_4_HEADER; swapped++)
-        if (word_at(file, 0, swapped) < 1100 && word_at(file, 12, swapped) <= 1 &&
-            word_at(file, 16, swapped) >= 2 && word_at(file, 16, swapped) <= MAX_NAME)
-            return true;
-    return has_text_header(file);
+    static const int element_sizes[10] = {8, 4, 4, 2, 2, 1};
+    for (int swapped = 0; swapped < 2 && file.size - at > VERSION_4_HEADER; swapped++) {
+        const bool big_endian = swapped == (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
+        const double type = word_at(file, at, swapped) - (big_endian ? 1000 : 0);
+        const double parts = 1 + word_at(file, at + 12, swapped),
+                     name = word_at(file, at + 16, swapped);
+        if (type >= 0 && type < 60 && parts <= 2 && name >= 2 && name <= MAX_NAME)
+            return VERSION_4_HEADER + name +
+                   parts * element_sizes[(int)type / 10] * word_at(file, at + 4, swapped) *
+                       word_at(file, at + 8, swapped);
+    }
+    return 0;
 }
 
-/* libmatio reads what there is of a truncated variable, and does not complain. */
+bool is_mat(buffer file)
+{
+    return has_text_header(file) || version_4_size(file, 0) > 0;
+}
+
+/* libmatio allocates whatever an element claims, and reads what there is of it without complaint.
+ * So the lengths are checked first: of the variables, of what is compressed in them, and of their
+ * parts. */
+static fault_code check_elements(buffer data, bool swapped, int depth, fault *error)
+{
+    for (size_t at = 0; at + TAG_SIZE <= data.size;) {
+        const double type = word_at(data, at, swapped);
+        const bool packed_in_tag = type > UINT16_MAX;
+        buffer inside = {data.bytes + at + TAG_SIZE,
+                         packed_in_tag ? 0 : (size_t)word_at(data, at + 4, swapped)};
+        if (inside.size > data.size - at - TAG_SIZE)
+            return FAIL(error, FAULT_INPUT,
+                        "a variable claims %zu bytes, which is more than the file holds: it may be "
+                        "truncated",
+                        inside.size);
+        at += TAG_SIZE + (type == MAT_T_COMPRESSED ? inside.size : (inside.size + 7) / 8 * 8);
+        if (depth == DEEPEST_ELEMENT || (type != MAT_T_COMPRESSED && type != MAT_T_MATRIX))
+            continue;
+        arena scratch = {0};
+        if (type == MAT_T_MATRIX || decompress(&scratch, &inside, error) == OK)
+            check_elements(inside, swapped, depth + 1, error);
+        arena_release(&scratch);
+        TRY(error->code);
+    }
+    return OK;
+}
+
 static fault_code check_lengths(buffer file, fault *error)
 {
+    for (size_t at = 0; at < file.size && !has_text_header(file);
+         at += (size_t)version_4_size(file, at))
+        if (version_4_size(file, at) == 0 || version_4_size(file, at) > (double)(file.size - at))
+            return FAIL(error, FAULT_INPUT, "the variable at byte %zu is truncated or corrupt", at);
     if (!has_text_header(file) || file.bytes[125] == 2)
         return OK;
     const bool swapped = (file.bytes[126] == 'M') == (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
-    for (size_t at = HEADER_SIZE; at < file.size;
-         at += TAG_SIZE + (size_t)word_at(file, at + 4, swapped))
-        if (file.size - at < TAG_SIZE ||
-            word_at(file, at + 4, swapped) > (double)(file.size - at - TAG_SIZE))
-            return FAIL(
-                error, FAULT_INPUT,
-                "the variable at byte %zu claims more than the file holds: it may be truncated",
-                at);
-    return OK;
+    return check_elements((buffer){file.bytes + HEADER_SIZE, file.size - HEADER_SIZE}, swapped, 0,
+                          error);
 }
 
 static element_type type_of(enum matio_types type)
@@ -63,9 +106,9 @@ static element_type type_of(enum matio_types type)
     const bool is_real = type == MAT_T_DOUBLE || type == MAT_T_SINGLE;
     const bool is_signed =
         type == MAT_T_INT8 || type == MAT_T_INT16 || type == MAT_T_INT32 || type == MAT_T_INT64;
-    return (element_type){is_real     ? 'f'
-                          : is_signed ? 'i'
-                                      : 'u',
+    return (element_type){(char)(is_real     ? 'f'
+                                 : is_signed ? 'i'
+                                             : 'u'),
                           (int)Mat_SizeOf(type), false, true};
 }
 

@@ -15,7 +15,7 @@ typedef struct {
 } output_file;
 
 /* With a NULL path there is no file, and the result is NULL. */
-fault_code output_open(arena *owner, const char *path, output_file **file, fault *error);
+fault_code output_open(arena *owner, const char *path, output_file **opened, fault *error);
 
 /* Puts the files in place once all are safely on disk. NULL entries are passed over. */
 fault_code output_commit(int count, output_file *const *files, fault *error);

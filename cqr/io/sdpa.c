@@ -131,9 +131,7 @@ static int compare_entries(const void *left, const void *right)
 static fault_code drop_mirror_images(cqr_sdp *sdp, fault *error)
 {
     int64_t kept = 0;
-    if (sdp->entries)
-        qsort(sdp->entries, (size_t)sdp->problem.entry_count, sizeof *sdp->entries,
-              compare_entries);
+    qsort(sdp->entries, (size_t)sdp->problem.entry_count, sizeof *sdp->entries, compare_entries);
     for (int64_t k = 0; k < sdp->problem.entry_count; k++) {
         const sdp_entry entry = sdp->entries[k], *last = kept > 0 ? &sdp->entries[kept - 1] : NULL;
         if (!last || compare_entries(last, &entry) != 0)

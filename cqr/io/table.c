@@ -116,9 +116,8 @@ static row read_row(span line, dialect style, double *values)
             found.bad = gap;
         } else if (parse_number(field, style, &values[found.count])) {
             found.count++;
-        } else if (is_missing_value(field)) {
-            found.bad = field;
-        } else if (first && has_words((span){field.begin, field.begin + 1})) {
+        } else if (first && !is_missing_value(field) &&
+                   has_words((span){field.begin, field.begin + 1})) {
             found.labelled = true;
         } else {
             found.bad = field;

@@ -38,8 +38,7 @@ TEST(text, a_matrix_is_the_same_however_it_was_saved)
 {
     const char *const texts[] = {
         "1.5 -2\n-2 1234.5\n",
-        "\xef\xbb\xbf"
-        "1.5,-2\r\n-2,1234.5",
+        "\ufeff1.5,-2\r\n-2,1234.5",
         "1.5\t-2\r-2\t1234.5\r",
         "1,5;-2\n-2;1234,5\n",
         "1,5\t-2\n-2\t1.234,5\n",
@@ -53,8 +52,7 @@ TEST(text, a_matrix_is_the_same_however_it_was_saved)
         "\"\",\"V1\",\"V2\"\n\"1\",1.5,-2\n\"2\",-2,1234.5\n",
         "name;x;y\nx;1.5;-2\ny;-2;1234.5\n",
         ",,1.5,-2\n,,-2,1234.5\n",
-        "# remark\n15D-1 \xe2\x88\x92"
-        "2E0\n-.2d1 +1.2345E+03\n",
+        "# remark\n15D-1 \u22122E0\n-.2d1 +1.2345E+03\n",
         "[[1.5, -2],\n [-2, 1234.5]]\n",
         "%%MatrixMarket MATRIX Array Real Symmetric\n2 2\n1.5\n-2\n1234.5\n",
         "%%MatrixMarket matrix coordinate real symmetric\n2 2 4\n1 1 1\n1 2 -2\n2 2 1234.5\n1 1 "

@@ -7,8 +7,7 @@
 namespace
 {
 
-uint3 threadIdx, blockIdx;
-dim3 blockDim, gridDim;
+uint3 threadIdx, blockIdx, blockDim, gridDim;
 
 template <typename T> T on_device(T value)
 {
