@@ -1,6 +1,6 @@
 """The outer optimizer beside SciPy's trust-exact, and the paper's two convergence plots.
 
-The functions are those of Moré, Garbow and Hillstrom (1981), with their starts, as sums of squares.
+The functions are classic sums of squares, from their usual starts.
 """
 
 import warnings

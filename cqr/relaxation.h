@@ -1,4 +1,4 @@
-/* The paper's relaxation (3.8) as a block SDP. With z standing for |s|, its blocks are
+/* The paper's relaxation as a block SDP. With z standing for |s|, its blocks are
  *
  *     Y ~ [1 s'; s ss'],    Z1 ~ [1 z z^2; z z^2 z^3; z^2 z^3 z^4],    Z2 ~ [z z^2; z^2 z^3].
  *

@@ -26,6 +26,7 @@ typedef struct {
     const solve_head_start *head_start;
     cqr_result *result;
     bool on_gpu, uses_admm, full_block, whole;
+    bool complete; /* whether the model holds the whole answer */
     arena scratch;
     admm_outcome admm;
     spectral_model model;
@@ -44,11 +45,13 @@ static void end_phase(solve_run *run, solve_phase phase)
 static fault_code open_reduction(solve_run *run, bool whole, fault *error)
 {
     reduction *reduced = &run->problem->reduced;
+    const bool wants_small_block = run->uses_admm && !run->admm.ran && !run->full_block;
     const bool suits =
         reduced->device && (reduced->device != &reduced->cpu) == run->on_gpu &&
-        (reduced->whole ||
-         (!whole && reduced->vectors ==
-                        compressor_vectors(&run->problem->pair, reduced->device, run->options)));
+        (reduced->whole
+             ? whole || !wants_small_block
+             : !whole && reduced->vectors == compressor_vectors(&run->problem->pair,
+                                                                reduced->device, run->options));
     /* A kept factor would take device memory from the full block. */
     if (!suits || (run->full_block && !reduced->whole && reduced->H.has_factored)) {
         problem_drop_reduction(run->problem);
@@ -104,22 +107,27 @@ static fault_code admm_on_subspace(solve_run *run, fault *error)
                             error);
 }
 
-/* Finds the spectral model: of a subspace where one suffices, and of the whole space otherwise. */
 static fault_code reduce(solve_run *run, fault *error)
 {
     cqr_problem *problem = run->problem;
     const reduction_request request = {problem->standard_g, problem->gradient_version,
                                        problem->penalty};
-    const matrix_kind kind = problem->pair.standard->kind;
-    bool complete = false;
-    TRY(reduction_model(&problem->reduced, request, run->watch, &run->model, &complete, error));
-    const bool can_expand = kind == MATRIX_DENSE || (problem->pair.H->kind == MATRIX_SPARSE &&
-                                                     problem->n <= SPARSE_FALLBACK_ORDER);
-    if (complete || run->watch->stopped || !can_expand)
+    return reduction_model(&problem->reduced, request, run->watch, &run->model, &run->complete,
+                           error);
+}
+
+/* Where no small subspace holds the answer, polish and extraction get all the eigenvectors. */
+static fault_code expand_if_incomplete(solve_run *run, fault *error)
+{
+    const cqr_problem *problem = run->problem;
+    const bool can_expand =
+        problem->pair.standard->kind == MATRIX_DENSE ||
+        (problem->pair.H->kind == MATRIX_SPARSE && problem->n <= SPARSE_FALLBACK_ORDER);
+    if (run->complete || run->watch->stopped || !can_expand)
         return OK;
     options_say(run->options, false, "no small subspace holds the answer: taking all eigenvectors");
     TRY(open_reduction(run, true, error));
-    return reduction_model(&problem->reduced, request, run->watch, &run->model, &complete, error);
+    return reduce(run, error);
 }
 
 static fault_code polish_and_extract(solve_run *run, fault *error)
@@ -177,6 +185,8 @@ static fault_code run_pipeline(solve_run *run, fault *error)
     if (run->uses_admm && !run->admm.ran)
         TRY(admm_on_subspace(run, error));
     end_phase(run, PHASE_ADMM);
+    TRY(expand_if_incomplete(run, error));
+    end_phase(run, PHASE_REDUCE);
     TRY(polish_and_extract(run, error));
     end_phase(run, PHASE_EXTRACT);
     TRY(conclude(run, error));

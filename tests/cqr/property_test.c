@@ -1,4 +1,5 @@
-/* Seeded families of awkward problems. CQR_PROPERTY_CASES sets how many; the default is quick. */
+/* Seeded families of awkward problems. The seeds run from CQR_PROPERTY_FROM up to
+ * CQR_PROPERTY_CASES; the default is a quick sample. */
 #include <stdlib.h>
 
 #include "tests/support/testing.h"
@@ -67,7 +68,8 @@ static long double brute_force(const instance *data, int piece, long double cent
     for (int k = 0; k < ANGLES; k++)
         least = fminl(least,
                       values[k] = least_on_ray(data, piece, center + (k - ANGLES / 2.0L) * step));
-    for (int k = 0, refined = 0; k < ANGLES && data->n == 2 && depth < DEPTH && refined < 8; k++) {
+    for (int k = 0, refined = 0;
+         k < ANGLES && data->n == 2 && depth < DEPTH && refined < (depth == 0 ? 8 : 3); k++) {
         const bool dips =
             values[k] < values[(k + 1) % ANGLES] && values[k] <= values[(k + ANGLES - 1) % ANGLES];
         if (depth < DEPTH / 2 ? dips : values[k] == least && refined == 0) {
@@ -130,7 +132,9 @@ static void check_every_second_seed(uint64_t first)
 {
     const char *setting = getenv("CQR_PROPERTY_CASES");
     const uint64_t cases = setting ? strtoull(setting, NULL, 10) : QUICK_CASES;
-    for (uint64_t seed = first; seed < cases; seed += 2) {
+    const char *from = getenv("CQR_PROPERTY_FROM");
+    const uint64_t skipped = from ? strtoull(from, NULL, 10) / 2 * 2 : 0;
+    for (uint64_t seed = skipped + first; seed < cases; seed += 2) {
         check_seed(seed);
         arena_release(test_arena());
     }
