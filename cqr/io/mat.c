@@ -48,10 +48,11 @@ static double version_4_size(buffer file, size_t at)
         const double type = word_at(file, at, swapped) - (big_endian ? 1000 : 0);
         const double parts = 1 + word_at(file, at + 12, swapped),
                      name = word_at(file, at + 16, swapped);
-        if (type >= 0 && type < 60 && parts <= 2 && name >= 2 && name <= MAX_NAME)
-            return VERSION_4_HEADER + name +
-                   parts * element_sizes[(int)type / 10] * word_at(file, at + 4, swapped) *
-                       word_at(file, at + 8, swapped);
+        if (type < 0 || type >= 60 || parts > 2 || name < 2 || name > MAX_NAME)
+            continue;
+        const int element = element_sizes[(int)type / 10];
+        return VERSION_4_HEADER + name +
+               parts * element * word_at(file, at + 4, swapped) * word_at(file, at + 8, swapped);
     }
     return 0;
 }

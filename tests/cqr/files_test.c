@@ -55,8 +55,8 @@ TEST(text, a_matrix_is_the_same_however_it_was_saved)
         "# remark\n15D-1 \u22122E0\n-.2d1 +1.2345E+03\n",
         "[[1.5, -2],\n [-2, 1234.5]]\n",
         "%%MatrixMarket MATRIX Array Real Symmetric\n2 2\n1.5\n-2\n1234.5\n",
-        "%%MatrixMarket matrix coordinate real symmetric\n2 2 4\n1 1 1\n1 2 -2\n2 2 1234.5\n1 1 "
-        "0.5",
+        ("%%MatrixMarket matrix coordinate real symmetric\n2 2 4\n1 1 1\n1 2 -2\n2 2 1234.5\n1 1 "
+         "0.5"),
     };
     const double expected[] = {1.5, -2, -2, 1234.5};
     if (!setlocale(LC_ALL, "de_DE.UTF-8")) /* a locale with a decimal comma, where there is one */
