@@ -72,7 +72,11 @@ def main() -> None:
             )
             rows.append([f"{peer}, {form}", answer.seconds, verdict, ""])
     path.unlink()
-    rows += [[name, bars[name], "certified", fastest / bars[name]] for name in list(bars)[:2]]
+    for name in list(bars)[:2]:
+        ratio = round(min(fastest, LIMIT) / bars[name])
+        rows.append([name, bars[name], "certified", f"over {ratio}" if fastest > LIMIT else ratio])
+    if fastest > LIMIT:
+        bars["peers, stopped unfinished"] = LIMIT
     table("relaxation", ["n = 1000, β = 1", "seconds", "answer", "fastest peer / this"], rows)
 
     plot, axes = figure()
