@@ -5,7 +5,7 @@
 #include "tests/support/testing.h"
 
 enum { GENERIC, HARD, NEAR_HARD, CLUSTERED, NOT_TIGHT, BORDERLINE, FAMILIES };
-enum { QUICK_CASES = 900, ANGLES = 40, DEPTH = 10 };
+enum { QUICK_CASES = 900, LONG_RUN_SECONDS = 7200 };
 
 static double between(random_stream *random, double low, double high)
 {
@@ -34,53 +34,6 @@ static instance planted(int family, int64_t n, random_stream *random)
     return data;
 }
 
-/* The least M along a ray, by bisection on the inner or the outer piece where its slope rises. */
-static long double least_on_ray(const instance *data, int piece, long double angle)
-{
-    const long double u[] = {data->n == 1 ? copysignl(1, cosl(angle)) : cosl(angle), sinl(angle)};
-    long double slope = 0, curvature = 0;
-    for (int64_t i = 0; i < data->n; i++) {
-        slope += data->g[i] * u[i];
-        for (int64_t j = 0; j < data->n; j++)
-            curvature += u[i] * data->H[i * data->n + j] * u[j];
-    }
-    const long double b = data->beta, c = data->sigma,
-                      root = sqrtl(fmaxl(b * b - 12 * c * curvature, 0));
-    const long double turn = c > 0 ? (root - b) / (6 * c) : -curvature / b;
-    const long double reach =
-        c > 0 ? fabsl(b) / c + sqrtl(3 * fabsl(curvature) / c) + cbrtl(3 * fabsl(slope) / c) * 2
-              : 4 * fabsl(curvature) / b + sqrtl(4 * fabsl(slope) / b);
-    const long double pieces[2][2] = {{0, c > 0 ? fmaxl((-root - b) / (6 * c), 0) : 0},
-                                      {fmaxl(turn, 0), 2 * reach}};
-    long double low = pieces[piece][0], high = pieces[piece][1];
-    for (int step = 0; step < 48; step++) {
-        const long double z = (low + high) / 2;
-        *(slope + z * (curvature + z * (b / 2 + z * c)) < 0 ? &low : &high) = z;
-    }
-    return low * (slope + low * (curvature / 2 + low * (b / 6 + low * c / 4)));
-}
-
-/* For n = 1 or 2: a grid of angles, and a finer one around each of its local minima. */
-static long double brute_force(const instance *data, int piece, long double center,
-                               long double step, int depth)
-{
-    long double values[ANGLES], least = INFINITY;
-    for (int k = 0; k < ANGLES; k++)
-        least = fminl(least,
-                      values[k] = least_on_ray(data, piece, center + (k - ANGLES / 2.0L) * step));
-    for (int k = 0, refined = 0;
-         k < ANGLES && data->n == 2 && depth < DEPTH && refined < (depth == 0 ? 8 : 3); k++) {
-        const bool dips =
-            values[k] < values[(k + 1) % ANGLES] && values[k] <= values[(k + ANGLES - 1) % ANGLES];
-        if (depth < DEPTH / 2 ? dips : values[k] == least && refined == 0) {
-            least = fminl(least, brute_force(data, piece, center + (k - ANGLES / 2.0L) * step,
-                                             10 * step / ANGLES, depth + 1));
-            refined++;
-        }
-    }
-    return least;
-}
-
 static void check_seed(uint64_t seed)
 {
     random_stream random = {seed * 0x2545F4914F6CDD1DU};
@@ -103,9 +56,7 @@ static void check_seed(uint64_t seed)
     const bool tie = host_norm(n, data.g) == 0 && fabsl(least) < 1e-14 * objective;
     const long double tolerance = tie ? 1e-14 * objective : 1e-9L * fabsl(least);
     if (n <= 2) {
-        const long double searched = fminl(fminl(brute_force(&data, 0, 0, 2 * M_PIl / ANGLES, 0),
-                                                 brute_force(&data, 1, 0, 2 * M_PIl / ANGLES, 0)),
-                                           0);
+        const long double searched = brute_force_minimum(&data);
         cr_assert(fabsl(searched - least) <= tolerance,
                   "seed %d: brute force finds %.17Lg, not %.17Lg", (int)seed, searched, least);
         least = fminl(least, searched);
@@ -141,12 +92,14 @@ static void check_every_second_seed(uint64_t first)
 }
 
 /* In two halves, so that they run side by side. */
-TEST(families, methods_agree_and_bounds_hold_for_even_seeds)
+Test(families, methods_agree_and_bounds_hold_for_even_seeds, .fini = end_test,
+     .timeout = LONG_RUN_SECONDS)
 {
     check_every_second_seed(0);
 }
 
-TEST(families, methods_agree_and_bounds_hold_for_odd_seeds)
+Test(families, methods_agree_and_bounds_hold_for_odd_seeds, .fini = end_test,
+     .timeout = LONG_RUN_SECONDS)
 {
     check_every_second_seed(1);
 }

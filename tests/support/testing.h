@@ -85,6 +85,9 @@ void rescale(instance *data, double objective, double length);
 
 long double objective_at(const instance *data, const double *s);
 
+/* For n = 1 or 2 and W = I, by a search that shares nothing with the solver. */
+long double brute_force_minimum(const instance *data);
+
 /* From text such as "method=direct device=cuda". */
 cqr_options *options_from(const char *settings);
 
