@@ -147,6 +147,7 @@ static fault_code solve_on(arena *scratch, const cqr_sdp *sdp, bool on_gpu, moni
                                                          ? options->max_iterations
                                                          : DEFAULT_ITERATIONS,
                                    .equilibrate = true,
+                                   .long_memory = true,
                                    .certify = true,
                                    .start = sdp->start,
                                    .observe = observe,
@@ -166,7 +167,7 @@ static fault_code solve_on(arena *scratch, const cqr_sdp *sdp, bool on_gpu, moni
     backend cpu, *device = NULL;
     sdp_solution solution;
     TRY(placement_open(scratch, on_gpu, &cpu, &device, error));
-    TRY(sdp_solve(&result->memory, device, &problem, &settings, &solution, error));
+    TRY(sdp_solve_in_parts(&result->memory, device, &problem, &settings, &solution, error));
     const bool has_point = solution.status == SDP_SOLVED || solution.status == SDP_STOPPED;
     result->summary =
         (cqr_sdp_summary){.status = statuses[solution.status],

@@ -7,18 +7,25 @@
 /* A projection may err by this fraction of the last residual without misleading the acceleration.
  */
 static const double PROJECTION_ACCURACY = 0.03;
-/* At the end of a period the step moves by this power of each of its two signals, but only if that
- * comes to a factor within these limits: a change costs the acceleration its memory. */
-static const double STEP_GAIN = 0.3, LEAST_STEP_CHANGE = 1.5, MOST_STEP_CHANGE = 10;
-enum { FIRST_PERIOD = 20, FIRST_PERIOD_IF_GIVEN = 100, PERIOD_PER_GROWTH = 10 };
 
-static fault_code create_large_blocks(arena *owner, backend *device, admm_state *state,
+/* Ill-conditioned problems gain much from a long memory. It is nearly free while all the remembered
+ * iterates, this many doubles, stay in the cache. */
+enum { CACHED_DOUBLES = 1 << 18 };
+
+static int choose_memory(const standard_form *form, bool long_memory)
+{
+    const int64_t cached =
+        long_memory ? CACHED_DOUBLES / (form->point_size + form->constraints) : 0;
+    return (int)min_index(max_index(cached, ANDERSON_MEMORY), ANDERSON_LONGEST_MEMORY);
+}
+
+static fault_code create_large_blocks(arena *owner, backend *device, int slots, admm_state *state,
                                       fault *error)
 {
     const standard_form *form = &state->form;
     double bytes = 0;
     for (int64_t b = 0; b < form->block_count; b++) {
-        bytes += sdp_block_bytes(device, &form->blocks[b].shape);
+        bytes += large_block_bytes(device, &form->blocks[b].shape, slots);
         if (form->blocks[b].on_backend)
             bytes += 4.0 * sizeof(double) * (double)form->blocks[b].count;
     }
@@ -29,12 +36,12 @@ static fault_code create_large_blocks(arena *owner, backend *device, admm_state 
     TRY(arena_check(owner, error));
     for (int64_t b = 0; b < form->block_count; b++)
         if (form->blocks[b].on_backend)
-            TRY(large_block_create(owner, device, &form->blocks[b],
+            TRY(large_block_create(owner, device, &form->blocks[b], slots,
                                    &state->large[state->large_count++], error));
     return OK;
 }
 
-static fault_code create_vectors(arena *owner, admm_state *state, fault *error)
+static fault_code create_vectors(arena *owner, int memory, admm_state *state, fault *error)
 {
     const standard_form *form = &state->form;
     int64_t residual_size = form->host_size;
@@ -48,8 +55,8 @@ static fault_code create_vectors(arena *owner, admm_state *state, fault *error)
     state->y_change = NEW(owner, double, form->constraints);
     state->violation = NEW(owner, double, form->constraints);
     state->residual = NEW(owner, double, residual_size);
-    state->images = NEW(owner, double, (form->host_size + form->constraints) * ANDERSON_SLOTS);
-    return anderson_create(owner, residual_size, &state->accelerator, error);
+    state->images = NEW(owner, double, (form->host_size + form->constraints) * (memory + 1));
+    return anderson_create(owner, residual_size, memory, &state->accelerator, error);
 }
 
 static fault_code factor_gram(arena *owner, admm_state *state, fault *error)
@@ -60,32 +67,17 @@ static fault_code factor_gram(arena *owner, admm_state *state, fault *error)
     return definite ? OK : FAIL(error, FAULT_NUMERICAL, "the constraints' Gram matrix overflowed");
 }
 
-/* The step that makes the least-norm solution of the equalities as long as the cost. */
-static fault_code choose_first_step(admm_state *state, fault *error)
-{
-    const standard_form *form = &state->form;
-    copy_doubles(form->constraints, form->b, state->y_change);
-    TRY(sparse_cholesky_solve(state->gram, SOLVE_MATRIX, state->y_change, error));
-    csr_product(&form->A_transposed, state->y_change, state->scratch);
-    const double primal = host_norm(form->size, state->scratch),
-                 dual = host_norm(form->size, form->c);
-    state->step = primal > 0 && dual > 0 ? primal / dual : 1;
-    return OK;
-}
-
 fault_code admm_create(arena *owner, backend *device, const sdp_problem *problem,
                        const sdp_settings *settings, admm_state *state, fault *error)
 {
-    *state = (admm_state){
-        .control = {.period = settings->step > 0 ? FIRST_PERIOD_IF_GIVEN : FIRST_PERIOD,
-                    .given_step = settings->step},
-        .step = settings->step};
+    *state = (admm_state){0};
     TRY(form_build(owner, problem, settings->equilibrate, &state->form, error));
     TRY(factor_gram(owner, state, error));
     TRY(cone_workspace_create(owner, &state->form, &state->cones, error));
-    TRY(create_large_blocks(owner, device, state, error));
-    TRY(create_vectors(owner, state, error));
-    return state->step > 0 ? OK : choose_first_step(state, error);
+    const int memory = choose_memory(&state->form, settings->long_memory);
+    TRY(create_large_blocks(owner, device, memory + 1, state, error));
+    TRY(create_vectors(owner, memory, state, error));
+    return step_start(state, settings, error);
 }
 
 void admm_form_iterate(admm_state *state)
@@ -128,8 +120,7 @@ static fault_code project_large_blocks(admm_state *state, fault *error)
                                   .mix = state->mix,
                                   .projected = state->projected,
                                   .sketch = state->residual + state->form.host_size};
-    request.wants_size =
-        state->control.given_step == 0 && state->control.samples + 1 >= state->control.period;
+    request.wants_size = step_wants_size(&state->control);
     state->unseen_change = state->unseen_residual = state->large_size = state->dense_objective = 0;
     state->progress.rank = 0;
     for (int64_t k = 0; k < state->large_count; k++) {
@@ -226,41 +217,6 @@ double admm_change_norm(const admm_state *state)
     return sqrt(squares);
 }
 
-/* The step at which the two halves of the iterate, U and step (A'y - c), are equally long. */
-static double natural_step(admm_state *state)
-{
-    const standard_form *form = &state->form;
-    if (state->control.given_step > 0)
-        return state->control.given_step;
-    csr_product(&form->A_transposed, state->y, state->scratch);
-    host_add_multiple(form->size, -1, form->c, state->scratch);
-    const double ratio =
-        sqrt(host_dot(form->host_size, state->mix, state->mix) + state->large_size) /
-        host_norm(form->size, state->scratch);
-    return isnormal(ratio) ? ratio : state->step;
-}
-
-/* The step is drawn toward its natural size, and away from an imbalance between the residuals: a
- * longer one favours the dual. Periods lengthen, so that it settles. Returns whether it changed. */
-static bool adapt_step(admm_state *state)
-{
-    step_control *control = &state->control;
-    const double imbalance =
-        host_norm(state->form.constraints, state->violation) / admm_change_norm(state);
-    control->log_imbalance += log(fmin(fmax(imbalance, 1e-6), 1e6));
-    if (++control->samples < control->period)
-        return false;
-    const double change = STEP_GAIN * (log(natural_step(state) / state->step) -
-                                       control->log_imbalance / (double)control->samples);
-    control->log_imbalance = 0;
-    control->samples = 0;
-    control->period += control->period / PERIOD_PER_GROWTH;
-    if (fabs(change) < log(LEAST_STEP_CHANGE))
-        return false;
-    state->step *= fmin(fmax(exp(change), 1 / MOST_STEP_CHANGE), MOST_STEP_CHANGE);
-    return true;
-}
-
 static void store_image(admm_state *state)
 {
     const standard_form *form = &state->form;
@@ -276,7 +232,7 @@ static void mix_images(admm_state *state)
     const double *weights = state->accelerator.weights;
     zero_doubles(host_size, state->mix);
     zero_doubles(constraints, state->y);
-    for (int slot = 0; slot < ANDERSON_SLOTS; slot++) {
+    for (int slot = 0; slot < state->accelerator.slots; slot++) {
         const double *image = state->images + slot * (host_size + constraints);
         host_add_multiple(host_size, weights[slot], image, state->mix);
         host_add_multiple(constraints, weights[slot], image + host_size, state->y);
@@ -287,7 +243,8 @@ static void mix_images(admm_state *state)
 
 void admm_advance(admm_state *state)
 {
-    bool restart = adapt_step(state);
+    bool restart = step_adapt(state) || state->jumped;
+    state->jumped = false;
     for (int64_t k = 0; k < state->large_count; k++)
         restart |= !large_block_remembers(&state->large[k]);
     store_image(state);

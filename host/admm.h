@@ -11,19 +11,14 @@
 
 #include "host/cone.h"
 #include "host/large_block.h"
+#include "host/step.h"
 #include "kernels/cpu/sparse_cholesky.h"
 
 /* Added to the Gram matrix, whose diagonal is 1, so that redundant constraints do no harm. It
  * changes the path of the iteration but not its fixed points. */
 #define GRAM_REGULARIZATION 1e-10
 
-typedef struct {
-    double log_imbalance; /* of the primal against the dual residual, summed over the period */
-    int64_t samples, period;
-    double given_step; /* the caller's, or 0 */
-} step_control;
-
-typedef struct {
+struct admm_state {
     standard_form form;
     sparse_cholesky *gram;
     cone_workspace cones;
@@ -37,13 +32,15 @@ typedef struct {
     double *y, *y_change, *violation;      /* one a constraint; the violation is b - A u */
     double *residual;                      /* of the fixed point: the host's part, then sketches */
     double *images;                        /* Anderson's slots: the host's part of u, then y */
+    bool *confines;                        /* one a constraint, or NULL: see face.h */
+    bool jumped; /* y_change has been altered, so that the acceleration must start again */
     double residual_norm;
     double unseen_change;   /* squared norm of u - U outside x, in our scale */
     double unseen_residual; /* the same, estimated in the user's scale for the dual */
     double large_size;      /* squared norm of U on the back end, at the end of a period */
     double dense_objective;
     sdp_progress progress;
-} admm_state;
+};
 
 fault_code admm_create(arena *owner, backend *device, const sdp_problem *problem,
                        const sdp_settings *settings, admm_state *state, fault *error);

@@ -13,22 +13,30 @@ static const double SAFEGUARD = 2;
  * bounds the weights where the residual hardly changes, as it does on an infeasible problem. */
 static const double DIFFERENCE_REGULARIZATION = 1e-10, RESIDUAL_REGULARIZATION = 1e-8;
 
-fault_code anderson_create(arena *owner, int64_t size, anderson *accelerator, fault *error)
+fault_code anderson_create(arena *owner, int64_t size, int memory, anderson *accelerator,
+                           fault *error)
 {
+    const int64_t square = (int64_t)memory * memory;
     *accelerator = (anderson){.size = size,
+                              .memory = memory,
+                              .slots = memory + 1,
                               .previous = NEW(owner, double, size),
-                              .differences = NEW(owner, double, size *ANDERSON_MEMORY)};
+                              .differences = NEW(owner, double, (size * memory)),
+                              .later_slot = NEW(owner, int, memory),
+                              .gram = NEW(owner, double, square),
+                              .normal = NEW(owner, double, square),
+                              .weights = NEW(owner, double, memory + 1)};
     return arena_check(owner, error);
 }
 
-static int slot_before(int slot)
+static int slot_before(const anderson *accelerator, int slot)
 {
-    return (slot + ANDERSON_SLOTS - 1) % ANDERSON_SLOTS;
+    return (slot + accelerator->slots - 1) % accelerator->slots;
 }
 
 static void choose_slot(anderson *accelerator, int slot)
 {
-    zero_doubles(ANDERSON_SLOTS, accelerator->weights);
+    zero_doubles(accelerator->slots, accelerator->weights);
     accelerator->weights[slot] = 1;
     accelerator->mixed = false;
 }
@@ -37,7 +45,7 @@ void anderson_restart(anderson *accelerator)
 {
     choose_slot(accelerator, accelerator->slot);
     accelerator->kept = accelerator->next = 0;
-    accelerator->slot = (accelerator->slot + 1) % ANDERSON_SLOTS;
+    accelerator->slot = (accelerator->slot + 1) % accelerator->slots;
 }
 
 static void project_on_differences(const anderson *accelerator, const double *x, double *products)
@@ -47,26 +55,31 @@ static void project_on_differences(const anderson *accelerator, const double *x,
             host_dot(accelerator->size, accelerator->differences + j * accelerator->size, x);
 }
 
+static double *gram_column(const anderson *accelerator, int j)
+{
+    return accelerator->gram + (ptrdiff_t)j * accelerator->memory;
+}
+
 static void record_difference(anderson *accelerator, const double *residual)
 {
     const int column = accelerator->next;
     double *difference = accelerator->differences + column * accelerator->size;
     for (int64_t i = 0; i < accelerator->size; i++)
         difference[i] = residual[i] - accelerator->previous[i];
-    project_on_differences(accelerator, difference, accelerator->gram[column]);
+    project_on_differences(accelerator, difference, gram_column(accelerator, column));
     for (int j = 0; j < accelerator->kept; j++)
-        accelerator->gram[j][column] = accelerator->gram[column][j];
+        gram_column(accelerator, j)[column] = gram_column(accelerator, column)[j];
     accelerator->later_slot[column] = accelerator->slot;
-    accelerator->next = (column + 1) % ANDERSON_MEMORY;
+    accelerator->next = (column + 1) % accelerator->memory;
 }
 
 static void mix(anderson *accelerator, const double *residual, double norm)
 {
     const int k = accelerator->kept;
-    double normal[ANDERSON_MEMORY * ANDERSON_MEMORY], step[ANDERSON_MEMORY];
+    double *normal = accelerator->normal, step[ANDERSON_LONGEST_MEMORY];
     for (int j = 0; j < k; j++) {
         double *column = normal + (ptrdiff_t)j * k;
-        copy_doubles(k, accelerator->gram[j], column);
+        copy_doubles(k, gram_column(accelerator, j), column);
         column[j] += DIFFERENCE_REGULARIZATION * column[j] + RESIDUAL_REGULARIZATION * norm * norm;
     }
     project_on_differences(accelerator, residual, step);
@@ -78,7 +91,7 @@ static void mix(anderson *accelerator, const double *residual, double norm)
         return;
     for (int j = 0; j < k; j++) {
         accelerator->weights[accelerator->later_slot[j]] -= step[j];
-        accelerator->weights[slot_before(accelerator->later_slot[j])] += step[j];
+        accelerator->weights[slot_before(accelerator, accelerator->later_slot[j])] += step[j];
     }
     accelerator->mixed = true;
 }
@@ -86,7 +99,7 @@ static void mix(anderson *accelerator, const double *residual, double norm)
 void anderson_step(anderson *accelerator, const double *residual, double norm)
 {
     if (accelerator->mixed && !(norm <= SAFEGUARD * accelerator->previous_norm)) {
-        accelerator->slot = slot_before(accelerator->slot);
+        accelerator->slot = slot_before(accelerator, accelerator->slot);
         anderson_restart(accelerator);
         return;
     }
@@ -97,6 +110,6 @@ void anderson_step(anderson *accelerator, const double *residual, double norm)
     }
     copy_doubles(accelerator->size, residual, accelerator->previous);
     accelerator->previous_norm = norm;
-    accelerator->kept += accelerator->kept < ANDERSON_MEMORY;
-    accelerator->slot = (accelerator->slot + 1) % ANDERSON_SLOTS;
+    accelerator->kept += accelerator->kept < accelerator->memory;
+    accelerator->slot = (accelerator->slot + 1) % accelerator->slots;
 }

@@ -7,22 +7,24 @@
 
 #include "kernels/arena.h"
 
-enum { ANDERSON_MEMORY = 10, ANDERSON_SLOTS = ANDERSON_MEMORY + 1 };
+enum { ANDERSON_MEMORY = 10, ANDERSON_LONGEST_MEMORY = 50 };
 
 typedef struct {
     int64_t size;
-    int slot;   /* where the caller is to keep the current image */
-    int kept;   /* earlier images that are still of use */
-    int next;   /* the column of `differences` to overwrite */
-    bool mixed; /* whether the current point came from more than one image */
+    int memory, slots; /* the most differences, and one more for the images */
+    int slot;          /* where the caller is to keep the current image */
+    int kept;          /* earlier images that are still of use */
+    int next;          /* the column of `differences` to overwrite */
+    bool mixed;        /* whether the current point came from more than one image */
     double previous_norm;
     double *previous, *differences;
-    int later_slot[ANDERSON_MEMORY]; /* of the two images behind each difference */
-    double gram[ANDERSON_MEMORY][ANDERSON_MEMORY];
-    double weights[ANDERSON_SLOTS]; /* the next point is this mix of the slots */
+    int *later_slot;       /* of the two images behind each difference */
+    double *gram, *normal; /* of the differences, and room for its factor */
+    double *weights;       /* the next point is this mix of the slots */
 } anderson;
 
-fault_code anderson_create(arena *owner, int64_t size, anderson *accelerator, fault *error);
+fault_code anderson_create(arena *owner, int64_t size, int memory, anderson *accelerator,
+                           fault *error);
 
 /* Sets the weights and moves on to the next slot. If mixing has made the residual grow, the weights
  * lead back to the last plain image. */

@@ -41,15 +41,20 @@ static int64_t slot_columns(const sdp_block *shape)
     return factored ? max_index(MIN_SLOT_COLUMNS, shape->order / ORDER_PER_SLOT_COLUMN) : 0;
 }
 
-double sdp_block_bytes(backend *device, const sdp_block *block)
+double large_block_bytes(backend *device, const sdp_block *block, int slots)
 {
     if (!block_is_on_backend(block))
         return 0;
     const double n = (double)block->order;
     const double slot = slot_columns(block) > 0 ? (double)slot_columns(block) : n;
     const double vectors = 2 * (double)bucket_count(block->order) + 8 * n;
-    return sizeof(double) * (2 * n * n + ANDERSON_SLOTS * slot * n + vectors) +
+    return sizeof(double) * (2 * n * n + slots * slot * n + vectors) +
            device->op->eigen_bytes(device, block->order, 0);
+}
+
+double sdp_block_bytes(backend *device, const sdp_block *block)
+{
+    return large_block_bytes(device, block, ANDERSON_MEMORY + 1);
 }
 
 /* The report: U and the change at the pattern, the change's sketch and squares, the terms of
@@ -91,22 +96,23 @@ static void allocate_on_backend(arena *owner, large_block *large, int64_t incomi
     large->mix = backend_matrix(device, owner, n, n);
     large->work = backend_matrix(device, owner, n, n);
     large->history = large->slot_columns > 0
-                         ? backend_matrix(device, owner, n, ANDERSON_SLOTS * large->slot_columns)
-                         : backend_matrix(device, owner, n * n, ANDERSON_SLOTS);
+                         ? backend_matrix(device, owner, n, large->slots * large->slot_columns)
+                         : backend_matrix(device, owner, n * n, large->slots);
     large->incoming = backend_matrix(device, owner, incoming, 1);
     large->report = backend_matrix(device, owner, report_offset(large, REPORT_END), 1);
     backend_scale(device, 0, large->mix, large->mix);
     backend_scale(device, 0, large->history, large->history);
 }
 
-fault_code large_block_create(arena *owner, backend *device, const form_block *block,
+fault_code large_block_create(arena *owner, backend *device, const form_block *block, int slots,
                               large_block *large, fault *error)
 {
     const int64_t n = block->shape.order;
-    const int64_t incoming = max_index(max_index(n, block->count), ANDERSON_SLOTS);
+    const int64_t incoming = max_index(max_index(n, block->count), slots);
     *large = (large_block){
         .block = block,
         .device = device,
+        .slots = slots,
         .slot_columns = slot_columns(&block->shape),
         .buckets = bucket_count(n),
         .rank = block->trace >= 0 ? FIRST_RANK : n / 2,
@@ -303,17 +309,17 @@ void large_block_sketch_entries(const large_block *large, const double *x, doubl
         sketch[large->entry_bucket[k]] += large->entry_sign[k] * x[large->block->first + k];
 }
 
-void large_block_mix(large_block *large, const double weights[ANDERSON_SLOTS])
+void large_block_mix(large_block *large, const double *weights)
 {
     backend *device = large->device;
     if (large->slot_columns == 0) {
         const int64_t size = large->history.rows;
-        device->op->product(device, false, 1, large->history, send(large, weights, ANDERSON_SLOTS),
-                            0, (view){large->mix.array, 0, size, 1, size});
+        device->op->product(device, false, 1, large->history, send(large, weights, large->slots), 0,
+                            (view){large->mix.array, 0, size, 1, size});
         return;
     }
     device->op->rank_update(device, weights[large->slot], large->factor, 0, large->mix);
-    for (int slot = 0; slot < ANDERSON_SLOTS; slot++)
+    for (int slot = 0; slot < large->slots; slot++)
         if (slot != large->slot && weights[slot] != 0)
             device->op->rank_update(device, weights[slot], slot_factor(large, slot), 1, large->mix);
 }

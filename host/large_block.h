@@ -20,8 +20,8 @@ typedef struct {
     view report;   /* vectors for the host, gathered so that they cross at once */
     view factor;   /* of the latest projection, inside `work` */
     int64_t slot_columns; /* the widest factor that a slot holds; 0 if slots are full matrices */
-    int64_t slot_rank[ANDERSON_SLOTS];
-    int slot; /* of the latest projection */
+    int64_t slot_rank[ANDERSON_LONGEST_MEMORY + 1];
+    int slots, slot; /* their number, and that of the latest projection */
     int64_t buckets, rank;
     double threshold;
     double *values, *staging;
@@ -45,7 +45,10 @@ typedef struct {
     double dense_objective;
 } projection_report;
 
-fault_code large_block_create(arena *owner, backend *device, const form_block *block,
+/* What the block will take on the back end, or 0 if it stays on the host. */
+double large_block_bytes(backend *device, const sdp_block *block, int slots);
+
+fault_code large_block_create(arena *owner, backend *device, const form_block *block, int slots,
                               large_block *large, fault *error);
 
 fault_code large_block_project(large_block *large, const projection_request *request,
@@ -58,7 +61,7 @@ void large_block_sketch_entries(const large_block *large, const double *x, doubl
 bool large_block_remembers(const large_block *large);
 
 /* U = the weighted sum of the slots. */
-void large_block_mix(large_block *large, const double weights[ANDERSON_SLOTS]);
+void large_block_mix(large_block *large, const double *weights);
 
 /* Lower triangles of the latest projection, and of it minus U. The slots must be full matrices. */
 void large_block_download(const large_block *large, double *projection, double *change);

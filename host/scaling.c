@@ -1,5 +1,8 @@
 /* Ruiz equilibration under the constraint that cones are kept: an entry (i, j) of a semidefinite
- * block can be scaled only by a product d_i d_j. */
+ * block can be scaled only by a product d_i d_j.
+ *
+ * The constraints may leave D open, as those on the diagonal alone do. So it starts from the cost,
+ * with rows of equal weight, which is Jacobi's preconditioner for Z. */
 #include "host/form.h"
 
 #include <math.h>
@@ -11,6 +14,9 @@ enum { RUIZ_PASSES = 10 };
 
 /* Keeps one nearly empty index from stretching the cone without bound. */
 static const double SCALE_LIMIT = 1e3;
+
+/* A row of the cost counts as at least this share of the mean one, since A'y fills Z too. */
+static const double LIGHTEST_ROW = 0.1;
 
 static void normalize_rows(standard_form *form)
 {
@@ -25,44 +31,79 @@ static void normalize_rows(standard_form *form)
     }
 }
 
-/* Turns the squared norms of the block's columns of A into the factors to scale them by. */
-static void balance_block(form_block *block, double *columns, double *weight)
+/* Spreads each entry's share evenly over its row and its column. Returns the mean weight. */
+static double weigh_indices(const form_block *block, const double *columns, double *weight)
 {
     const int64_t n = block->shape.order;
-    double *own = columns + block->first, mean = 0;
+    double mean = 0;
     zero_doubles(n, weight);
     for (int64_t k = 0; k < block->count; k++) {
-        weight[entry_row(block, k)] += own[k] / 2;
-        weight[entry_column(block, k)] += own[k] / 2;
-        mean += own[k] / (double)n;
+        const double share = columns[block->first + k];
+        weight[entry_row(block, k)] += share / 2;
+        weight[entry_column(block, k)] += share / 2;
+        mean += share / (double)n;
     }
-    const bool fixed = block->trace >= 0 || block->shape.dense_cost.rows > 0 || mean == 0;
-    for (int64_t i = 0; i < n; i++) {
-        const double wanted = fixed ? 1 : pow(weight[i] > 0 ? weight[i] : mean, -0.125);
-        const double scale = fmin(fmax(block->scale[i] * wanted, 1 / SCALE_LIMIT), SCALE_LIMIT);
-        weight[i] = scale / block->scale[i];
+    return mean;
+}
+
+/* Multiplies the block's D by the wanted factors, as far as allowed, and writes what that does to
+ * each column of A. */
+static void scale_block(form_block *block, double *wanted, double *columns)
+{
+    const bool fixed = block->trace >= 0 || block->shape.dense_cost.rows > 0;
+    for (int64_t i = 0; i < block->shape.order; i++) {
+        const double scale =
+            fixed ? 1 : fmin(fmax(block->scale[i] * wanted[i], 1 / SCALE_LIMIT), SCALE_LIMIT);
+        wanted[i] = scale / block->scale[i];
         block->scale[i] = scale;
     }
     for (int64_t k = 0; k < block->count; k++)
-        own[k] = weight[entry_row(block, k)] * weight[entry_column(block, k)];
+        columns[block->first + k] = wanted[entry_row(block, k)] * wanted[entry_column(block, k)];
     if (block->trace >= 0)
         columns[block->trace] = 1;
 }
 
-static void balance_columns(standard_form *form, double *columns, double *weight)
+static void scale_columns(standard_form *form, const double *columns)
 {
     const csr_matrix *A = &form->A;
-    zero_doubles(form->size, columns);
-    for (int64_t k = 0; k < csr_entries(A); k++)
-        columns[A->column[k]] += A->value[k] * A->value[k];
-    for (int64_t b = 0; b < form->block_count; b++)
-        balance_block(&form->blocks[b], columns, weight);
     for (int64_t k = 0; k < csr_entries(A); k++)
         A->value[k] *= columns[A->column[k]];
     for (int64_t j = 0; j < form->size; j++) {
         form->c[j] *= columns[j];
         form->column_scale[j] *= columns[j];
     }
+    normalize_rows(form);
+}
+
+static void balance_cost(standard_form *form, double *columns, double *weight)
+{
+    for (int64_t j = 0; j < form->size; j++)
+        columns[j] = fabs(form->c[j]);
+    for (int64_t b = 0; b < form->block_count; b++) {
+        form_block *block = &form->blocks[b];
+        const double mean = weigh_indices(block, columns, weight);
+        const bool even = block->shape.nonnegative || !isnormal(mean);
+        for (int64_t i = 0; i < block->shape.order; i++)
+            weight[i] = even ? 1 : 1 / sqrt(fmax(weight[i] / mean, LIGHTEST_ROW));
+        scale_block(block, weight, columns);
+    }
+    scale_columns(form, columns);
+}
+
+static void balance_constraints(standard_form *form, double *columns, double *weight)
+{
+    const csr_matrix *A = &form->A;
+    zero_doubles(form->size, columns);
+    for (int64_t k = 0; k < csr_entries(A); k++)
+        columns[A->column[k]] += A->value[k] * A->value[k];
+    for (int64_t b = 0; b < form->block_count; b++) {
+        form_block *block = &form->blocks[b];
+        const double mean = weigh_indices(block, columns, weight);
+        for (int64_t i = 0; i < block->shape.order; i++)
+            weight[i] = mean == 0 ? 1 : pow(weight[i] > 0 ? weight[i] : mean, -0.125);
+        scale_block(block, weight, columns);
+    }
+    scale_columns(form, columns);
 }
 
 static void fill_ones(int64_t count, double *values)
@@ -88,10 +129,10 @@ fault_code form_scale(standard_form *form, bool equilibrate, fault *error)
     double *columns = NEW(&scratch, double, form->size);
     double *weight = NEW(&scratch, double, largest_order);
     const fault_code code = arena_check(&scratch, error);
-    for (int pass = 0; pass < RUIZ_PASSES && code == OK; pass++) {
-        balance_columns(form, columns, weight);
-        normalize_rows(form);
-    }
+    if (code == OK)
+        balance_cost(form, columns, weight);
+    for (int pass = 0; pass < RUIZ_PASSES && code == OK; pass++)
+        balance_constraints(form, columns, weight);
     arena_release(&scratch);
     return code;
 }

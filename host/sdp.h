@@ -66,6 +66,7 @@ typedef struct {
     int64_t max_iterations;
     double step; /* the first one, or 0 to choose it from the data */
     bool equilibrate;
+    bool long_memory; /* whether a small problem's acceleration may remember more steps */
     /* Whether to return X and Z, accept them only by their exact DIMACS errors, and look for
      * infeasibility. No block may then carry its trace or have a dense cost. */
     bool certify;
@@ -97,12 +98,18 @@ static inline int64_t sdp_block_size(const sdp_block *block)
     return block->nonnegative ? block->order : block->order * block->order;
 }
 
-/* What sdp_solve() will allocate on the back end for a block, the dense cost apart. */
+/* What sdp_solve() will allocate on the back end for a block, the dense cost apart, without
+ * long memory. */
 double sdp_block_bytes(backend *device, const sdp_block *block);
 
 /* The arena owns the solution's point. */
 fault_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
                      const sdp_settings *settings, sdp_solution *solution, fault *error);
+
+/* The same, after splitting the blocks that the data leave block diagonal. The settings must ask to
+ * certify. */
+fault_code sdp_solve_in_parts(arena *owner, backend *device, const sdp_problem *problem,
+                              const sdp_settings *settings, sdp_solution *solution, fault *error);
 
 /* Solves independent problems together, with one batched projection an iteration. Block 0 of each
  * is placed in lockstep, and all have one order. Each has its own settings, of which only the

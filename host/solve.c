@@ -1,6 +1,7 @@
 /* Runs the iteration on one problem, and decides when and how it has ended. */
 #include <math.h>
 
+#include "host/face.h"
 #include "host/point.h"
 #include "kernels/support.h"
 
@@ -126,10 +127,10 @@ static fault_code iterate(sdp_run *run, fault *error)
             TRY(test_for_rays(run, error));
             run->next_ray_test += max_index(FIRST_RAY_TEST, run->next_ray_test / 8);
         }
-        if (last)
+        if (last || run->solution->status != SDP_STOPPED)
             break;
-        if (run->solution->status == SDP_STOPPED)
-            admm_advance(&run->state);
+        face_push_multipliers(&run->state, settings->tolerance);
+        admm_advance(&run->state);
     }
     return OK;
 }
@@ -150,7 +151,10 @@ static fault_code prepare(arena *owner, arena *scratch, backend *device, const s
     if (settings->certify || settings->start.X)
         TRY(judge_create(scratch, problem, form, &run->judge, error));
     TRY(point_load(&run->state, settings->start, run->judge.matrix, error));
-    return settings->certify ? test_consistency(run, error) : OK;
+    if (!settings->certify)
+        return OK;
+    TRY(face_start_multipliers(scratch, &run->state, settings->tolerance, error));
+    return test_consistency(run, error);
 }
 
 fault_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,

@@ -62,15 +62,110 @@ TEST_ON_EACH_DEVICE(sdp, odd_cycles_have_their_lovasz_numbers)
 
 TEST_ON_EACH_DEVICE(sdp, a_solution_of_full_rank_is_projected_from_the_negative_side)
 {
-    /* Minimize X_12 with a unit diagonal: only one direction leaves the cone's interior. */
+    /* Minimize X_12 with a unit diagonal: only one direction leaves the cone's interior. A last
+     * constraint, on the sum of the other neighbours, keeps the block in one piece. */
     const int n = 70;
-    const char *text = formatted("%d\n1\n%d\n", n, n);
-    for (int i = 1; i <= n; i++)
-        text = formatted("%s 1", text);
+    const char *text = formatted("%d\n1\n%d\n", n + 1, n);
+    for (int i = 1; i <= n + 1; i++)
+        text = formatted("%s %d", text, i <= n);
     for (int i = 1; i <= n; i++)
         text = formatted("%s\n%d 1 %d %d 1", text, i, i, i);
+    for (int i = 2; i < n; i++)
+        text = formatted("%s\n%d 1 %d %d 1", text, n + 1, i, i + 1);
     assert_optimum(solve_sdp(from_sdpa(formatted("%s\n0 1 1 2 -0.5\n", text)), device, "tol=1e-7"),
                    -1, 1e-7);
+}
+
+static void free_sdp(void *sdp)
+{
+    cqr_sdp_free(sdp);
+}
+
+static cqr_sdp *blank_sdp(int64_t order, int64_t constraints, const double *b)
+{
+    cqr_error error;
+    cqr_sdp *sdp = NULL;
+    ASSERT_OK(cqr_sdp_create(1, &order, constraints, b, &sdp, &error));
+    arena_defer(test_arena(), free_sdp, sdp);
+    return sdp;
+}
+
+static void add(cqr_sdp *sdp, int64_t constraint, int64_t row, int64_t column, double value)
+{
+    cqr_error error;
+    ASSERT_OK(cqr_sdp_add_entry(sdp, constraint, 0, row, column, value, &error));
+}
+
+/* X_ii = (i + 1)^2, and the cost rewards X_ij along paths through the indices that are equal modulo
+ * 3, but for the multiples of 3, which stand alone. */
+TEST_ON_EACH_DEVICE(sdp, a_block_diagonal_problem_in_disguise_is_answered_in_its_own_order)
+{
+    enum { N = 14 };
+    double b[N], value = 0;
+    for (int i = 0; i < N; i++)
+        b[i] = (i + 1) * (i + 1);
+    cqr_sdp *sdp = blank_sdp(N, N, b);
+    for (int i = 0; i < N; i++) {
+        add(sdp, i, i, i, 1);
+        if (i % 3 != 0 && i + 3 < N) {
+            add(sdp, CQR_SDP_COST, i, i + 3, -1);
+            value -= 2 * (i + 1) * (i + 4);
+        }
+    }
+    const cqr_sdp_summary *summary = solve_sdp(sdp, device, "tol=1e-9");
+    assert_optimum(summary, value, 1e-9);
+    cr_assert_str_eq(summary->device, device);
+    for (int i = 0; i < N; i++) {
+        for (int j = 0; j < N; j++) {
+            const bool joined = i == j || (i % 3 == j % 3 && i % 3 != 0);
+            const double off_diagonal = joined && abs(i - j) == 3 ? -1 : 0;
+            ASSERT_NEAR(summary->X[i * N + j], joined ? (i + 1) * (j + 1) : 0, 1e-5);
+            ASSERT_NEAR(summary->Z[i * N + j], i == j ? -summary->y[i] : off_diagonal, 1e-7);
+        }
+    }
+    cqr_error error;
+    ASSERT_OK(cqr_sdp_set_start(sdp, summary->X, summary->y, &error));
+    cr_assert_leq(solve_sdp(sdp, device, "tol=1e-5")->iterations, 2);
+}
+
+/* The bisection of a cycle with a reward for X_11's row, which the constraint X e = 0 cancels but
+ * no finite multiplier does. The optimum is n times the second eigenvalue of the Laplacian. */
+TEST_ON_EACH_DEVICE(sdp, a_constraint_that_leaves_no_interior_does_not_stall_the_iteration)
+{
+    enum { N = 40 };
+    double b[N + 1] = {0};
+    for (int i = 0; i < N; i++)
+        b[i] = 1;
+    for (int sign = -1; sign <= 1; sign += 2) {
+        cqr_sdp *sdp = blank_sdp(N, N + 1, b);
+        for (int i = 0; i < N; i++) {
+            add(sdp, i, i, i, 1);
+            add(sdp, CQR_SDP_COST, i, i, 2);
+            add(sdp, CQR_SDP_COST, i, (i + 1) % N, -1);
+            add(sdp, CQR_SDP_COST, 0, i, i == 0 ? -2 : -1);
+            for (int j = i; j < N; j++)
+                add(sdp, N, i, j, sign);
+        }
+        assert_optimum(solve_sdp(sdp, device, "tol=1e-5 max_iterations=500"),
+                       N * (2 - 2 * cos(2 * M_PI / N)), 1e-5);
+    }
+}
+
+TEST(sdp, only_a_semidefinite_constraint_starts_with_a_large_multiplier)
+{
+    /* tr X = 1, and X_11 + X_22 + X_33 + 2 a (X_12 + X_23) = 0: semidefinite up to a = 0.707. */
+    const double b[] = {1, 0}, couplings[] = {0.7, 0.72};
+    for (int k = 0; k < 2; k++) {
+        cqr_sdp *sdp = blank_sdp(4, 2, b);
+        for (int i = 0; i < 4; i++) {
+            add(sdp, 0, i, i, 1);
+            add(sdp, 1, i, i, i < 3);
+            add(sdp, 1, i, (i + 1) % 4, i < 2 ? couplings[k] : 0);
+            add(sdp, CQR_SDP_COST, 0, i, 1);
+        }
+        const double y = solve_sdp(sdp, "cpu", "max_iterations=1")->y[1];
+        cr_assert(k == 0 ? y < -100 : y == 0, "y = %g", y);
+    }
 }
 
 /* Minimize tr X + 3 u + v with X_12 = 1, given twice, and 1000 u + 1000 v = 2000: the optimum is 4.
@@ -146,6 +241,7 @@ TEST(sdp, sdplib_sample)
         double value;
     } problems[] = {{"theta1", CQR_OPTIMAL, 23},        {"truss1", CQR_OPTIMAL, -8.999996},
                     {"truss4", CQR_OPTIMAL, -9.009996}, {"mcp100", CQR_OPTIMAL, 226.1574},
+                    {"gpp100", CQR_OPTIMAL, -44.9435},  {"mcp124-1", CQR_OPTIMAL, 141.9905},
                     {"qap5", CQR_OPTIMAL, -436},        {"infp1", CQR_DUAL_INFEASIBLE, 0},
                     {"infd1", CQR_PRIMAL_INFEASIBLE, 0}};
     for (size_t k = 0; k < sizeof problems / sizeof *problems; k++) {
@@ -202,10 +298,10 @@ TEST(cone, the_threshold_makes_the_trace_match)
 TEST(anderson, a_linear_map_is_solved_in_a_few_steps_and_a_bad_mix_is_undone)
 {
     const double rates[] = {0.99, 0.9, -0.5};
-    double images[ANDERSON_SLOTS][3] = {{0}}, x[3] = {0}, residual[3];
+    double images[ANDERSON_MEMORY + 1][3] = {{0}}, x[3] = {0}, residual[3];
     fault error = {0};
     anderson accelerator;
-    ASSERT_OK(anderson_create(test_arena(), 3, &accelerator, &error));
+    ASSERT_OK(anderson_create(test_arena(), 3, ANDERSON_MEMORY, &accelerator, &error));
     for (int step = 0; step < 8; step++) {
         for (int i = 0; i < 3; i++) {
             images[accelerator.slot][i] = rates[i] * x[i] + 1;
@@ -213,11 +309,11 @@ TEST(anderson, a_linear_map_is_solved_in_a_few_steps_and_a_bad_mix_is_undone)
         }
         anderson_step(&accelerator, residual, host_norm(3, residual));
         zero_doubles(3, x);
-        for (int slot = 0; slot < ANDERSON_SLOTS; slot++)
+        for (int slot = 0; slot < accelerator.slots; slot++)
             host_add_multiple(3, accelerator.weights[slot], images[slot], x);
     }
     ASSERT_NEAR(x[0], 100, 1e-6);
-    const int last = (accelerator.slot + ANDERSON_SLOTS - 1) % ANDERSON_SLOTS;
+    const int last = (accelerator.slot + accelerator.slots - 1) % accelerator.slots;
     anderson_step(&accelerator, residual, 1e6);
     cr_assert(accelerator.weights[last] == 1 && !accelerator.mixed);
 }
