@@ -32,6 +32,20 @@ void arena_release(arena *owner);
 
 #define NEW(owner, type, count) ((type *)arena_allocate((owner), (count), sizeof(type)))
 
+/* While a pool is open, what its thread's arenas release is kept for their next allocations. So a
+ * loop over like problems goes to the heap only in its first rounds. Memory from a pool is ordinary
+ * memory: it may outlive the pool, and be released by any thread. */
+enum { POOL_CLASSES = 72 };
+
+typedef struct arena_pool {
+    struct arena_pool *outer;
+    arena_entry *spare[POOL_CLASSES]; /* by size */
+    int64_t heap_allocations;
+} arena_pool;
+
+void arena_pool_open(arena_pool *pool);
+void arena_pool_close(arena_pool *pool);
+
 /* Large blocks get huge pages, which are quicker to touch but take memory for their unused parts.
  */
 void advise_page_size(void *block, size_t bytes, bool huge);

@@ -5,8 +5,8 @@
 
 #include "kernels/backend.h"
 
-/* Raised whenever backend.h or this file changes the layout of anything. */
-enum { DEVICE_MODULE_VERSION = 1 };
+/* Raised whenever backend.h, the arena or this file changes the layout of anything. */
+enum { DEVICE_MODULE_VERSION = 2 };
 
 typedef struct {
     int version;

@@ -9,6 +9,10 @@
 /* The options of each problem inside a batch: one thread, no callbacks. */
 cqr_options batch_member_options(const cqr_options *options);
 
+/* Solves one of them, with those options and an optional head start. */
+void batch_solve_member(cqr_problem *problem, const cqr_options *member,
+                        const solve_head_start *start, cqr_result **result, cqr_error *error);
+
 /* Whether a batch of this much work should try the GPU. */
 bool batch_wants_gpu(const cqr_options *options, int64_t count, int64_t n);
 

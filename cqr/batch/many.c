@@ -32,14 +32,13 @@ bool batch_wants_gpu(const cqr_options *options, int64_t count, int64_t n)
     return placement_wants_gpu(options, heavy ? count * n * n : 0, GPU_WORK);
 }
 
-static void solve_member(problem_list list, int64_t k, const cqr_options *member,
-                         const solve_head_start *start)
+void batch_solve_member(cqr_problem *problem, const cqr_options *member,
+                        const solve_head_start *start, cqr_result **result, cqr_error *error)
 {
     monitor watch = monitor_start(member);
     fault cause = {0};
-    publish(solve(list.problems[k], &watch, start, &list.results[k], &cause), &cause,
-            &list.errors[k]);
-    problem_drop_reduction(list.problems[k]); /* it may have borrowed from the head start */
+    publish(solve(problem, &watch, start, result, &cause), &cause, error);
+    problem_drop_reduction(problem); /* it may have borrowed from the head start */
 }
 
 /* Returns how many that the GPU had a part in were solved again without it. */
@@ -54,11 +53,12 @@ static int64_t solve_members(problem_list list, const cqr_options *options,
     for (int64_t k = 0; k < list.count; k++) {
         if (!list.problems[k])
             continue;
-        solve_member(list, k, &member, starts ? &starts[k] : list.shared);
+        batch_solve_member(list.problems[k], &member, starts ? &starts[k] : list.shared,
+                           &list.results[k], &list.errors[k]);
         if (must_certify &&
             (!list.results[k] || list.results[k]->summary.status == CQR_UNCERTIFIED)) {
             cqr_result_free(list.results[k]);
-            solve_member(list, k, &member, NULL);
+            batch_solve_member(list.problems[k], &member, NULL, &list.results[k], &list.errors[k]);
             repeated++;
         }
     }

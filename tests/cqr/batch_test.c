@@ -123,6 +123,61 @@ TEST(batch, results_do_not_depend_on_the_number_of_threads)
     }
 }
 
+TEST(batch, the_general_solver_leaves_the_heap_alone_once_its_pool_is_filled)
+{
+    const stack problems = make_stack(40);
+    const char *const settings[] = {"method=direct threads=1", "method=admm threads=1"};
+    for (int method = 0; method < 2; method++) {
+        const cqr_options *options = options_from(settings[method]);
+        int64_t after_round[2];
+        arena_pool pool;
+        arena_pool_open(&pool);
+        for (int round = 0; round < 2; round++) {
+            for (int64_t k = 0; k < BAD_H; k++) {
+                const instance data = member(&problems, k, false);
+                cqr_error error;
+                cqr_matrix *H = NULL;
+                cqr_problem *problem = NULL;
+                cqr_result *result = NULL;
+                ASSERT_OK(cqr_matrix_dense(data.n, data.H, 0, &H, &error));
+                ASSERT_OK(
+                    cqr_problem_create(H, NULL, data.g, data.beta, data.sigma, &problem, &error));
+                ASSERT_OK(cqr_solve(problem, options, &result, &error));
+                certified(result);
+                cqr_result_free(result);
+                cqr_problem_free(problem);
+                cqr_matrix_free(H);
+            }
+            after_round[round] = pool.heap_allocations;
+        }
+        arena_pool_close(&pool);
+        cr_assert(after_round[0] > 0 && after_round[1] == after_round[0]);
+    }
+}
+
+static int stop_at_once(const cqr_progress *progress, void *context)
+{
+    *(int64_t *)context = progress->iteration;
+    return 1;
+}
+
+TEST(batch, a_stop_keeps_the_finished_problems_and_names_the_rest)
+{
+    const stack problems = make_stack(70);
+    cqr_options *options = options_from("threads=1");
+    cqr_batch *batch = NULL;
+    cqr_error error;
+    int64_t finished = 0;
+    cqr_options_set_progress(options, stop_at_once, &finished);
+    ASSERT_OK(cqr_solve_batch(COUNT, problems.n, problems.H, problems.g, problems.beta,
+                              problems.sigma, 0, options, &batch, &error));
+    cr_assert(finished > 0 && finished < COUNT);
+    cr_assert_eq(cqr_batch_summary(batch, 0)->status, CQR_OPTIMAL);
+    for (int64_t k = 0; k < COUNT; k++)
+        cr_assert_eq(strstr(cqr_batch_message(batch, k), "not started") != NULL, k >= finished);
+    cqr_batch_free(batch);
+}
+
 TEST_ON_EACH_DEVICE(batch, problems_of_mixed_sizes_keep_their_order)
 {
     enum { PROBLEMS = 12 };

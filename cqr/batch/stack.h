@@ -1,0 +1,40 @@
+/* Stacked problems of one size, while they are being solved. */
+#ifndef CQR_BATCH_STACK_H
+#define CQR_BATCH_STACK_H
+
+#include "cqr/batch/batch.h"
+
+enum { MATRIX_FLAGS = CQR_SYMMETRIZE | CQR_LOWER | CQR_UPPER };
+
+struct cqr_batch {
+    arena memory;
+    int64_t count, n;
+    cqr_summary *summaries;
+    const char **messages;
+    double *minimizers;
+};
+
+typedef struct {
+    const double *H, *g, *beta, *sigma;
+    int flags;
+    const cqr_options *options;
+    cqr_batch *batch;
+    arena scratch;
+    monitor watch;
+    bool on_gpu;
+    int64_t started; /* problems before this one have been taken up */
+    /* For a shared H */
+    cqr_matrix *shared_matrix;
+    cqr_problem *shared_problem;
+    solve_head_start shared_start;
+} stack;
+
+/* Each solves problems from self->started on, until none is left or the watch stops. The GPU's
+ * route also returns early, having cleared on_gpu, if the GPU fails under device auto. */
+fault_code stack_solve_on_gpu(stack *self, fault *error);
+fault_code stack_solve_on_cpu(stack *self, fault *error);
+
+/* The message must live as long as the batch. */
+void batch_mark_failed(cqr_batch *batch, int64_t k, const char *message);
+
+#endif
