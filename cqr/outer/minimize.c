@@ -132,6 +132,9 @@ static fault_code move_to_trial(optimizer *self, double value, double length, fa
         TRY(local_model_third(&self->model, self->direction, &self->third, error));
     }
     self->third = isfinite(self->third) ? self->third : 0;
+    /* beta is known only over the last step. With beta + 3 sigma z >= 0 at that length, a negative
+     * one cannot dig a minimum far beyond it. */
+    self->weight = fmax(self->weight, -self->third / (3 * length));
     return OK;
 }
 

@@ -50,6 +50,24 @@ TEST_ON_EACH_DEVICE(minimize, example_6_8_leaves_its_saddle_within_the_papers_co
     }
 }
 
+TEST(minimize, a_negative_beta_never_outweighs_sigma_over_the_last_step)
+{
+    fault error = {0};
+    cqr_error cause;
+    cqr_function *function = NULL;
+    cqr_run *outcome = NULL;
+    int negative = 0;
+    ASSERT_OK(example_function(test_arena(), "rosenbrock", 10, &function, &error));
+    cr_assert_eq(cqr_minimize(function, doubles(10), options_from(""), &outcome, &cause), CQR_OK);
+    for (int64_t k = 2; cqr_run_get_step(outcome, k); k++) {
+        const cqr_step *step = cqr_run_get_step(outcome, k), *last = step - 1;
+        negative += step->beta < 0;
+        cr_assert_geq(3 * step->sigma * last->step_norm, -step->beta * (1 - 1e-15));
+    }
+    cr_assert_gt(negative, 0);
+    cqr_run_free(outcome);
+}
+
 /* offset + sum of x_i - log x_i, which is undefined unless x > 0. */
 enum { N = 80 };
 
