@@ -25,6 +25,7 @@ typedef struct {
     session *run;
     gzFile stream;
     line_reader decoded; /* instead of the stream, for a file that is not in UTF-8 */
+    bool after_return;
     char *line;
     size_t capacity;
     int64_t line_number, count, total;
@@ -59,6 +60,16 @@ static void close_batch(void *resource)
         gzclose(self->stream);
 }
 
+/* Gives each of LF, CR LF and CR as one LF. */
+static int next_byte(line_batch *self)
+{
+    int c = gzgetc(self->stream);
+    if (c == '\n' && self->after_return)
+        c = gzgetc(self->stream);
+    self->after_return = c == '\r';
+    return self->after_return ? '\n' : c;
+}
+
 /* *found is false at the end of the input. */
 static fault_code read_line(line_batch *self, span *line, bool *found, fault *error)
 {
@@ -68,7 +79,7 @@ static fault_code read_line(line_batch *self, span *line, bool *found, fault *er
     }
     size_t length = 0;
     int c = 0, status = Z_OK;
-    while ((c = gzgetc(self->stream)) >= 0 && c != '\n') {
+    while ((c = next_byte(self)) >= 0 && c != '\n') {
         if (length == self->capacity) {
             const size_t capacity = 2 * self->capacity + FIRST_LINE_CAPACITY;
             char *longer = (double)capacity < 1e9 || (double)capacity < host_memory_bytes() / 16

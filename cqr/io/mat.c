@@ -225,5 +225,6 @@ fault_code open_mat(arena *owner, buffer bytes, archive *opened, fault *error)
             TRY(archive_add_name(opened, names[k], strlen(names[k]), error));
     return opened->count > 0
                ? OK
-               : FAIL(error, FAULT_INPUT, "the .mat file has no variable that can be read");
+               : FAIL(error, FAULT_INPUT,
+                      "the .mat file has no variable that can be read: it may be truncated");
 }

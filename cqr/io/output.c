@@ -1,6 +1,7 @@
 #include "cqr/io/output.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
@@ -8,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { NPY_HEADER_SIZE = 128 };
+enum { NPY_HEADER_SIZE = 128, LINK_SIZE = 32 };
 
 static void discard(void *resource)
 {
@@ -25,6 +26,45 @@ static fault_code cannot_write(const output_file *file, fault *error)
                 strerror(errno ? errno : EIO));
 }
 
+/* How much of the target's name is its folder, with the slash. */
+static int folder_length(const output_file *file)
+{
+    const char *slash = strrchr(file->target, '/');
+    return slash ? (int)(slash - file->target) + 1 : 0;
+}
+
+/* Creates a file beside the target, under a new name. Returns its descriptor, or -1. */
+static int create_named(output_file *file)
+{
+    snprintf(file->temporary, PATH_MAX, "%.*s.cqr-XXXXXX", folder_length(file), file->target);
+    const int descriptor = mkstemp(file->temporary);
+    if (descriptor < 0)
+        file->temporary[0] = '\0';
+    return descriptor;
+}
+
+/* The same without a name, so that a killed run leaves nothing. Not every file system can. */
+static int create_unnamed(const output_file *file)
+{
+    char folder[PATH_MAX];
+    snprintf(folder, sizeof folder, "%.*s.", folder_length(file), file->target);
+    return access("/proc/self/fd", X_OK) == 0 ? open(folder, O_TMPFILE | O_WRONLY | O_CLOEXEC, 0600)
+                                              : -1;
+}
+
+/* A link cannot replace a file, so it goes by way of a temporary name. */
+static bool give_name(output_file *file)
+{
+    char link[LINK_SIZE];
+    snprintf(link, sizeof link, "/proc/self/fd/%d", fileno(file->stream));
+    const int placeholder = create_named(file);
+    if (placeholder < 0)
+        return false;
+    close(placeholder);
+    return unlink(file->temporary) == 0 &&
+           linkat(AT_FDCWD, link, AT_FDCWD, file->temporary, AT_SYMLINK_FOLLOW) == 0;
+}
+
 static fault_code open_temporary(output_file *file, const struct stat *existing, fault *error)
 {
     /* Through a symbolic link, it is the file that is replaced and not the link. */
@@ -32,14 +72,11 @@ static fault_code open_temporary(output_file *file, const struct stat *existing,
         snprintf(file->target, PATH_MAX, "%s", file->path);
     if (existing && access(file->target, W_OK) != 0)
         return cannot_write(file, error);
-    const char *slash = strrchr(file->target, '/');
-    snprintf(file->temporary, PATH_MAX, "%.*s.cqr-XXXXXX",
-             slash ? (int)(slash - file->target) + 1 : 0, file->target);
-    const int descriptor = mkstemp(file->temporary);
-    if (descriptor < 0) {
-        file->temporary[0] = '\0';
+    int descriptor = create_unnamed(file);
+    if (descriptor < 0)
+        descriptor = create_named(file);
+    if (descriptor < 0)
         return cannot_write(file, error);
-    }
     const mode_t mask = umask(0);
     umask(mask);
     fchmod(descriptor, existing ? existing->st_mode & 0777 : 0666 & ~mask);
@@ -77,7 +114,9 @@ fault_code output_commit(int count, output_file *const *files, fault *error)
     for (int k = 0; k < count; k++) {
         output_file *file = files[k];
         if (file && (fflush(file->stream) != 0 || ferror(file->stream) ||
-                     (file->temporary[0] && fsync(fileno(file->stream)) != 0)))
+                     (file->target[0] && fsync(fileno(file->stream)) != 0)))
+            return cannot_write(file, error);
+        if (file && file->target[0] && !file->temporary[0] && !give_name(file))
             return cannot_write(file, error);
     }
     for (int k = 0; k < count; k++) {

@@ -6,8 +6,9 @@
 
 #include "kernels/arena.h"
 
-/* Writing goes to a temporary file beside the target. Unless it is committed, releasing the arena
- * removes it and leaves the target as it was. A device or a pipe is written directly. */
+/* Writing goes to a temporary file beside the target, if possible one without a name. Unless it is
+ * committed, releasing the arena removes it and leaves the target as it was. A device or a pipe is
+ * written directly. */
 typedef struct {
     FILE *stream;
     const char *path;

@@ -1,4 +1,7 @@
 /* The program, run by a shell in a scratch directory. */
+#include <fcntl.h>
+#include <matio.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/wait.h>
@@ -130,6 +133,58 @@ CLI_TEST(a_failed_write_leaves_the_old_file)
     cr_assert_str_eq(run("ls -A | tr -d '\\n'", 0).out, ".err.outs.txt");
 }
 
+CLI_TEST(a_killed_run_leaves_no_file)
+{
+    const int probe = open(".", O_TMPFILE | O_WRONLY, 0600);
+    if (probe < 0)
+        cr_skip_test("this file system has no unnamed files");
+    close(probe);
+    run("mkdir out; cqr solve --random 99 --beta 1 --sigma 4 --subspace off --no-polish --tol "
+        "1e-300 --max-iterations 1e12 --output out/s.txt --verbose 2>log & "
+        "until grep -qs 'admm  *50 ' log; do sleep 0.05; done; kill -KILL $!; wait $!",
+        128 + SIGKILL);
+    cr_assert_str_empty(run("ls -A out", 0).out);
+}
+
+static void write_variable(mat_t *file, const char *name, enum matio_classes kind, size_t rows,
+                           size_t cols, void *data)
+{
+    size_t shape[] = {rows, cols};
+    matvar_t *variable = Mat_VarCreate(name, kind, MAT_T_DOUBLE, 2, shape, data, 0);
+    cr_assert_eq(Mat_VarWrite(file, variable, MAT_COMPRESSION_ZLIB), 0);
+    Mat_VarFree(variable);
+}
+
+CLI_TEST(a_mat_file_of_version_7_3_holds_a_problem)
+{
+    /* Only the lower triangle is right, so a transposed reading gives another answer. */
+    double H[] = {2, 1, 7, -3}, g[] = {1, 2}, beta = 1, sigma = 2;
+    mat_uint32_t rows[] = {0, 1, 0, 1}, starts[] = {0, 2, 4};
+    mat_sparse_t S = {4, rows, 4, starts, 3, 4, H};
+    mat_t *file = Mat_CreateVer("p.mat", NULL, MAT_FT_MAT73);
+    if (!file)
+        cr_skip_test("this libmatio was built without HDF5");
+    write_variable(file, "H", MAT_C_DOUBLE, 2, 2, H);
+    write_variable(file, "S", MAT_C_SPARSE, 2, 2, &S);
+    write_variable(file, "g", MAT_C_DOUBLE, 1, 2, g);
+    write_variable(file, "beta", MAT_C_DOUBLE, 1, 1, &beta);
+    write_variable(file, "sigma", MAT_C_DOUBLE, 1, 1, &sigma);
+    Mat_Close(file);
+    const double value = number(run("echo '{\"H\": [[2, 1], [1, -3]], \"g\": [1, 2]}' | "
+                                    "cqr solve - --beta 1 --sigma 2 --json",
+                                    0),
+                                "value");
+    const char *const commands[] = {
+        "cqr solve p.mat", "gzip <p.mat | cqr solve -",
+        "cqr solve --hessian p.mat:S --gradient p.mat:g --beta 1 --sigma 2"};
+    for (int k = 0; k < 3; k++)
+        ASSERT_NEAR(number(run(formatted("%s --triangle lower --json", commands[k]), 0), "value"),
+                    value, 1e-13);
+    const outcome cut = run("head -c -100 p.mat >q.mat; cqr solve q.mat --triangle lower", 2);
+    ASSERT_MENTIONS(cut.err, "truncated");
+    cr_assert_eq(strchr(cut.err, '\n')[1], '\0', "%s", cut.err);
+}
+
 CLI_TEST(ctrl_c_returns_the_best_point_so_far)
 {
     /* The signal is sent once the log shows that ADMM, which cannot meet this tolerance, is
@@ -170,6 +225,15 @@ CLI_TEST(a_batch_of_lines_keeps_its_order_and_names_a_bad_line)
             ASSERT_NEAR(number(one, "value"), -0.75 * pow((double)lines.number, 4.0 / 3), 1e-10);
     }
     cr_assert_eq(lines.number, 1500);
+}
+
+CLI_TEST(lines_may_end_in_any_of_the_three_ways)
+{
+    const outcome got = run("p='{\"H\": [[0]], \"g\": [1], \"beta\": 0, \"sigma\": 1}'; "
+                            "printf '%s\\r%s\\r\\n\\r\\n%s\\n%s\\r' \"$p\" \"$p\" \"$p\" \"$p\" | "
+                            "cqr batch - | awk '{ printf \"%s %s, \", $1, $2 }'",
+                            0);
+    cr_assert_str_eq(got.out, "1 optimal, 2 optimal, 4 optimal, 5 optimal, ");
 }
 
 CLI_TEST(minimize_writes_its_history)
