@@ -5,7 +5,7 @@ add_library(cqr_model OBJECT
   model/extract.c model/polish.c model/radii.c model/regularizer.c model/tridiagonal.c
   outer/function.c outer/minimize.c
   space/compress.c space/floor.c space/hessian.c space/lanczos.c space/reduction.c space/subspace.c
-  verify/rigorous.c verify/verify.c)
+  verify/fill.c verify/rigorous.c verify/verify.c)
 target_link_libraries(cqr_model PUBLIC cqr_settings OpenMP::OpenMP_C)
 target_compile_definitions(cqr_model PRIVATE CQR_VERSION_STRING="${PROJECT_VERSION}")
 

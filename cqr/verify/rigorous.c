@@ -5,17 +5,21 @@
  *
  * The margin comes from diagonal dominance, or from this a-priori bound. Let D be the diagonal of
  * |H| + |lambda| W. If a floating-point Cholesky factorization of A - 2 kappa D runs to its end, it
- * is the exact one of a matrix whose entry (i, j) is off by at most (n + 16) u sqrt(D_i D_j),
- * forming the matrix included. Those errors are below kappa D for kappa = n (n + 16) u, so A >=
- * kappa D. Sums are taken in long double, each with a bound on its error. */
+ * is the exact one of a matrix whose entry (i, j) is off by at most (t + 16) u sqrt(D_i D_j),
+ * forming the matrix included, where t is the length of that entry's inner product. With kappa_i
+ * the sum of (t + 16) u along row i, those errors are below kappa D, so A >= kappa D. For a dense
+ * matrix t is taken as n. Sums are taken in long double, each with a bound on its error. */
 #include "cqr/verify/rigorous.h"
 
 #include <lapacke.h>
 #include <math.h>
 #include <string.h>
 
+#include "cqr/verify/fill.h"
+
 enum { REFINEMENTS = 8 };
-/* The multiplier is raised by between 1 / LEAST_RAISE and MOST_RAISE times the largest margin. */
+/* The multiplier is raised by at least 1 / LEAST_RAISE times the largest margin, and at most
+ * MOST_RAISE times that or the rounding level of the data. */
 enum { LEAST_RAISE = 4096, MOST_RAISE = 64 };
 
 /* Added to each margin, it dwarfs all that underflow can lose. */
@@ -184,21 +188,31 @@ static bool margin_by_dominance(verifier *self, double lambda)
     return true;
 }
 
-/* Sets the margin to kappa D. Returns the multiplier's worth of the largest. */
-static double margin_for_cholesky(verifier *self, double lambda)
+typedef struct {
+    double margin;   /* the largest */
+    double rounding; /* of the data: about n eps |A| */
+} multiplier_worth;
+
+/* Sets the margin to kappa D. */
+static multiplier_worth margin_for_cholesky(verifier *self, double lambda)
 {
-    const double n = (double)self->n, kappa = 1.01 * n * (n + 16) * DBL_EPSILON / 2;
-    double worth = 0;
+    const double n = (double)self->n;
+    multiplier_worth worth = {0, 0};
     for (int64_t i = 0; i < self->n; i++) {
-        long double others = 0;
-        const double h = split_row(self->H, i, &others), w = split_row(self->W, i, &others);
-        self->margin[i] = kappa * (fabs(h) + fabs(lambda) * w) + UNDERFLOW_GUARD;
-        worth = fmax(worth, self->margin[i] / w);
+        long double others = 0, ignored = 0;
+        const double h = split_row(self->H, i, &others), w = split_row(self->W, i, &ignored);
+        const double roundings = self->roundings ? self->roundings[i] : n * (n + OTHER_ROUNDINGS);
+        const double D = fabs(h) + fabs(lambda) * w;
+        self->margin[i] = 1.01 * roundings * DBL_EPSILON / 2 * D + UNDERFLOW_GUARD;
+        worth.margin = fmax(worth.margin, self->margin[i] / w);
+        worth.rounding =
+            fmax(worth.rounding, (n + OTHER_ROUNDINGS) * DBL_EPSILON * (D + (double)others) / w);
     }
     return worth;
 }
 
-/* The same along a point, which in the hard case is mostly the null vector; at most `worth`. */
+/* The multiplier's worth of the margin along a point, which in the hard case is mostly the null
+ * vector; at most `worth`. */
 static double margin_along(const verifier *self, const double *s, double worth)
 {
     long double weighted = 0, magnitude = 0;
@@ -241,11 +255,14 @@ static fault_code prepare_sparse(arena *scratch, verifier *self, fault *error)
                           false, &self->shifted, error));
     TRY(sparse_cholesky_analyze(&self->memory, &self->shifted, NULL, &self->sparse_factor, error));
     const double bytes = 12 * sparse_cholesky_cost(self->sparse_factor).entries;
-    if (bytes <= host_memory_bytes())
-        return OK;
-    return FAIL(error, FAULT_MEMORY,
-                "a rigorous proof needs a factor of %.3g GB, and the machine has %.3g GB",
-                bytes / 1e9, host_memory_bytes() / 1e9);
+    if (bytes > host_memory_bytes())
+        return FAIL(error, FAULT_MEMORY,
+                    "a rigorous proof needs a factor of %.3g GB, and the machine has %.3g GB",
+                    bytes / 1e9, host_memory_bytes() / 1e9);
+    self->roundings = NEW(&self->memory, double, self->n);
+    TRY(arena_check(&self->memory, error));
+    return count_roundings(&self->shifted, sparse_cholesky_order(self->sparse_factor),
+                           self->roundings, error);
 }
 
 static fault_code prepare_factor(verifier *self, fault *error)
@@ -265,7 +282,6 @@ static fault_code prepare_factor(verifier *self, fault *error)
 static fault_code factor(verifier *self, double lambda, bool *definite, fault *error)
 {
     const int64_t n = self->n;
-    TRY(prepare_factor(self, error));
     double *entries = self->dense_factor ? self->dense_factor : self->shifted.value;
     memset(entries, 0,
            sizeof(double) * (size_t)(self->dense_factor ? n * n : csr_entries(&self->shifted)));
@@ -322,10 +338,12 @@ fault_code verifier_bound(verifier *self, interval_claim claim, interval_bound *
         try_point(self, &claim, claim.multiplier, best))
         return OK;
     /* In the hard case A is singular, and the multiplier has to rise past the margin. */
-    const double worth = margin_for_cholesky(self, claim.multiplier);
+    TRY(prepare_factor(self, error));
+    const multiplier_worth worth = margin_for_cholesky(self, claim.multiplier);
     const double first_raise =
-        fmax(3 * margin_along(self, claim.trial, worth), worth / LEAST_RAISE);
-    for (int raises = 0; raises == 0 || ldexp(first_raise, 2 * raises - 2) <= MOST_RAISE * worth;
+        fmax(3 * margin_along(self, claim.trial, worth.margin), worth.margin / LEAST_RAISE);
+    const double last_raise = MOST_RAISE * fmax(worth.margin, worth.rounding);
+    for (int raises = 0; raises == 0 || ldexp(first_raise, 2 * raises - 2) <= last_raise;
          raises++) {
         const double lambda =
             claim.multiplier + (raises > 0 ? ldexp(first_raise, 2 * raises - 2) : 0);

@@ -22,6 +22,7 @@ typedef struct {
     double *dense_factor;
     csr_matrix shifted; /* H + lambda W, less its margin, if both are sparse */
     sparse_cholesky *sparse_factor;
+    double *roundings; /* that it can commit in each row */
 } verifier;
 
 fault_code verifier_allocate(verifier *self, fault *error);

@@ -126,6 +126,11 @@ cholesky_cost sparse_cholesky_cost(const sparse_cholesky *cholesky)
     return cholesky->cost;
 }
 
+const int64_t *sparse_cholesky_order(const sparse_cholesky *cholesky)
+{
+    return cholesky->factor->Perm;
+}
+
 fault_code sparse_cholesky_factor(sparse_cholesky *cholesky, double shift, bool *definite,
                                   fault *error)
 {

@@ -22,6 +22,9 @@ fault_code sparse_cholesky_analyze_gram(arena *owner, const csr_matrix *transpos
 
 cholesky_cost sparse_cholesky_cost(const sparse_cholesky *cholesky);
 
+/* The row that is eliminated in each step. */
+const int64_t *sparse_cholesky_order(const sparse_cholesky *cholesky);
+
 fault_code sparse_cholesky_factor(sparse_cholesky *cholesky, double shift, bool *definite,
                                   fault *error);
 

@@ -46,9 +46,11 @@ static void check_seed(uint64_t seed)
     rescale(&data, objective, pow(10, between(&random, -12, 12)));
 
     const storage form = (storage)(seed / FAMILIES / 13 % 3);
+    const storage verified = form == AS_SPARSE ? AS_SPARSE : AS_DENSE;
     const cqr_summary *answers[] = {
         cqr_result_summary(solve_problem(problem_from(&data, form), "method=admm")),
-        cqr_result_summary(solve_instance(&data, "method=direct subspace=off proof=rigorous"))};
+        cqr_result_summary(solve_problem(problem_from(&data, verified),
+                                         "method=direct subspace=off proof=rigorous"))};
     long double least = fminl(objective_at(&data, answers[0]->minimizer),
                               objective_at(&data, answers[1]->minimizer));
     /* Where the origin ties with a sphere, the decrease is only the rounding of the planted terms.

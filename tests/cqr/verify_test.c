@@ -1,6 +1,7 @@
 /* The verifier accepts the truth and nothing else. */
 #include <stdlib.h>
 
+#include "cqr/verify/fill.h"
 #include "tests/support/testing.h"
 
 typedef struct {
@@ -126,5 +127,87 @@ TEST(verify, a_hole_between_intervals_is_rejected)
         else
             add_to(interval(&proved, 1), "from", 1e-14);
         assert_rejected(&proved, "hole");
+    }
+}
+
+/* The pattern of the factor, by elimination on a full array, in the order of elimination. */
+static void eliminate_pattern(int64_t n, double *filled, double *length)
+{
+    for (int64_t k = 0; k < n; k++) {
+        for (int64_t i = k; i < n; i++) {
+            length[i] += filled[i * n + k] != 0;
+            for (int64_t j = k; j < n && filled[i * n + k] != 0; j++)
+                filled[i * n + j] = filled[i * n + j] != 0 || filled[k * n + j] != 0;
+        }
+    }
+}
+
+TEST(verify, roundings_are_counted_over_the_whole_fill)
+{
+    enum { N = 30, EDGES = 45 };
+    random_stream random = {3};
+    for (int trial = 0; trial < 20; trial++) {
+        int64_t order[N], rows[N + EDGES], columns[N + EDGES];
+        double *filled = doubles((int64_t)N * N), *length = doubles(N), roundings[N] = {0};
+        for (int64_t k = 0; k < N; k++)
+            order[k] = (7 * k + trial) % N;
+        for (int64_t k = 0; k < N + EDGES; k++) {
+            const int64_t i = k < N ? k : (int64_t)(N * random_uniform(&random));
+            const int64_t j = k < N ? k : (int64_t)(N * random_uniform(&random));
+            filled[i * N + j] = filled[j * N + i] = 1;
+            rows[k] = order[i];
+            columns[k] = order[j];
+        }
+        fault error = {0};
+        csr_matrix A;
+        const triplets entries = {N + EDGES, rows, columns, doubles(N + EDGES)};
+        ASSERT_OK(csr_from_triplets(test_arena(), N, N, entries, true, &A, &error));
+        ASSERT_OK(count_roundings(&A, order, roundings, &error));
+        eliminate_pattern(N, filled, length);
+        for (int64_t i = 0; i < N; i++) {
+            double expected = 0;
+            for (int64_t j = 0; j < N; j++)
+                expected +=
+                    filled[i * N + j] != 0 ? fmin(length[i], length[j]) + OTHER_ROUNDINGS : 0;
+            ASSERT_NEAR(roundings[order[i]], expected, 0);
+        }
+    }
+}
+
+/* H is made of blocks (0 1 1; 1 0 1; 1 1 0), whose least eigenvalue is -1, and g = 0. So the
+ * multiplier is 1, the minimum is -1/4, and H + I is not diagonally dominant. */
+TEST(verify, a_large_sparse_hard_case_is_told_from_a_near_miss)
+{
+    enum { N = 60000 };
+    int64_t *rows = NEW(test_arena(), int64_t, N), *columns = NEW(test_arena(), int64_t, N);
+    double *values = doubles(N);
+    for (int64_t i = 0; i < N; i++) {
+        rows[i] = i % 3 == 2 ? i : i + 1;
+        columns[i] = i % 3 == 2 ? i - 2 : i;
+        values[i] = 1;
+    }
+    json_t *minimizer = json_array();
+    for (int64_t i = 0; i < N; i++)
+        json_array_append_new(minimizer, json_real(i == 0 ? M_SQRT1_2 : i == 1 ? -M_SQRT1_2 : 0));
+    char *text = json_dumps(
+        own_json(json_pack("{s:s, s:i, s:f, s:f, s:[{s:i, s:n, s:i}], s:o}", "format",
+                           "cqr-certificate", "version", 1, "value", -0.25, "lower_bound", -0.25,
+                           "intervals", "from", 0, "to", "multiplier", 1, "minimizer", minimizer)),
+        JSON_REAL_PRECISION(17));
+    arena_defer(test_arena(), free, text);
+    for (int lower_elsewhere = 0; lower_elsewhere < 2; lower_elsewhere++) {
+        cqr_error error;
+        cqr_matrix *H = NULL;
+        cqr_problem *problem = NULL;
+        cqr_verdict verdict;
+        values[N - 1] += lower_elsewhere * 1e-7;
+        ASSERT_OK(cqr_matrix_sparse(N, N, rows, columns, values, CQR_LOWER, &H, &error));
+        ASSERT_OK(cqr_problem_create(H, NULL, doubles(N), 0, 1, &problem, &error));
+        ASSERT_OK(cqr_verify(problem, text, NULL, &verdict, &error));
+        cr_assert_eq(verdict.accepted, !lower_elsewhere, "%s", verdict.reason);
+        cr_assert(lower_elsewhere ||
+                  (verdict.lower_bound <= -0.25 && verdict.lower_bound > -0.25 - 1e-12));
+        cqr_problem_free(problem);
+        cqr_matrix_free(H);
     }
 }
