@@ -31,9 +31,10 @@ def workloads(large: bool) -> Iterator[Work]:
         )
     for n in (10**5, 10**6):
         yield "sparse", n, cqr.solve, grid_problem(n, "Laplacian"), {}
+    whole_blocks = {"method": "admm", "subspace": "off"}  # which the GPU takes in any case
     for n in (8, 32, 64):
         yield "2000 direct", n, cqr.solve_batch, random_stack(2000, n), {}
-        yield "200 admm", n, cqr.solve_batch, random_stack(200, n), {"method": "admm"}
+        yield "200 admm", n, cqr.solve_batch, random_stack(200, n), whole_blocks
 
 
 def available_devices() -> list[str]:

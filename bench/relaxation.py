@@ -15,7 +15,7 @@ from bench.common import RESULTS, Array, check, figure, random_problem, table, t
 from bench.sdp_peers import Answer, read_sdpa, run_command, run_csdp, run_scs
 
 N, BETA, SIGMA = 1000, 1.0, 4.0
-LIMIT, ACCURACY = 60.0, 1e-6
+LIMIT, ACCURACY = 150.0, 1e-6
 
 # "constraint block i j value", for the blocks Y, Z1 and Z2; constraint 7 lacks Y's trace.
 MOMENTS = """1 1 1 1 1\n2 2 1 1 1\n3 2 1 2 .5\n3 3 1 1 -1\n4 2 2 2 1\n4 3 1 2 -.5
@@ -52,7 +52,7 @@ def main() -> None:
     path, fastest = RESULTS / "relaxation.dat-s", math.inf
     rows: list[list[object]] = []
     bars = {"cqr": default, "cqr --subspace off": full}
-    scalings = {"as stated": (1.0, 1.0), "scaled": (result.minimizer_sets[0].radius, -result.value)}
+    scalings = {"scaled": (result.minimizer_sets[0].radius, -result.value), "as stated": (1.0, 1.0)}
     for peer in ("DSDP", "CSDP", "SCS"):
         for form, (radius, size) in scalings.items():
             write_relaxation(path, H, g, radius, size)
