@@ -33,7 +33,7 @@ struct admm_state {
     double *residual;                      /* of the fixed point: the host's part, then sketches */
     double *images;                        /* Anderson's slots: the host's part of u, then y */
     bool *confines;                        /* one a constraint, or NULL: see face.h */
-    bool jumped; /* y_change has been altered, so that the acceleration must start again */
+    bool jumped; /* the iterate has been moved, so that the acceleration must start again */
     double residual_norm;
     double unseen_change;   /* squared norm of u - U outside x, in our scale */
     double unseen_residual; /* the same, estimated in the user's scale for the dual */

@@ -36,6 +36,8 @@ fault_code point_load(admm_state *state, sdp_point start, double *scratch, fault
     const standard_form *form = &state->form;
     for (int64_t i = 0; i < form->constraints && start.y; i++)
         state->y[i] = start.y[i] / form->row_scale[i];
+    state->jumped = state->progress.iteration > 0;
+    state->residual_norm = 0; /* so that the next projection is exact */
     const large_block *large = state->large;
     for (int64_t b = 0; b < form->block_count && start.X; b++) {
         load_block(state, &form->blocks[b], start.X, scratch);
@@ -89,19 +91,25 @@ fault_code point_store(const admm_state *state, sdp_point point, fault *error)
     return OK;
 }
 
-fault_code point_store_ray(const admm_state *state, sdp_point ray, fault *error)
+fault_code point_store_ray(const admm_state *state, bool of_y, double factor, sdp_point ray,
+                           fault *error)
 {
     const standard_form *form = &state->form;
-    TRY(fetch_projection(state, ray.Z, ray.X, error));
+    zero_doubles(form->point_size, ray.X);
+    if (!of_y)
+        TRY(fetch_projection(state, ray.X, ray.Z, error));
     zero_doubles(form->point_size, ray.Z);
     for (int64_t i = 0; i < form->constraints; i++)
-        ray.y[i] = form->row_scale[i] * state->y_change[i];
-    csr_product(&form->A_transposed, state->y_change, state->scratch);
+        ray.y[i] = of_y ? factor * form->row_scale[i] * state->y[i] : 0;
+    csr_product(&form->A_transposed, state->y, state->scratch);
     for (int64_t b = 0; b < form->block_count; b++) {
         const form_block *block = &form->blocks[b];
-        block_add_to_matrix(block, -1, state->scratch, ray.Z + block->point_offset);
-        rescale_block(block, 1, -1, ray.Z + block->point_offset);
-        rescale_block(block, 1, 1, ray.X + block->point_offset);
+        if (of_y) {
+            block_add_to_matrix(block, -1, state->scratch, ray.Z + block->point_offset);
+            rescale_block(block, factor, -1, ray.Z + block->point_offset);
+        } else {
+            rescale_block(block, factor, 1, ray.X + block->point_offset);
+        }
     }
     return OK;
 }

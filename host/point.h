@@ -11,9 +11,9 @@ fault_code point_load(admm_state *state, sdp_point start, double *scratch, fault
 /* The current point, in the user's scale. */
 fault_code point_store(const admm_state *state, sdp_point point, fault *error);
 
-/* The latest changes of X and y, in the user's scale, with Z = -sum y_i A_i. On an infeasible
- * problem they tend to a ray that proves it. */
-fault_code point_store_ray(const admm_state *state, sdp_point ray, fault *error);
+/* The factor times either y and -A'y, or u. The rest of the point is zero. */
+fault_code point_store_ray(const admm_state *state, bool of_y, double factor, sdp_point ray,
+                           fault *error);
 
 typedef struct {
     const sdp_problem *problem;

@@ -1,40 +1,10 @@
 /* The engine on general SDPs with known answers. */
 #include <stdlib.h>
 
-#include "cqr/api.h"
 #include "cqr/io/sdpa.h"
 #include "host/anderson.h"
 #include "host/cone.h"
-#include "tests/support/testing.h"
-
-static cqr_sdp *from_sdpa(const char *text)
-{
-    fault error = {0};
-    cqr_sdp *sdp = NULL;
-    ASSERT_OK(
-        parse_sdpa(test_arena(), (buffer){formatted("%s", text), strlen(text)}, &sdp, &error));
-    return sdp;
-}
-
-static const cqr_sdp_summary *solve_sdp(const cqr_sdp *sdp, const char *device,
-                                        const char *settings)
-{
-    cqr_error error;
-    cqr_sdp_result *result = NULL;
-    ASSERT_OK(cqr_sdp_solve(sdp, options_from(formatted("device=%s %s", device, settings)), &result,
-                            &error));
-    arena_defer(test_arena(), handle_free, result);
-    return cqr_sdp_result_summary(result);
-}
-
-static void assert_optimum(const cqr_sdp_summary *summary, double value, double tolerance)
-{
-    cr_assert_eq(summary->status, CQR_OPTIMAL);
-    ASSERT_NEAR(summary->primal_objective, value, 10 * tolerance * (1 + fabs(value)));
-    ASSERT_NEAR(summary->dual_objective, value, 10 * tolerance * (1 + fabs(value)));
-    for (int k = 0; k < DIMACS_ERRORS; k++)
-        ASSERT_NEAR(summary->errors[k], 0, tolerance);
-}
+#include "tests/support/sdp.h"
 
 /* The Lovasz number of a cycle: maximize the sum of X's entries, with trace 1 and zeros on edges.
  */
@@ -76,26 +46,6 @@ TEST_ON_EACH_DEVICE(sdp, a_solution_of_full_rank_is_projected_from_the_negative_
                    -1, 1e-7);
 }
 
-static void free_sdp(void *sdp)
-{
-    cqr_sdp_free(sdp);
-}
-
-static cqr_sdp *blank_sdp(int64_t order, int64_t constraints, const double *b)
-{
-    cqr_error error;
-    cqr_sdp *sdp = NULL;
-    ASSERT_OK(cqr_sdp_create(1, &order, constraints, b, &sdp, &error));
-    arena_defer(test_arena(), free_sdp, sdp);
-    return sdp;
-}
-
-static void add(cqr_sdp *sdp, int64_t constraint, int64_t row, int64_t column, double value)
-{
-    cqr_error error;
-    ASSERT_OK(cqr_sdp_add_entry(sdp, constraint, 0, row, column, value, &error));
-}
-
 /* X_ii = (i + 1)^2, and the cost rewards X_ij along paths through the indices that are equal modulo
  * 3, but for the multiples of 3, which stand alone. */
 TEST_ON_EACH_DEVICE(sdp, a_block_diagonal_problem_in_disguise_is_answered_in_its_own_order)
@@ -106,9 +56,9 @@ TEST_ON_EACH_DEVICE(sdp, a_block_diagonal_problem_in_disguise_is_answered_in_its
         b[i] = (i + 1) * (i + 1);
     cqr_sdp *sdp = blank_sdp(N, N, b);
     for (int i = 0; i < N; i++) {
-        add(sdp, i, i, i, 1);
+        add_entry(sdp, i, i, i, 1);
         if (i % 3 != 0 && i + 3 < N) {
-            add(sdp, CQR_SDP_COST, i, i + 3, -1);
+            add_entry(sdp, CQR_SDP_COST, i, i + 3, -1);
             value -= 2 * (i + 1) * (i + 4);
         }
     }
@@ -139,12 +89,12 @@ TEST_ON_EACH_DEVICE(sdp, a_constraint_that_leaves_no_interior_does_not_stall_the
     for (int sign = -1; sign <= 1; sign += 2) {
         cqr_sdp *sdp = blank_sdp(N, N + 1, b);
         for (int i = 0; i < N; i++) {
-            add(sdp, i, i, i, 1);
-            add(sdp, CQR_SDP_COST, i, i, 2);
-            add(sdp, CQR_SDP_COST, i, (i + 1) % N, -1);
-            add(sdp, CQR_SDP_COST, 0, i, i == 0 ? -2 : -1);
+            add_entry(sdp, i, i, i, 1);
+            add_entry(sdp, CQR_SDP_COST, i, i, 2);
+            add_entry(sdp, CQR_SDP_COST, i, (i + 1) % N, -1);
+            add_entry(sdp, CQR_SDP_COST, 0, i, i == 0 ? -2 : -1);
             for (int j = i; j < N; j++)
-                add(sdp, N, i, j, sign);
+                add_entry(sdp, N, i, j, sign);
         }
         assert_optimum(solve_sdp(sdp, device, "tol=1e-5 max_iterations=500"),
                        N * (2 - 2 * cos(2 * M_PI / N)), 1e-5);
@@ -158,10 +108,10 @@ TEST(sdp, only_a_semidefinite_constraint_starts_with_a_large_multiplier)
     for (int k = 0; k < 2; k++) {
         cqr_sdp *sdp = blank_sdp(4, 2, b);
         for (int i = 0; i < 4; i++) {
-            add(sdp, 0, i, i, 1);
-            add(sdp, 1, i, i, i < 3);
-            add(sdp, 1, i, (i + 1) % 4, i < 2 ? couplings[k] : 0);
-            add(sdp, CQR_SDP_COST, 0, i, 1);
+            add_entry(sdp, 0, i, i, 1);
+            add_entry(sdp, 1, i, i, i < 3);
+            add_entry(sdp, 1, i, (i + 1) % 4, i < 2 ? couplings[k] : 0);
+            add_entry(sdp, CQR_SDP_COST, 0, i, 1);
         }
         const double y = solve_sdp(sdp, "cpu", "max_iterations=1")->y[1];
         cr_assert(k == 0 ? y < -100 : y == 0, "y = %g", y);
@@ -195,35 +145,6 @@ TEST_ON_EACH_DEVICE(sdp, a_warm_start_at_the_answer_needs_almost_no_iterations)
     ASSERT_OK(cqr_sdp_set_start(sdp, cold->X, cold->y, &error));
     const cqr_sdp_summary *warm = solve_sdp(sdp, device, "tol=1e-5");
     cr_assert(warm->status == CQR_OPTIMAL && warm->iterations <= 2 && cold->iterations > 10);
-}
-
-TEST_ON_EACH_DEVICE(sdp, infeasibility_is_proved_by_a_ray)
-{
-    /* X_11 = X_22 = 1 and X_12 = 2 */
-    const cqr_sdp_summary *infeasible = solve_sdp(
-        from_sdpa("3\n1\n2\n1 1 4\n0 1 1 1 1\n1 1 1 1 1\n2 1 2 2 1\n3 1 1 2 1\n"), device, "");
-    const double *y = infeasible->y;
-    cr_assert(infeasible->status == CQR_PRIMAL_INFEASIBLE && !infeasible->inconsistent);
-    ASSERT_NEAR(y[0] + y[1] + 4 * y[2], 1, 1e-12);
-    cr_assert(y[0] < 0 && y[0] * y[1] - y[2] * y[2] >= -1e-7);
-
-    /* Minimize -X_11 with X_12 = 1 */
-    const cqr_sdp_summary *unbounded =
-        solve_sdp(from_sdpa("1\n1\n2\n2\n0 1 1 1 1\n1 1 1 2 1\n"), device, "");
-    cr_assert_eq(unbounded->status, CQR_DUAL_INFEASIBLE);
-    ASSERT_NEAR(unbounded->X[0], 1, 1e-9);
-    ASSERT_NEAR(unbounded->X[1], 0, 1e-7);
-    cr_assert_geq(unbounded->X[3], -1e-7);
-}
-
-TEST(sdp, inconsistent_equalities_are_reported)
-{
-    const char *const texts[] = {"2\n1\n2\n1 3\n1 1 1 1 1\n2 1 1 1 2\n",
-                                 "2\n1\n2\n1 3\n1 1 1 1 1\n"};
-    for (int k = 0; k < 2; k++) {
-        const cqr_sdp_summary *summary = solve_sdp(from_sdpa(texts[k]), "cpu", "");
-        cr_assert(summary->status == CQR_PRIMAL_INFEASIBLE && summary->inconsistent);
-    }
 }
 
 TEST(sdp, a_limit_gives_an_uncertified_point_with_its_errors)

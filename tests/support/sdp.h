@@ -1,0 +1,17 @@
+/* What the tests of general SDPs share. The test's arena owns all that these return. */
+#ifndef TESTS_SUPPORT_SDP_H
+#define TESTS_SUPPORT_SDP_H
+
+#include "cqr_sdp.h"
+#include "tests/support/testing.h"
+
+cqr_sdp *from_sdpa(const char *text);
+
+/* With one semidefinite block, and no entries yet. */
+cqr_sdp *blank_sdp(int64_t order, int64_t constraints, const double *b);
+void add_entry(cqr_sdp *sdp, int64_t constraint, int64_t row, int64_t column, double value);
+
+const cqr_sdp_summary *solve_sdp(const cqr_sdp *sdp, const char *device, const char *settings);
+void assert_optimum(const cqr_sdp_summary *summary, double value, double tolerance);
+
+#endif
