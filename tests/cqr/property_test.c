@@ -2,6 +2,8 @@
  * CQR_PROPERTY_CASES; the default is a quick sample. */
 #include <stdlib.h>
 
+#include "cqr/api.h"
+#include "cqr_batch.h"
 #include "tests/support/testing.h"
 
 enum { GENERIC, HARD, NEAR_HARD, CLUSTERED, NOT_TIGHT, BORDERLINE, FAMILIES };
@@ -34,6 +36,18 @@ static instance planted(int family, int64_t n, random_stream *random)
     return data;
 }
 
+/* A batch has routes of its own, for an H that is shared and for one that is not. */
+static const cqr_summary *solve_in_batch(const instance *data, bool shared)
+{
+    cqr_batch *batch = NULL;
+    cqr_error error;
+    ASSERT_OK(cqr_solve_batch(1, data->n, data->H, data->g, &data->beta, &data->sigma,
+                              shared ? CQR_SHARED_H : 0, options_from("threads=1"), &batch,
+                              &error));
+    arena_defer(test_arena(), handle_free, batch);
+    return cqr_batch_summary(batch, 0);
+}
+
 static void check_seed(uint64_t seed)
 {
     random_stream random = {seed * 0x2545F4914F6CDD1DU};
@@ -50,7 +64,8 @@ static void check_seed(uint64_t seed)
     const cqr_summary *answers[] = {
         cqr_result_summary(solve_problem(problem_from(&data, form), "method=admm")),
         cqr_result_summary(solve_problem(problem_from(&data, verified),
-                                         "method=direct subspace=off proof=rigorous"))};
+                                         "method=direct subspace=off proof=rigorous")),
+        solve_in_batch(&data, seed / FAMILIES % 2 == 0)};
     long double least = fminl(objective_at(&data, answers[0]->minimizer),
                               objective_at(&data, answers[1]->minimizer));
     /* Where the origin ties with a sphere, the decrease is only the rounding of the planted terms.
@@ -63,13 +78,13 @@ static void check_seed(uint64_t seed)
                   "seed %d: brute force finds %.17Lg, not %.17Lg", (int)seed, searched, least);
         least = fminl(least, searched);
     }
-    for (int k = 0; k < 2; k++) {
+    for (int k = 0; k < 3; k++) {
         const cqr_summary *answer = answers[k];
         const bool sound = answer->status == CQR_OPTIMAL && answer->lower_bound <= least &&
                            fabsl(answer->value - least) <= tolerance;
-        cr_assert(sound, "seed %d, %s: %s, value %.17g, bound %.17g, least known %.17Lg", (int)seed,
-                  answer->method, cqr_status_name(answer->status), answer->value,
-                  answer->lower_bound, least);
+        cr_assert(sound, "seed %d, answer %d: %s, value %.17g, bound %.17g, least known %.17Lg",
+                  (int)seed, k, cqr_status_name(answer->status), answer->value, answer->lower_bound,
+                  least);
     }
     cr_assert(fabs(answers[0]->sdp_value - answers[1]->sdp_value) <=
                   tolerance + 1e-9 * fabs(answers[1]->sdp_value),
