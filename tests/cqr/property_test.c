@@ -7,7 +7,7 @@
 #include "tests/support/testing.h"
 
 enum { GENERIC, HARD, NEAR_HARD, CLUSTERED, NOT_TIGHT, BORDERLINE, FAMILIES };
-enum { QUICK_CASES = 900, LONG_RUN_SECONDS = 7200 };
+enum { QUICK_CASES = 900 };
 
 static double between(random_stream *random, double low, double high)
 {
@@ -109,14 +109,12 @@ static void check_every_second_seed(uint64_t first)
 }
 
 /* In two halves, so that they run side by side. */
-Test(families, methods_agree_and_bounds_hold_for_even_seeds, .fini = end_test,
-     .timeout = LONG_RUN_SECONDS)
+TEST(families, methods_agree_and_bounds_hold_for_even_seeds)
 {
     check_every_second_seed(0);
 }
 
-Test(families, methods_agree_and_bounds_hold_for_odd_seeds, .fini = end_test,
-     .timeout = LONG_RUN_SECONDS)
+TEST(families, methods_agree_and_bounds_hold_for_odd_seeds)
 {
     check_every_second_seed(1);
 }
