@@ -53,9 +53,9 @@ static void create_member(const stack *self, int64_t k, stack_member own)
 static const char *keep_message(cqr_batch *batch, const char *message)
 {
     const size_t size = strlen(message) + 1;
-    char *kept = NULL;
-#pragma omp critical(cqr_batch_memory)
-    kept = NEW(&batch->memory, char, (int64_t)size);
+    omp_set_lock(&batch->memory_lock);
+    char *kept = NEW(&batch->memory, char, (int64_t)size);
+    omp_unset_lock(&batch->memory_lock);
     return kept ? memcpy(kept, message, size) : "";
 }
 

@@ -2,12 +2,15 @@
 #ifndef CQR_BATCH_STACK_H
 #define CQR_BATCH_STACK_H
 
+#include <omp.h>
+
 #include "cqr/batch/batch.h"
 
 enum { MATRIX_FLAGS = CQR_SYMMETRIZE | CQR_LOWER | CQR_UPPER };
 
 struct cqr_batch {
     arena memory;
+    omp_lock_t memory_lock; /* while the threads are at work */
     int64_t count, n;
     cqr_summary *summaries;
     const char **messages;

@@ -97,7 +97,9 @@ static fault_code solve_stack(int64_t count, int64_t n, stack *self, cqr_batch *
     self->batch->count = count;
     self->batch->n = n;
     const int threads = limit_threads((int)self->options->threads);
+    omp_init_lock(&self->batch->memory_lock);
     const fault_code code = run(self, error);
+    omp_destroy_lock(&self->batch->memory_lock);
     limit_threads(threads);
     cqr_problem_free(self->shared_problem);
     cqr_matrix_free(self->shared_matrix);
