@@ -5,6 +5,10 @@
 #include "host/ray.h"
 #include "kernels/support.h"
 
+/* The errors do not fall steadily, so a run that is stopped may have passed a far better point than
+ * its last. One is kept whenever the estimate has fallen by this factor, which is seldom. */
+static const double WORTH_KEEPING = 2;
+
 typedef struct {
     admm_state state;
     point_judge judge;
@@ -12,17 +16,28 @@ typedef struct {
     sdp_solution *solution;
     double target; /* for the iteration's own estimate of the errors */
     ray_finder rays;
+    double kept_error; /* the estimate for the point in the solution; infinite if there is none */
+    double kept_gap;
 } sdp_run;
 
-/* Stores the point and accepts it if it is good enough. If the iteration's estimate was too
- * hopeful, its target is tightened to match. */
+static fault_code keep_point(sdp_run *run, fault *error)
+{
+    run->kept_error = admm_error(&run->state.progress);
+    run->kept_gap = run->state.progress.gap;
+    return point_store(&run->state, run->solution->point, error);
+}
+
+/* Accepts the better of the current and the kept point, if it is good enough. If the iteration's
+ * estimate was too hopeful, its target is tightened to match. */
 static fault_code judge_point(sdp_run *run, fault *error)
 {
     sdp_solution *solution = run->solution;
     const double estimate = admm_error(&run->state.progress);
     double worst = estimate;
     if (run->settings->certify) {
-        TRY(point_store(&run->state, solution->point, error));
+        if (!(estimate > run->kept_error))
+            TRY(keep_point(run, error));
+        solution->last.gap = run->kept_gap;
         judge_errors(&run->judge, solution);
         worst =
             first_not_finite(DIMACS_ERRORS, solution->errors) < 0 ? solution->last.gap : INFINITY;
@@ -50,10 +65,13 @@ static fault_code iterate(sdp_run *run, fault *error)
                           progress->iteration >= settings->max_iterations;
         if (last || admm_error(progress) <= run->target)
             TRY(judge_point(run, error));
+        else if (settings->certify && WORTH_KEEPING * admm_error(progress) < run->kept_error)
+            TRY(keep_point(run, error));
         if (last || run->solution->status != SDP_STOPPED)
             break;
         if (settings->certify && ray_is_suspected(&run->rays)) {
             TRY(ray_search(&run->rays, run->solution, error));
+            run->kept_error = INFINITY; /* the search works in the solution's point */
         } else {
             face_push_multipliers(&run->state, settings->tolerance);
             admm_advance(&run->state);
@@ -95,7 +113,10 @@ fault_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
     const int threads = limit_threads_for_order(largest_order);
 
     *solution = (sdp_solution){.status = SDP_STOPPED};
-    sdp_run run = {.settings = settings, .solution = solution, .target = settings->tolerance};
+    sdp_run run = {.settings = settings,
+                   .solution = solution,
+                   .target = settings->tolerance,
+                   .kept_error = INFINITY};
     arena scratch = {0};
     fault_code code = prepare(owner, &scratch, device, problem, &run, error);
     if (code == OK)

@@ -137,6 +137,41 @@ TEST_ON_EACH_DEVICE(sdp, mixed_blocks_with_a_redundant_constraint)
     ASSERT_NEAR(summary->y[2], 1e-3, 1e-9);
 }
 
+static double worst_error(const cqr_sdp_summary *summary)
+{
+    double worst = 0;
+    for (int k = 0; k < DIMACS_ERRORS; k++)
+        worst = fmax(worst, fabs(summary->errors[k]));
+    return worst;
+}
+
+typedef struct {
+    int64_t limit;
+    double least, last;
+} error_record;
+
+static int record_error(const cqr_progress *progress, void *context)
+{
+    error_record *record = context;
+    record->least = fmin(record->least, record->last = progress->residual);
+    return progress->iteration >= record->limit;
+}
+
+TEST_ON_EACH_DEVICE(sdp, a_stopped_run_returns_about_the_best_point_that_it_passed)
+{
+    const cqr_sdp *sdp = theta_of_cycle(41);
+    int setbacks = 0;
+    for (int64_t limit = 1; limit <= 60; limit++) {
+        error_record record = {.limit = limit, .least = INFINITY};
+        cqr_options *options = options_from(formatted("device=%s tol=1e-300", device));
+        cqr_options_set_progress(options, record_error, &record);
+        const cqr_sdp_summary *summary = solve_sdp_with(sdp, options);
+        cr_assert_leq(worst_error(summary), 2 * record.least + 1e-12, "limit %d", (int)limit);
+        setbacks += worst_error(summary) < record.last / 4 && record.last > 1e-9;
+    }
+    cr_assert_gt(setbacks, 0);
+}
+
 TEST_ON_EACH_DEVICE(sdp, a_warm_start_at_the_answer_needs_almost_no_iterations)
 {
     cqr_error error;

@@ -12,14 +12,18 @@ cqr_sdp *from_sdpa(const char *text)
     return sdp;
 }
 
-const cqr_sdp_summary *solve_sdp(const cqr_sdp *sdp, const char *device, const char *settings)
+const cqr_sdp_summary *solve_sdp_with(const cqr_sdp *sdp, const cqr_options *options)
 {
     cqr_error error;
     cqr_sdp_result *result = NULL;
-    ASSERT_OK(cqr_sdp_solve(sdp, options_from(formatted("device=%s %s", device, settings)), &result,
-                            &error));
+    ASSERT_OK(cqr_sdp_solve(sdp, options, &result, &error));
     arena_defer(test_arena(), handle_free, result);
     return cqr_sdp_result_summary(result);
+}
+
+const cqr_sdp_summary *solve_sdp(const cqr_sdp *sdp, const char *device, const char *settings)
+{
+    return solve_sdp_with(sdp, options_from(formatted("device=%s %s", device, settings)));
 }
 
 void assert_optimum(const cqr_sdp_summary *summary, double value, double tolerance)
