@@ -1,6 +1,6 @@
 add_library(cqr_model OBJECT
-  api.c bound.c certify.c json.c matrix.c options.c pencil.c placement.c problem.c relaxation.c
-  result.c scales.c sdp.c solve.c symmetry.c
+  api.c blur.c bound.c certify.c flat.c json.c matrix.c options.c pencil.c placement.c
+  problem.c relaxation.c result.c scales.c sdp.c solve.c symmetry.c
   batch/gpu.c batch/many.c batch/quick.c batch/routes.c batch/stacked.c
   model/extract.c model/polish.c model/radii.c model/regularizer.c model/tridiagonal.c
   outer/function.c outer/minimize.c

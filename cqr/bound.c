@@ -7,6 +7,11 @@
 
 /* Of a computed term, relative to its magnitude. This is an estimate; cqr_verify() has a bound. */
 static const double ROUNDING = 2 * DBL_EPSILON;
+/* Of the blur, which is itself an estimate: factoring W and dividing H by the factor each err. */
+static const double BLUR_ROUNDING = 4 * DBL_EPSILON;
+/* If a share x of the multiplier is lost, prove_cut() raises it by 2x, which loses 2x^2 more. Up to
+ * here the raise covers both. */
+static const double MOST_LOST = 0.25;
 
 wide point_value(regularizer penalty, const point_terms *point)
 {
@@ -46,6 +51,19 @@ proved_cut prove_cut(regularizer penalty, const point_terms *point, wide residua
 double floor_after_rounding(double floor, double norm)
 {
     return floor - ROUNDING * (norm + fabs(floor));
+}
+
+double floor_after_blur(double floor, double lambda, pencil_blur blur)
+{
+    if (BLUR_ROUNDING * blur.of_W > MOST_LOST)
+        return -INFINITY;
+    return floor - BLUR_ROUNDING * blur_at(blur, fmax(fabs(lambda), -floor));
+}
+
+double residual_rounding(const point_terms *point, double lambda, pencil_blur blur)
+{
+    const wide magnitude = point->magnitude + fabs(lambda) * point->weight_magnitude;
+    return (double)(DBL_EPSILON * sqrtl(blur_at(blur, lambda) * magnitude));
 }
 
 bool gap_is_closed(wide value, const proved_cut *weakest, wide radius, int64_t n, double norm,

@@ -8,6 +8,7 @@
 
 #include <stdint.h>
 
+#include "cqr/blur.h"
 #include "cqr/model/regularizer.h"
 
 typedef struct {
@@ -31,6 +32,13 @@ proved_cut prove_cut(regularizer penalty, const point_terms *point, wide residua
 
 /* The floor that a successful Cholesky factorization of H - floor I really supports. */
 double floor_after_rounding(double floor, double norm);
+
+/* The floor that one under the standard matrix gives for the user's own H and W, at a multiplier
+ * near lambda. Minus infinity if W is so nearly singular that it gives none. */
+double floor_after_blur(double floor, double lambda, pencil_blur blur);
+
+/* What a weight may make of the rounding in the point's residual. */
+double residual_rounding(const point_terms *point, double lambda, pencil_blur blur);
 
 /* Whether the gap is within the tolerance, or at the rounding level of the data. */
 bool gap_is_closed(wide value, const proved_cut *weakest, wide radius, int64_t n, double norm,

@@ -4,6 +4,7 @@
 
 #include <math.h>
 
+#include "cqr/flat.h"
 #include "kernels/support.h"
 
 /* A set's basis is cut to about this many numbers, but never below a few vectors. */
@@ -19,6 +20,18 @@ typedef struct {
     point_terms terms;
 } certifier;
 
+/* At least |s|'|A||s|. Row sums give that cheaply, but far too high where a weight allows the
+ * variables very different units. */
+static wide form_magnitude(const certifier *work, const cqr_matrix *A)
+{
+    if (work->problem->pair.W)
+        return matrix_absolute_form(A, work->s);
+    wide sum = 0;
+    for (int64_t i = 0; i < A->n; i++)
+        sum += (wide)work->s[i] * work->s[i] * A->row_sums[i];
+    return sum;
+}
+
 static fault_code measure_point(certifier *work, fault *error)
 {
     const cqr_problem *problem = work->problem;
@@ -29,15 +42,16 @@ static fault_code measure_point(certifier *work, fault *error)
         TRY(matrix_product(W, work->s, work->Ws, error));
     point_terms terms = {0};
     for (int64_t i = 0; i < problem->n; i++) {
-        const wide s = work->s[i], row_sum = H->row_sums ? H->row_sums[i] : 0;
+        const wide s = work->s[i];
         terms.linear += s * problem->g[i];
         terms.quadratic += s * work->Hs[i];
         terms.radius += s * work->Ws[i];
-        terms.magnitude += fabsl(s * problem->g[i]) + s * s * row_sum;
-        terms.weight_magnitude += W ? s * s * W->row_sums[i] : s * s;
+        terms.magnitude += fabsl(s * problem->g[i]);
     }
-    if (!H->row_sums)
-        terms.magnitude += problem->reduced.H.norm * terms.radius;
+    const hessian *standard = &problem->reduced.H;
+    terms.magnitude += H->row_sums ? form_magnitude(work, H)
+                                   : fmax(standard->norm, standard->blur.of_H) * terms.radius;
+    terms.weight_magnitude = W ? form_magnitude(work, W) : terms.radius;
     terms.radius = sqrtl(terms.radius);
     work->terms = terms;
     if (isfinite((double)point_value(problem->penalty, &terms)))
@@ -136,9 +150,9 @@ static fault_code prove_cuts(certifier *work, proved_cut *weakest, fault *error)
     const model_solution *solution = work->solution;
     const hessian *H = &work->problem->reduced.H;
     const regularizer penalty = work->problem->penalty;
-    const double floor = H->proof.kind == BY_DOMINANCE
-                             ? H->proof.floor
-                             : floor_after_rounding(H->proof.floor, H->norm);
+    const double standard_floor = H->proof.kind == BY_DOMINANCE
+                                      ? H->proof.floor
+                                      : floor_after_rounding(H->proof.floor, H->norm);
     const model_cut alone = {solution->dual, 0, INFINITY};
     cqr_result *result = work->result;
     result->cut_count = solution->cuts ? solution->cut_count : 1;
@@ -154,9 +168,14 @@ static fault_code prove_cuts(certifier *work, proved_cut *weakest, fault *error)
             TRY(measure_point(work, error));
         }
         TRY(measure_residual(work, claim.multiplier, &residual, error));
+        residual += residual_rounding(&work->terms, claim.multiplier, H->blur);
+        const double floor = floor_after_blur(standard_floor, claim.multiplier, H->blur);
         result->cuts[k] = prove_cut(penalty, &work->terms, residual, floor, claim);
+        bool singular = false;
         if (regularizer_is_zero(penalty) && isinf(result->cuts[k].bound) &&
-            floor >= -8 * work->model->resolution) {
+            floor >= -8 * work->model->resolution)
+            TRY(flat_confirm(work->problem, work->model, solution, &singular, error));
+        if (singular) {
             /* No rounded computation shows that a singular quadratic is bounded. Its eigenvalues
              * at rounding level are taken to be zero. */
             result->cuts[k] = prove_cut(penalty, &work->terms, 0, 0, claim);
@@ -165,6 +184,20 @@ static fault_code prove_cuts(certifier *work, proved_cut *weakest, fault *error)
         if (k == 0 || !(result->cuts[k].bound >= weakest->bound))
             *weakest = result->cuts[k];
     }
+    return OK;
+}
+
+/* The norm that sets the rounding level at a point whose length is `stretch` times its radius. An
+ * ill-conditioned weight can make the standard matrix huge, which says nothing of the user's H.
+ * The stretch is zero without a weight, and at the origin. */
+static fault_code rounding_norm(certifier *work, double stretch, double *norm, fault *error)
+{
+    *norm = work->problem->reduced.H.norm;
+    if (stretch == 0)
+        return OK;
+    double own = 0;
+    TRY(matrix_norm_estimate(work->problem->pair.H, work->s, work->Hs, &own, error));
+    *norm = fmin(*norm, own * stretch * stretch);
     return OK;
 }
 
@@ -181,6 +214,7 @@ static fault_code run(certifier *work, const cqr_options *options, fault *error)
     if (options->proof == PROOF_NONE || H->proof.kind == BY_NOTHING)
         return OK;
     const wide radius = work->terms.radius;
+    const double stretch = H->pair->W && radius > 0 ? host_norm(H->n, work->s) / (double)radius : 0;
     proved_cut weakest = {0};
     TRY(prove_cuts(work, &weakest, error));
     if (!isfinite((double)weakest.bound))
@@ -189,7 +223,9 @@ static fault_code run(certifier *work, const cqr_options *options, fault *error)
     summary->certificate = H->proof.kind == BY_LANCZOS ? "probabilistic" : "numerical";
     summary->proof = proofs[H->proof.kind];
     summary->failure_probability = H->proof.failure_probability;
-    if (gap_is_closed(value, &weakest, radius, H->n, H->norm, options_gap(options)))
+    double norm = 0;
+    TRY(rounding_norm(work, stretch, &norm, error));
+    if (gap_is_closed(value, &weakest, radius, H->n, norm, options_gap(options)))
         summary->status = CQR_OPTIMAL;
     return OK;
 }

@@ -204,6 +204,34 @@ fault_code matrix_product(const cqr_matrix *A, const double *x, double *y, fault
     return OK;
 }
 
+fault_code matrix_norm_estimate(const cqr_matrix *A, double *x, double *y, double *norm,
+                                fault *error)
+{
+    *norm = A->norm_estimate;
+    if (A->kind != MATRIX_OPERATOR)
+        return OK;
+    random_stream random = {1};
+    random_normals(&random, A->n, x);
+    TRY(matrix_product(A, x, y, error));
+    *norm = host_norm(A->n, y) / host_norm(A->n, x);
+    return OK;
+}
+
+long double matrix_absolute_form(const cqr_matrix *A, const double *x)
+{
+    long double form = 0;
+    for (int64_t i = 0, count = 0; i < A->n; i++) {
+        const double *values = row_values(A, i, &count);
+        const int32_t *columns =
+            A->kind == MATRIX_SPARSE ? A->sparse.column + A->sparse.start[i] : NULL;
+        double sum = 0;
+        for (int64_t k = 0; k < count; k++)
+            sum += fabs(values[k] * x[columns ? columns[k] : k]);
+        form += (long double)sum * fabs(x[i]);
+    }
+    return form;
+}
+
 fault_code matrix_copy_entries(arena *owner, const cqr_matrix *A, double **entries, fault *error)
 {
     const int64_t n = A->n;

@@ -2,6 +2,7 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "cqr/flat.h"
 #include "cqr/placement.h"
 #include "cqr/result.h"
 #include "kernels/support.h"
@@ -154,8 +155,10 @@ static fault_code conclude(solve_run *run, fault *error)
     /* A flat direction proves nothing if the subspace is unfinished, or H is known to be definite.
      */
     const hessian *H = &run->problem->reduced.H;
-    const bool flat =
-        !run->watch->stopped && !(H->proof.kind == BY_DOMINANCE && H->proof.floor > 0);
+    bool flat = false;
+    if (run->solution.unbounded && !negative && !run->watch->stopped &&
+        !(H->proof.kind == BY_DOMINANCE && H->proof.floor > 0))
+        TRY(flat_confirm(run->problem, &run->model, &run->solution, &flat, error));
     if (run->solution.unbounded && (negative || flat)) {
         declare_unbounded(
             run->result,

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "cqr/model/model.h"
 #include "kernels/support.h"
 
 enum {
@@ -27,6 +28,11 @@ double hessian_bytes(const pencil *pair, bool dense, backend *device)
     if (dense || A->kind == MATRIX_DENSE)
         return 2 * sizeof(double) * n * n + device->op->cholesky_bytes(device, A->n);
     return A->kind == MATRIX_SPARSE ? 16 * (double)csr_entries(&A->sparse) + 8 * n : 0;
+}
+
+double hessian_resolution(const hessian *H, double norm, double leftmost)
+{
+    return eigenvalue_resolution(H->n, fmax(norm, blur_at(H->blur, leftmost)));
 }
 
 void hessian_forget_proof(hessian *H)

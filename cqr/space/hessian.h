@@ -3,7 +3,7 @@
 #ifndef CQR_SPACE_HESSIAN_H
 #define CQR_SPACE_HESSIAN_H
 
-#include "cqr/pencil.h"
+#include "cqr/blur.h"
 #include "kernels/backend.h"
 
 typedef enum { BY_NOTHING, BY_LANCZOS, BY_DOMINANCE, BY_FACTORIZATION } proof_kind;
@@ -27,6 +27,7 @@ typedef struct {
     bool has_factored;                /* in any solve */
     double product_flops;
     double norm; /* from below */
+    pencil_blur blur;
 
     view factor;
     backend_cholesky *cholesky;
@@ -44,6 +45,9 @@ void hessian_open(arena *owner, const pencil *pair, const double *entries, backe
 double hessian_bytes(const pencil *pair, bool dense, backend *device);
 
 void hessian_product(hessian *H, view x, view y);
+
+/* How far rounding moves the leftmost eigenvalues, if the standard matrix has this norm. */
+double hessian_resolution(const hessian *H, double norm, double leftmost);
 
 /* Back to what the entries alone prove. */
 void hessian_forget_proof(hessian *H);

@@ -81,9 +81,9 @@ static fault_code whole_model(reduction *reduced, reduction_request request, mon
     /* A diagonal matrix's eigenvalues are exact, so its large ones do not blur the leftmost. */
     const bool exact =
         H->pair->standard->kind != MATRIX_OPERATOR && matrix_is_diagonal(H->pair->standard);
-    *model =
-        (spectral_model){n, reduced->eigenvalues, reduced->components, request.penalty,
-                         eigenvalue_resolution(n, exact ? fabs(reduced->eigenvalues[0]) : H->norm)};
+    const double leftmost = reduced->eigenvalues[0];
+    *model = (spectral_model){n, reduced->eigenvalues, reduced->components, request.penalty,
+                              hessian_resolution(H, exact ? fabs(leftmost) : H->norm, leftmost)};
     if (first_not_finite(n, reduced->eigenvalues) >= 0 ||
         first_not_finite(n, reduced->components) >= 0)
         return FAIL(error, FAULT_NUMERICAL, "the eigendecomposition of H is not finite");
@@ -96,6 +96,8 @@ fault_code reduction_model(reduction *reduced, reduction_request request, monito
                            spectral_model *model, bool *complete, fault *error)
 {
     *complete = true;
+    if (reduced->H.blur.of_W == 0)
+        TRY(blur_estimate(reduced->H.pair, &reduced->H.blur, &reduced->H.products, error));
     if (reduced->H.proof.kind == BY_LANCZOS && watch->options->proof >= PROOF_NUMERICAL)
         hessian_forget_proof(&reduced->H);
     if (reduced->whole) {

@@ -110,7 +110,7 @@ spectral_model subspace_model(subspace *space, regularizer penalty)
         space->components[j] = host_dot(k, space->rotation + j * stride, space->scratch);
     H->norm = fmax(H->norm, fmax(-space->values[0], space->values[k - 1]));
     return (spectral_model){k, space->values, space->components, penalty,
-                            eigenvalue_resolution(H->n, H->norm)};
+                            hessian_resolution(H, H->norm, space->values[0])};
 }
 
 static void combine_basis(subspace *space, const double *weights, view x)

@@ -16,8 +16,9 @@
 #include <string.h>
 
 #include "cqr/verify/fill.h"
+#include "kernels/support.h"
 
-enum { REFINEMENTS = 8 };
+enum { REFINEMENTS = 8, POWER_STEPS = 8 };
 /* The multiplier is raised by at least 1 / LEAST_RAISE times the largest margin, and at most
  * MOST_RAISE times that or the rounding level of the data. */
 enum { LEAST_RAISE = 4096, MOST_RAISE = 64 };
@@ -30,6 +31,7 @@ fault_code verifier_allocate(verifier *self, fault *error)
     self->point = NEW(&self->memory, double, self->n);
     self->correction = NEW(&self->memory, double, self->n);
     self->margin = NEW(&self->memory, double, self->n);
+    self->magnification = 1;
     self->residual = NEW(&self->memory, enclosure, self->n);
     return arena_check(&self->memory, error);
 }
@@ -279,16 +281,17 @@ static fault_code prepare_factor(verifier *self, fault *error)
     return code;
 }
 
-static fault_code factor(verifier *self, double lambda, bool *definite, fault *error)
+/* Factors share (H - 2 margin) + lambda W, where the share is 1 or 0. */
+static fault_code factor(verifier *self, double share, double lambda, bool *definite, fault *error)
 {
     const int64_t n = self->n;
     double *entries = self->dense_factor ? self->dense_factor : self->shifted.value;
     memset(entries, 0,
            sizeof(double) * (size_t)(self->dense_factor ? n * n : csr_entries(&self->shifted)));
     for (int64_t i = 0; i < n; i++) {
-        add_row(self, i, row_of(self->H, i), 1);
+        add_row(self, i, row_of(self->H, i), share);
         add_row(self, i, row_of(self->W, i), lambda);
-        add_row(self, i, row_of(NULL, i), -2 * self->margin[i]);
+        add_row(self, i, row_of(NULL, i), -2 * share * self->margin[i]);
     }
     if (!self->dense_factor)
         return sparse_cholesky_factor(self->sparse_factor, 0, definite, error);
@@ -298,19 +301,47 @@ static fault_code factor(verifier *self, double lambda, bool *definite, fault *e
     return OK;
 }
 
+static fault_code solve_with_factor(verifier *self, double *x, fault *error)
+{
+    const int n = (int)self->n;
+    if (!self->dense_factor)
+        return sparse_cholesky_solve(self->sparse_factor, SOLVE_MATRIX, x, error);
+    LAPACKE_dpotrs_work(LAPACK_COL_MAJOR, 'L', n, 1, self->dense_factor, n, x, n);
+    return OK;
+}
+
 /* Moves the point toward s(lambda). Its accuracy affects only the strength of the bound. */
 static fault_code refine(verifier *self, fault *error)
 {
-    const int n = (int)self->n;
-    for (int i = 0; i < n; i++)
+    for (int64_t i = 0; i < self->n; i++)
         self->correction[i] = (double)self->residual[i].value;
-    if (self->dense_factor)
-        LAPACKE_dpotrs_work(LAPACK_COL_MAJOR, 'L', n, 1, self->dense_factor, n, self->correction,
-                            n);
-    else
-        TRY(sparse_cholesky_solve(self->sparse_factor, SOLVE_MATRIX, self->correction, error));
-    for (int i = 0; i < n; i++)
+    TRY(solve_with_factor(self, self->correction, error));
+    for (int64_t i = 0; i < self->n; i++)
         self->point[i] -= self->correction[i];
+    return OK;
+}
+
+/* The margin's true worth is the largest eigenvalue of W^-1 margin, which the power method nears
+ * from below. It only sets how far the multiplier may be raised. */
+static fault_code measure_magnification(verifier *self, double worth, fault *error)
+{
+    bool definite = false;
+    double *x = self->correction;
+    if (self->W && !matrix_is_diagonal(self->W))
+        TRY(factor(self, 0, 1, &definite, error));
+    random_stream random = {1};
+    random_normals(&random, self->n, x);
+    double growth = 1;
+    for (int step = 0; definite && step < POWER_STEPS && isnormal(growth); step++) {
+        const double length = host_norm(self->n, x);
+        for (int64_t i = 0; i < self->n; i++)
+            x[i] *= sqrt(self->margin[i] / worth) / length;
+        TRY(solve_with_factor(self, x, error));
+        for (int64_t i = 0; i < self->n; i++)
+            x[i] *= sqrt(self->margin[i] / worth);
+        growth = host_norm(self->n, x);
+    }
+    self->magnification = isnormal(growth) ? fmax(growth, 1) : 1;
     return OK;
 }
 
@@ -329,33 +360,44 @@ static bool try_point(verifier *self, const interval_claim *claim, double lambda
     return best->bound + best->rounding >= claim->wanted;
 }
 
+/* *done tells whether the best bound is good enough. */
+static fault_code try_multiplier(verifier *self, const interval_claim *claim, double lambda,
+                                 interval_bound *best, bool *done, fault *error)
+{
+    bool definite = false;
+    margin_for_cholesky(self, lambda);
+    TRY(factor(self, 1, lambda, &definite, error));
+    memcpy(self->point, claim->trial, sizeof(double) * (size_t)self->n);
+    for (int pass = 0; definite && pass < REFINEMENTS; pass++) {
+        *done = try_point(self, claim, lambda, best);
+        if (*done)
+            break;
+        TRY(refine(self, error));
+    }
+    return OK;
+}
+
 fault_code verifier_bound(verifier *self, interval_claim claim, interval_bound *best, fault *error)
 {
-    const size_t bytes = sizeof(double) * (size_t)self->n;
     *best = (interval_bound){-INFINITY, 0, 0};
-    memcpy(self->point, claim.trial, bytes);
-    if (margin_by_dominance(self, claim.multiplier) &&
-        try_point(self, &claim, claim.multiplier, best))
+    memcpy(self->point, claim.trial, sizeof(double) * (size_t)self->n);
+    bool done = margin_by_dominance(self, claim.multiplier) &&
+                try_point(self, &claim, claim.multiplier, best);
+    if (done)
+        return OK;
+    TRY(prepare_factor(self, error));
+    TRY(try_multiplier(self, &claim, claim.multiplier, best, &done, error));
+    if (done)
         return OK;
     /* In the hard case A is singular, and the multiplier has to rise past the margin. */
-    TRY(prepare_factor(self, error));
     const multiplier_worth worth = margin_for_cholesky(self, claim.multiplier);
+    TRY(measure_magnification(self, worth.margin, error));
     const double first_raise =
-        fmax(3 * margin_along(self, claim.trial, worth.margin), worth.margin / LEAST_RAISE);
-    const double last_raise = MOST_RAISE * fmax(worth.margin, worth.rounding);
-    for (int raises = 0; raises == 0 || ldexp(first_raise, 2 * raises - 2) <= last_raise;
-         raises++) {
-        const double lambda =
-            claim.multiplier + (raises > 0 ? ldexp(first_raise, 2 * raises - 2) : 0);
-        bool definite = false;
-        margin_for_cholesky(self, lambda);
-        TRY(factor(self, lambda, &definite, error));
-        memcpy(self->point, claim.trial, bytes);
-        for (int pass = 0; definite && pass < REFINEMENTS; pass++) {
-            if (try_point(self, &claim, lambda, best))
-                return OK;
-            TRY(refine(self, error));
-        }
-    }
+        fmax(3 * margin_along(self, claim.trial, self->magnification * worth.margin),
+             worth.margin / LEAST_RAISE);
+    const double last_raise = MOST_RAISE * self->magnification * fmax(worth.margin, worth.rounding);
+    for (int raises = 0; !done && ldexp(first_raise, 2 * raises) <= last_raise; raises++)
+        TRY(try_multiplier(self, &claim, claim.multiplier + ldexp(first_raise, 2 * raises), best,
+                           &done, error));
     return OK;
 }

@@ -22,7 +22,8 @@ typedef struct {
     double *dense_factor;
     csr_matrix shifted; /* H + lambda W, less its margin, if both are sparse */
     sparse_cholesky *sparse_factor;
-    double *roundings; /* that it can commit in each row */
+    double *roundings;    /* that it can commit in each row */
+    double magnification; /* of rounding by W, beyond what its diagonal shows; 1 until needed */
 } verifier;
 
 fault_code verifier_allocate(verifier *self, fault *error);

@@ -93,6 +93,7 @@ static long double data_rounding(const verifier *self, long double radius)
     double norm = 0;
     for (int64_t i = 0; i < self->n; i++)
         norm = fmax(norm, self->H->row_sums[i] / (self->W ? matrix_diagonal_entry(self->W, i) : 1));
+    norm *= self->magnification;
     return 2 * ((double)self->n + SMALL_ORDER_ALLOWANCE) * DBL_EPSILON * norm * radius * radius;
 }
 

@@ -54,58 +54,6 @@ TEST_ON_EACH_DEVICE(extraction, a_zero_gradient_finds_the_leftmost_eigenvector_o
     }
 }
 
-/* Tridiagonal: the second difference, shifted. */
-static double *second_difference(int64_t n, double diagonal)
-{
-    double *A = doubles(n * n);
-    for (int64_t i = 0; i < n; i++) {
-        A[i * (n + 1)] = diagonal;
-        if (i > 0)
-            A[i * (n + 1) - 1] = A[i * (n + 1) - n] = -1;
-    }
-    return A;
-}
-
-TEST_ON_EACH_DEVICE(weight, every_storage_gives_the_dense_answer)
-{
-    instance data = random_instance(150, -2, 1);
-    data.H = second_difference(data.n, 1);
-    for (int diagonal = 0; diagonal < 2; diagonal++) {
-        data.W = diagonal ? doubles(data.n * data.n) : second_difference(data.n, 2.001);
-        for (int64_t i = 0; i < data.n && diagonal; i++)
-            data.W[i * (data.n + 1)] = 0.5 + (double)i;
-        const double value =
-            certified(solve_instance(&data, "method=direct subspace=off proof=rigorous"))->value;
-        for (int form = AS_DENSE; form <= AS_PRODUCTS; form++) {
-            const char *settings =
-                formatted("device=%s proof=%s", device, form == AS_PRODUCTS ? "auto" : "rigorous");
-            const cqr_summary *summary =
-                certified(solve_problem(problem_from(&data, (storage)form), settings));
-            ASSERT_NEAR((double)objective_at(&data, summary->minimizer), value,
-                        1e-10 * fabs(value));
-        }
-    }
-}
-
-TEST(weight, one_that_is_not_definite_is_refused_by_name)
-{
-    const double H[] = {1, 0, 0, 1}, g[] = {1, 1},
-                 weights[][4] = {{1, 2, 2, 1}, {1, 0, 0, 0}, {0.1, 0.3, 0.3, 0.9}};
-    for (int k = 0; k < 3; k++) {
-        cqr_matrix *hessian_matrix = NULL, *W = NULL;
-        cqr_problem *problem = NULL;
-        cqr_error error;
-        ASSERT_OK(cqr_matrix_dense(2, H, 0, &hessian_matrix, &error));
-        ASSERT_OK(cqr_matrix_dense(2, weights[k], 0, &W, &error));
-        cr_assert(cqr_problem_create(hessian_matrix, W, g, 1, 1, &problem, &error) ==
-                      CQR_ERROR_INPUT &&
-                  !problem);
-        ASSERT_MENTIONS(error.message, "W is not positive definite");
-        cqr_matrix_free(hessian_matrix);
-        cqr_matrix_free(W);
-    }
-}
-
 TEST(quadratic, without_a_regularizer_the_answer_is_newtons_or_unbounded)
 {
     const struct {

@@ -106,12 +106,14 @@ TEST(verify, a_raised_bound_is_rejected)
 TEST(verify, a_wrong_multiplier_is_rejected)
 {
     const double changes[] = {-100, -1e-3, 1e-3, 100};
-    for (int k = 0; k < 4; k++) {
-        const proved_problem proved = prove(random_instance(5, 1, 1));
-        add_to(interval(&proved, 0), "multiplier", changes[k]);
-        assert_rejected(&proved, k == 0 ? "proves no bound" : "below the claimed bound");
+    for (int k = 0; k < 8; k++) {
+        instance data = random_instance(5, 1, 1);
+        data.W = k < 4 ? NULL : second_difference(data.n, 2);
+        const proved_problem proved = prove(data);
+        add_to(interval(&proved, 0), "multiplier", changes[k % 4]);
+        assert_rejected(&proved, k % 4 == 0 ? "proves no bound" : "below the claimed bound");
         add_to(proved.certificate, "lower_bound", -1e6); /* now true, but no proof of optimality */
-        assert_rejected(&proved, k == 0 ? "proves no bound" : "leaves a gap");
+        assert_rejected(&proved, k % 4 == 0 ? "proves no bound" : "leaves a gap");
     }
 }
 

@@ -37,6 +37,17 @@ instance planted_hard_case(int64_t n, int64_t multiplicity, uint64_t seed, doubl
     return data;
 }
 
+double *second_difference(int64_t n, double diagonal)
+{
+    double *A = doubles(n * n);
+    for (int64_t i = 0; i < n; i++) {
+        A[i * (n + 1)] = diagonal;
+        if (i > 0)
+            A[i * (n + 1) - 1] = A[i * (n + 1) - n] = -1;
+    }
+    return A;
+}
+
 static void reflect(int64_t n, const double *v, double *x, int64_t stride)
 {
     long double along = 0, squares = 0;

@@ -77,6 +77,9 @@ instance random_instance(int64_t n, double beta, uint64_t seed);
  * 2 and multiplier 1, and *value is the minimum. */
 instance planted_hard_case(int64_t n, int64_t multiplicity, uint64_t seed, double *value);
 
+/* Tridiagonal, with -1 beside the diagonal. */
+double *second_difference(int64_t n, double diagonal);
+
 /* Changes the variables by a random orthogonal matrix. */
 void rotate(instance *data, uint64_t seed);
 
