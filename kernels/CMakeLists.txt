@@ -1,9 +1,17 @@
+include(CheckSymbolExists)
+
 add_library(cqr_kernels OBJECT
   arena.c backend.c csr.c fault.c support.c
-  cpu/backend.c cpu/eigen.c cpu/lanes.c cpu/sparse_cholesky.c cpu/tracker.c)
+  cpu/backend.c cpu/eigen.c cpu/lanes.c cpu/lanes_plain.c cpu/sparse_cholesky.c cpu/tracker.c)
 target_link_libraries(cqr_kernels PUBLIC cqr_settings OpenMP::OpenMP_C)
 # Vector code is slow without optimization, whatever the build type of an enclosing project.
-set_source_files_properties(cpu/lanes.c cpu/backend.c PROPERTIES COMPILE_OPTIONS -O3)
+set_source_files_properties(cpu/lanes_plain.c cpu/backend.c PROPERTIES COMPILE_OPTIONS -O3)
+check_symbol_exists(__x86_64__ "" CQR_X86_64)
+if(CQR_X86_64)
+  target_sources(cqr_kernels PRIVATE cpu/lanes_avx2.c cpu/lanes_avx512.c)
+  set_source_files_properties(cpu/lanes_avx2.c PROPERTIES COMPILE_OPTIONS "-O3;-mavx2;-mfma")
+  set_source_files_properties(cpu/lanes_avx512.c PROPERTIES COMPILE_OPTIONS "-O3;-mavx512f;-mfma")
+endif()
 
 # Apart from the rest, because the tests link an emulated GPU in its place.
 add_library(cqr_loader OBJECT device.c)

@@ -1,8 +1,8 @@
-/* Dense linear algebra on eight small matrices at once, one in each lane of a vector register.
+/* Dense linear algebra on eight small matrices at once, one in each lane of a vector.
  *
  * LAPACK has no such layout, and at these orders spends most of its time outside arithmetic. Lanes
  * never mix, so a matrix's results do not depend on its neighbours, even if they hold NaN.
- * A symmetric matrix is its lower triangle, packed by columns. */
+ * A symmetric matrix is its lower triangle, in a layout that only these functions know. */
 #ifndef KERNELS_CPU_LANES_H
 #define KERNELS_CPU_LANES_H
 

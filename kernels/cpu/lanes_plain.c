@@ -1,0 +1,3 @@
+#define WIDTH 2
+#define KERNELS lanes_plain
+#include "kernels/cpu/lanes_template.h"
