@@ -325,10 +325,11 @@ static fault_code refine(verifier *self, fault *error)
  * from below. It only sets how far the multiplier may be raised. */
 static fault_code measure_magnification(verifier *self, double worth, fault *error)
 {
+    if (!self->W || matrix_is_diagonal(self->W))
+        return OK;
     bool definite = false;
     double *x = self->correction;
-    if (self->W && !matrix_is_diagonal(self->W))
-        TRY(factor(self, 0, 1, &definite, error));
+    TRY(factor(self, 0, 1, &definite, error));
     random_stream random = {1};
     random_normals(&random, self->n, x);
     double growth = 1;
