@@ -1,5 +1,6 @@
-"""GALAHAD's RQS and GLRT, which minimize g's + s'Hs/2 + (sigma/4)|s|^4."""
+"""GALAHAD's solvers for g's + s'Hs/2 + (sigma/4)|s|^4, and for the trust-region problem."""
 
+import importlib
 import math
 import time
 import warnings
@@ -11,40 +12,55 @@ import scipy.sparse as sp
 from bench.common import Array, isolated, objective, timed
 
 _LIMIT = 400
-_NEEDED_BY_RQS = {"OMP_CANCELLATION": "TRUE", "OMP_PROC_BIND": "TRUE"}
+_ENVIRONMENT = {"OMP_CANCELLATION": "TRUE", "OMP_PROC_BIND": "TRUE"}
 
 
-def _run_rqs(H: Any, g: Array, sigma: float, options: dict[str, Any]) -> tuple[float, Array]:
-    from galahad import rqs
+def _lower_triangle(A: Any) -> tuple[tuple[Any, ...], Array]:
+    """GALAHAD's description of a symmetric matrix, and its values."""
+    if not sp.issparse(A):
+        values = A[np.tril_indices(len(A))]
+        return ("dense", values.size, None, None, None), values
+    lower = sp.tril(A).tocoo()
+    return ("coordinate", lower.nnz, lower.row.astype(int), lower.col.astype(int), None), lower.data
 
+
+def _run_factoring(
+    name: str, H: Any, g: Array, W: Any, parameter: float, options: dict[str, Any]
+) -> tuple[float, Array]:
+    """The parameter is the radius for TRS, and sigma for RQS and NREK."""
+    solver = importlib.import_module(f"galahad.{name}")
     warnings.simplefilter("ignore")
-    n = g.size
-    if sp.issparse(H):
-        lower = sp.tril(H).tocoo()
-        values, layout = (
-            lower.data,
-            ("coordinate", lower.nnz, lower.row.astype(int), lower.col.astype(int)),
-        )
-    else:
-        values = H[np.tril_indices(n)]
-        layout = ("dense", values.size, None, None)
+    n, (layout, values) = g.size, _lower_triangle(H)
+    weight_layout, weights = _lower_triangle(W) if W is not None else ((), np.empty(0))
+    arguments = {
+        "rqs": (4.0, parameter, 0.0, g, values.size, values),
+        "trs": (parameter, 0.0, g, values.size, values),
+        "nrek": (values.size, values, g, 4.0, parameter),
+    }[name] + ((weights.size, weights) if weights.size else ())
 
     def solve() -> Array:
-        rqs.load(n, *layout, None, {**rqs.initialize(), **options})
-        s: Array = rqs.solve_problem(n, 4.0, sigma, 0.0, g, values.size, values).copy()
-        rqs.terminate()
+        solver.load(n, *layout, {**solver.initialize(), **options})
+        if weights.size:
+            (solver.load_s if name == "nrek" else solver.load_m)(n, *weight_layout)
+        s: Array = solver.solve_problem(n, *arguments).copy()
+        solver.terminate()
         return s
 
     first = timed(solve, repeats=1)
     return first if first[0] > 1 else timed(solve)
 
 
+def run_factoring(
+    name: str, H: Any, g: Array, W: Any, parameter: float, limit: float, **options: Any
+) -> tuple[float, Array] | None:
+    """The time and the answer of RQS, TRS or NREK; None past the limit."""
+    return isolated(_run_factoring, name, H, g, W, parameter, options, limit=limit, **_ENVIRONMENT)
+
+
 def rqs_seconds(H: Any, g: Array, sigma: float, value: float) -> float:
     """The time of RQS's faster setting that reaches the value to 1e-8; infinity if none does."""
     settings: list[dict[str, Any]] = [{}] if sp.issparse(H) else [{}, {"dense_factorization": 1}]
-    runs = [
-        isolated(_run_rqs, H, g, sigma, one, limit=_LIMIT, **_NEEDED_BY_RQS) for one in settings
-    ]
+    runs = [run_factoring("rqs", H, g, None, sigma, _LIMIT, **one) for one in settings]
     allowed = value + 1e-8 * abs(value)
     right = [run[0] for run in runs if run and objective(H, g, 0, sigma, run[1]) <= allowed]
     return min(right, default=math.inf)

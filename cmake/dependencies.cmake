@@ -21,6 +21,10 @@ cqr_find(JANSSON jansson.h jansson libjansson-dev)
 # OpenBLAS comes first, so that LAPACKE and CHOLMOD bind to it and not to a reference BLAS.
 set(CQR_DEPENDENCY_LIBRARIES ${CQR_OPENBLAS_LIBRARY} ${CQR_LAPACKE_LIBRARY} ${CQR_CHOLMOD_LIBRARY}
     ${CQR_JANSSON_LIBRARY} ${OpenMP_C_LIBRARIES} ${CMAKE_DL_LIBS} m)
+
+# Built and installed files get the same run path. Otherwise CMake pads the built one with colons,
+# and the loader reads an empty entry as the working directory.
+set(CMAKE_BUILD_WITH_INSTALL_RPATH ON)
 set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
 
 if(CQR_PROGRAM)

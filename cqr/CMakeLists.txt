@@ -1,10 +1,11 @@
 add_library(cqr_model OBJECT
-  api.c blur.c bound.c certify.c flat.c json.c matrix.c options.c pencil.c placement.c
+  api.c blur.c bound.c certify.c equilibration.c mass_matrix.c quadratic.c json.c matrix.c options.c pencil.c placement.c
   problem.c relaxation.c result.c scales.c sdp.c solve.c symmetry.c
   batch/gpu.c batch/many.c batch/quick.c batch/routes.c batch/stacked.c
   model/extract.c model/polish.c model/radii.c model/regularizer.c model/tridiagonal.c
   outer/function.c outer/minimize.c
-  space/compress.c space/floor.c space/hessian.c space/lanczos.c space/reduction.c space/subspace.c
+  space/convergence.c space/cost_model.c space/energy_basis.c space/noise.c space/shift_choice.c
+  space/shift_invert.c space/shifted.c space/shifted_pcg.c space/compress.c space/floor.c space/hessian.c space/lanczos.c space/reduction.c space/subspace.c
   verify/fill.c verify/rigorous.c verify/verify.c)
 target_link_libraries(cqr_model PUBLIC cqr_settings OpenMP::OpenMP_C)
 target_compile_definitions(cqr_model PRIVATE CQR_VERSION_STRING="${PROJECT_VERSION}")

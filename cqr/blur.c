@@ -23,7 +23,8 @@ static fault_code measure_rows(blur_work *work, const cqr_matrix *A, fault *erro
         random_normals(&work->random, A->n, work->x);
         for (int64_t i = 0; i < A->n; i++)
             work->x[i] /= work->scale[i];
-        TRY(matrix_product(A, work->x, work->y, error));
+        TRY(A == work->pair->H ? pencil_hessian_product(work->pair, work->x, work->y, error)
+                               : matrix_product(A, work->x, work->y, error));
         for (int64_t i = 0; i < A->n; i++) /* a normal variable's mean size is sqrt(2 / pi) */
             work->D[i] += fabs(work->y[i]) * work->scale[i] * (sqrt(M_PI_2) / PROBES);
     }

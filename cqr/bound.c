@@ -3,8 +3,6 @@
 #include <float.h>
 #include <math.h>
 
-#include "cqr/model/model.h"
-
 /* Of a computed term, relative to its magnitude. This is an estimate; cqr_verify() has a bound. */
 static const double ROUNDING = 2 * DBL_EPSILON;
 /* Of the blur, which is itself an estimate: factoring W and dividing H by the factor each err. */
@@ -13,24 +11,36 @@ static const double BLUR_ROUNDING = 4 * DBL_EPSILON;
  * here the raise covers both. */
 static const double MOST_LOST = 0.25;
 
+/* The roundings in the bound that do not grow with n. */
+enum { SMALL_ORDER_ROUNDINGS = 16 };
+
 wide point_value(regularizer penalty, const point_terms *point)
 {
     return point->linear + point->quadratic / 2 + radial_term(penalty, 0, point->radius);
 }
 
-static proved_cut bound_at(regularizer penalty, const point_terms *point, wide residual,
-                           double floor, double lambda, proved_cut cut)
+proved_cut cut_with_correction(regularizer penalty, const point_terms *point, double lambda,
+                               wide correction, proved_cut cut)
 {
-    const wide z = point->radius, delta = (wide)lambda + floor;
-    const wide r = residual + fabsl((wide)lambda - cut.multiplier) * z;
-    const wide correction = r == 0 && delta >= 0 ? 0 : delta > 0 ? r * r / (2 * delta) : INFINITY;
+    const wide z = point->radius;
     const wide radial = radial_minimum(penalty, lambda, cut.from, cut.to, &cut.radius);
     const wide rounding = ROUNDING * (point->magnitude + fabs(lambda) * point->weight_magnitude) +
-                          8 * LDBL_EPSILON * radial_magnitude(penalty, lambda, cut.radius);
+                          8 * LDBL_EPSILON * radial_magnitude(penalty, lambda, cut.radius) +
+                          point->noise;
     cut.multiplier = lambda;
     cut.bound =
         point->linear + (point->quadratic + lambda * z * z) / 2 - correction + radial - rounding;
     return cut;
+}
+
+/* The residual was measured at cut.multiplier. Moving to lambda adds (lambda - that) W s to it. */
+static proved_cut bound_at(regularizer penalty, const point_terms *point, wide residual,
+                           double floor, double lambda, proved_cut cut)
+{
+    const wide delta = (wide)lambda + floor;
+    const wide r = residual + fabsl((wide)lambda - cut.multiplier) * point->radius;
+    const wide correction = r == 0 && delta >= 0 ? 0 : delta > 0 ? r * r / (2 * delta) : INFINITY;
+    return cut_with_correction(penalty, point, lambda, correction, cut);
 }
 
 proved_cut prove_cut(regularizer penalty, const point_terms *point, wide residual, double floor,
@@ -38,7 +48,9 @@ proved_cut prove_cut(regularizer penalty, const point_terms *point, wide residua
 {
     const proved_cut plain = bound_at(penalty, point, residual, floor, cut.multiplier, cut);
     const wide delta = (wide)cut.multiplier + floor;
-    const wide balance = point->radius > 0 ? residual / point->radius : 0;
+    const wide reach =
+        regularizer_has_terms(penalty) ? point->radius : fmaxl(point->radius, penalty.trust_radius);
+    const wide balance = reach > 0 ? residual / reach : 0;
     if ((delta > 0 && delta >= balance) || isinf(floor))
         return plain;
     /* Raising the multiplier by e costs about e z^2 / 2, and shrinks the residual's term. */
@@ -66,15 +78,15 @@ double residual_rounding(const point_terms *point, double lambda, pencil_blur bl
     return (double)(DBL_EPSILON * sqrtl(blur_at(blur, lambda) * magnitude));
 }
 
-bool gap_is_closed(wide value, const proved_cut *weakest, wide radius, int64_t n, double norm,
-                   double tolerance)
+bool gap_is_closed(wide value, wide bound, wide sensitivity, int64_t n, double tolerance)
 {
-    /* A bound that is attained far from the point says nothing about rounding near it, unless the
-     * point is the origin and has no scale of its own. */
-    const wide z = radius > 0 ? radius : weakest->radius;
-    const wide rounding =
-        ((double)n * DBL_EPSILON * norm + 4 * eigenvalue_resolution(n, norm)) * z * z;
-    return value - weakest->bound <= fmaxl(tolerance * fabsl(value), rounding);
+    const wide rounding = (double)(n + SMALL_ORDER_ROUNDINGS) * DBL_EPSILON * sensitivity;
+    return value - bound <= tolerance * fabsl(value) || value - bound <= rounding;
+}
+
+double factor_to_boundary(regularizer penalty, wide square, wide weight_magnitude)
+{
+    return (double)(penalty.trust_radius / sqrtl(square + 2 * ROUNDING * weight_magnitude));
 }
 
 double round_down(double f0, wide bound)

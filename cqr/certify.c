@@ -1,57 +1,89 @@
-/* The last stage, on the CPU and on the user's unscaled data: nothing that a back end or a model
- * computed is believed here, except the floor under the spectrum. Only this sets CQR_OPTIMAL. */
+/* The last stage, on the CPU and on the user's unscaled data. It lifts the model's minimizers, and
+ * recomputes their values, their residuals and the bound of bound.h. Of what the earlier stages
+ * computed it believes only the proof that H + lambda W is definite. */
 #include "cqr/result.h"
 
 #include <math.h>
 
-#include "cqr/flat.h"
 #include "kernels/support.h"
 
 /* A set's basis is cut to about this many numbers, but never below a few vectors. */
 enum { BASIS_ENTRIES = 1 << 20, MIN_BASIS_VECTORS = 16 };
+
+/* A cheap overestimate of an error will do while it takes less than this share of the allowed gap.
+ */
+static const double NEGLIGIBLE_SHARE = 1e-3;
+/* The sampled |s|'|H||s| of an operator has the size of typical rounding errors. This allows for
+ * those that are not typical. */
+static const double SAMPLING_SAFETY = 4;
 
 typedef struct {
     cqr_problem *problem;
     const spectral_model *model;
     const model_solution *solution;
     cqr_result *result;
+    double tolerance;
+    double negligible; /* an error in M */
     double *coordinates;
-    double *s, *Hs, *Ws, *residual; /* of the point last measured */
+    double *s, *Hs, *Ws, *residual, *spare; /* of the point last measured */
     point_terms terms;
 } certifier;
 
-/* At least |s|'|A||s|. Row sums give that cheaply, but far too high where a weight allows the
- * variables very different units. */
-static wide form_magnitude(const certifier *work, const cqr_matrix *A)
+/* An estimate of |s|'|H||s| from above. Row sums and the norm give one at no cost, but it is far
+ * too high where the variables have different units. */
+static fault_code form_magnitude(certifier *work, wide square, wide *magnitude, fault *error)
 {
-    if (work->problem->pair.W)
-        return matrix_absolute_form(A, work->s);
-    wide sum = 0;
-    for (int64_t i = 0; i < A->n; i++)
-        sum += (wide)work->s[i] * work->s[i] * A->row_sums[i];
-    return sum;
+    const pencil *pair = &work->problem->pair;
+    const reduction *reduced = &work->problem->reduced;
+    *magnitude = pair->entries ? 0 : fmax(reduced->H.norm, reduced->H.blur.of_H) * square;
+    for (int64_t i = 0; pair->entries && i < pair->H->n; i++)
+        *magnitude += (wide)work->s[i] * work->s[i] * pair->entries->row_sums[i];
+    if (pair->entries ? DBL_EPSILON * *magnitude <= work->negligible : !reduced->uses_inverted)
+        return OK;
+    TRY(pencil_absolute_form(pair, work->s, work->residual, work->spare, magnitude, error));
+    *magnitude *= pair->entries ? 1 : SAMPLING_SAFETY;
+    return OK;
+}
+
+/* Sets work->Ws, and returns s'Ws and |s|'|W||s| as the radius and the weight's magnitude. */
+static point_terms measure_weight(certifier *work)
+{
+    const pencil *pair = &work->problem->pair;
+    point_terms terms = {0};
+    if (pair->W)
+        pencil_weight_product(pair, work->s, work->Ws);
+    for (int64_t i = 0; i < pair->H->n; i++)
+        terms.radius += (wide)work->s[i] * work->Ws[i];
+    terms.weight_magnitude = pair->W ? matrix_absolute_form(pair->W, work->s) : terms.radius;
+    return terms;
+}
+
+/* A minimizer is scaled into the trust region, and onto its boundary if the model puts it there. */
+static void fit_to_trust_region(certifier *work, const model_set *set)
+{
+    const regularizer penalty = work->problem->penalty;
+    if (penalty.trust_radius == 0)
+        return;
+    const point_terms weight = measure_weight(work);
+    const double factor = factor_to_boundary(penalty, weight.radius, weight.weight_magnitude);
+    for (int64_t i = 0; i < work->problem->n; i++)
+        work->s[i] *=
+            factor < 1 || (set->radius == penalty.trust_radius && isfinite(factor)) ? factor : 1;
 }
 
 static fault_code measure_point(certifier *work, fault *error)
 {
     const cqr_problem *problem = work->problem;
-    const cqr_matrix *H = problem->pair.H, *W = problem->pair.W;
-    TRY(reduction_lift(&work->problem->reduced, work->coordinates, work->s, error));
-    TRY(matrix_product(H, work->s, work->Hs, error));
-    if (W)
-        TRY(matrix_product(W, work->s, work->Ws, error));
-    point_terms terms = {0};
+    TRY(pencil_hessian_product(&problem->pair, work->s, work->Hs, error));
+    point_terms terms = measure_weight(work);
+    TRY(form_magnitude(work, terms.radius, &terms.magnitude, error));
     for (int64_t i = 0; i < problem->n; i++) {
         const wide s = work->s[i];
         terms.linear += s * problem->g[i];
         terms.quadratic += s * work->Hs[i];
-        terms.radius += s * work->Ws[i];
         terms.magnitude += fabsl(s * problem->g[i]);
     }
-    const hessian *standard = &problem->reduced.H;
-    terms.magnitude += H->row_sums ? form_magnitude(work, H)
-                                   : fmax(standard->norm, standard->blur.of_H) * terms.radius;
-    terms.weight_magnitude = W ? form_magnitude(work, W) : terms.radius;
+    terms.noise = work->model->noise * terms.radius / 2;
     terms.radius = sqrtl(terms.radius);
     work->terms = terms;
     if (isfinite((double)point_value(problem->penalty, &terms)))
@@ -59,15 +91,26 @@ static fault_code measure_point(certifier *work, fault *error)
     return FAIL(error, FAULT_NUMERICAL, "the minimum is beyond the range of double precision");
 }
 
+static void form_residual(certifier *work, double lambda)
+{
+    for (int64_t i = 0; i < work->problem->n; i++)
+        work->residual[i] = work->Hs[i] + lambda * work->Ws[i] + work->problem->g[i];
+}
+
 /* The norm of (H + lambda W) s + g that is dual to W's. */
 static fault_code measure_residual(certifier *work, double lambda, double *norm, fault *error)
 {
-    const cqr_problem *problem = work->problem;
-    for (int64_t i = 0; i < problem->n; i++)
-        work->residual[i] = work->Hs[i] + lambda * work->Ws[i] + problem->g[i];
-    TRY(pencil_standardize(&problem->pair, work->residual, error));
-    *norm = host_norm(problem->n, work->residual);
-    return OK;
+    form_residual(work, lambda);
+    return pencil_dual_norm(&work->problem->pair, work->residual, norm, error);
+}
+
+/* On the trust region's boundary the multiplier exceeds the one that the radius gives. */
+static wide multiplier_of_point(const certifier *work, const model_set *set)
+{
+    const regularizer penalty = work->problem->penalty;
+    return penalty.trust_radius > 0 && set->radius == penalty.trust_radius
+               ? multiplier_value(set->lambda)
+               : multiplier_at(penalty, work->terms.radius);
 }
 
 static fault_code lift_set(certifier *work, const model_set *found, cqr_minimizer_set *set,
@@ -81,10 +124,9 @@ static fault_code lift_set(certifier *work, const model_set *found, cqr_minimize
     TRY(arena_check(&work->result->memory, error));
     *set = (cqr_minimizer_set){
         .radius = (double)work->terms.radius,
-        .multiplier =
-            (double)(found->nullity > 0 ? multiplier_value(found->lambda)
-                                        : multiplier_at(problem->penalty, work->terms.radius)) +
-            0.0,
+        .multiplier = (double)(found->nullity > 0 ? multiplier_value(found->lambda)
+                                                  : multiplier_of_point(work, found)) +
+                      0.0,
         .nullity = found->nullity,
         .nullity_is_lower_bound = found->nullity > 0 && problem->reduced.nullity_is_lower_bound,
         .basis_count = shown,
@@ -104,15 +146,26 @@ static fault_code lift_set(certifier *work, const model_set *found, cqr_minimize
     return OK;
 }
 
-static int64_t count_minimizers(const model_solution *solution, bool affine)
+static int64_t count_minimizers(const model_solution *solution)
 {
     int64_t count = 0;
     for (int k = 0; k < solution->set_count; k++) {
-        if (solution->sets[k].nullity > (affine ? 0 : 1))
+        if (solution->sets[k].nullity > (solution->affine ? 0 : 1))
             return CQR_INFINITE;
         count += 1 + solution->sets[k].nullity;
     }
     return count;
+}
+
+/* No result is worse than s = 0. */
+static fault_code fall_back_to_origin(certifier *work, double *minimizer, fault *error)
+{
+    cqr_result *result = work->result;
+    zero_doubles(work->problem->n, minimizer);
+    result->sets[0] = (cqr_minimizer_set){.center = minimizer, .basis = minimizer};
+    result->summary.set_count = result->summary.minimizer_count = 1;
+    copy_doubles(work->problem->n, work->problem->g, work->residual);
+    return pencil_dual_norm(&work->problem->pair, work->residual, &result->summary.residual, error);
 }
 
 /* Leaves the last set's point measured, and returns the least value. */
@@ -125,79 +178,136 @@ static fault_code lift_minimizers(certifier *work, wide *least, fault *error)
     TRY(arena_check(&work->result->memory, error));
     *least = INFINITY;
     for (int k = 0; k < solution->set_count; k++) {
-        model_point(work->model, &solution->sets[k], work->coordinates);
+        const model_set *set = &solution->sets[k];
+        model_point(work->model, set, work->coordinates);
+        TRY(reduction_lift(&work->problem->reduced, work->coordinates, work->s, error));
+        fit_to_trust_region(work, set);
         TRY(measure_point(work, error));
-        TRY(lift_set(work, &solution->sets[k], &work->result->sets[k], error));
+        TRY(lift_set(work, set, &work->result->sets[k], error));
         if (point_value(penalty, &work->terms) < *least) {
             *least = point_value(penalty, &work->terms);
             copy_doubles(work->problem->n, work->s, minimizer);
-            TRY(measure_residual(work, (double)multiplier_at(penalty, work->terms.radius),
-                                 &summary->residual, error));
+            TRY(measure_residual(work, (double)multiplier_of_point(work, set), &summary->residual,
+                                 error));
         }
     }
     summary->minimizer = minimizer;
     summary->set_count = solution->set_count;
-    work->result->affine = regularizer_is_zero(penalty);
-    summary->minimizer_count = count_minimizers(solution, work->result->affine);
+    summary->minimizer_count = count_minimizers(solution);
+    work->result->affine = solution->affine;
+    if (*least > 0) {
+        TRY(fall_back_to_origin(work, minimizer, error));
+        *least = 0;
+    }
     summary->value = (double)(work->problem->f0 + *least);
     return isfinite(summary->value) ? OK
                                     : FAIL(error, FAULT_NUMERICAL,
                                            "the minimum is beyond the range of double precision");
 }
 
+/* From a lower bound on the leftmost eigenvalue, whose rounding error is normwise. */
+static fault_code prove_normwise(certifier *work, proved_cut *cut, fault *error)
+{
+    const hessian *H = &work->problem->reduced.H;
+    const double proved = H->proof.kind == BY_DOMINANCE
+                              ? H->proof.floor
+                              : floor_after_rounding(H->proof.floor, H->norm);
+    double residual = 0;
+    TRY(measure_residual(work, cut->multiplier, &residual, error));
+    *cut = prove_cut(work->problem->penalty, &work->terms,
+                     residual + residual_rounding(&work->terms, cut->multiplier, H->blur) +
+                         work->model->noise * work->terms.radius,
+                     floor_after_blur(proved - work->model->noise, cut->multiplier, H->blur), *cut);
+    return OK;
+}
+
+/* From the shift-and-invert method's bound on r'A^-1 r, whose rounding error is componentwise. */
+static fault_code prove_componentwise(certifier *work, proved_cut *cut, fault *error)
+{
+    shift_invert *inverted = work->problem->reduced.inverted;
+    const double lambda = fmax(cut->multiplier, shift_invert_least_multiplier(inverted)),
+                 noise = work->model->noise;
+    double form = 0;
+    form_residual(work, lambda);
+    TRY(shift_invert_inverse_form(inverted, work->residual, lambda,
+                                  fmax(work->negligible, (double)work->terms.noise), &form, error));
+    /* An error e of the product adds at most |e| / sqrt(delta) to the root of the form. */
+    const wide root =
+        sqrt(form) +
+        (noise > 0 ? noise * work->terms.radius / sqrt(lambda + inverted->proof.floor - noise) : 0);
+    *cut = cut_with_correction(work->problem->penalty, &work->terms, lambda, root * root / 2, *cut);
+    return OK;
+}
+
+/* No rounded computation shows that a singular quadratic is bounded below. Its eigenvalues at
+ * rounding level are taken to be zero. */
+static void assume_singular(certifier *work, proved_cut *cut)
+{
+    const double floor = reduction_proof(&work->problem->reduced).floor;
+    if (work->model->noise > 0 || floor < -8 * work->model->resolution)
+        return;
+    *cut = cut_with_correction(work->problem->penalty, &work->terms, 0,
+                               work->result->summary.residual * work->terms.radius, *cut);
+    work->result->rests_on_null_space = true;
+}
+
 static fault_code prove_cuts(certifier *work, proved_cut *weakest, fault *error)
 {
     const model_solution *solution = work->solution;
-    const hessian *H = &work->problem->reduced.H;
-    const regularizer penalty = work->problem->penalty;
-    const double standard_floor = H->proof.kind == BY_DOMINANCE
-                                      ? H->proof.floor
-                                      : floor_after_rounding(H->proof.floor, H->norm);
     const model_cut alone = {solution->dual, 0, INFINITY};
     cqr_result *result = work->result;
     result->cut_count = solution->cuts ? solution->cut_count : 1;
     result->cuts = NEW(&result->memory, proved_cut, result->cut_count);
     TRY(arena_check(&result->memory, error));
     for (int64_t k = 0; k < result->cut_count; k++) {
-        const model_cut *cut = solution->cuts ? &solution->cuts[k] : &alone;
-        const proved_cut claim = {
-            .multiplier = (double)multiplier_value(cut->lambda), .from = cut->from, .to = cut->to};
-        double residual = 0;
+        const model_cut *claim = solution->cuts ? &solution->cuts[k] : &alone;
+        proved_cut *cut = &result->cuts[k];
+        *cut = (proved_cut){.multiplier = (double)multiplier_value(claim->lambda),
+                            .from = claim->from,
+                            .to = claim->to};
         if (solution->cuts) {
-            model_stationary_point(work->model, cut->lambda, 0, work->coordinates);
+            model_stationary_point(work->model, claim->lambda, 0, work->coordinates);
+            TRY(reduction_lift(&work->problem->reduced, work->coordinates, work->s, error));
             TRY(measure_point(work, error));
         }
-        TRY(measure_residual(work, claim.multiplier, &residual, error));
-        residual += residual_rounding(&work->terms, claim.multiplier, H->blur);
-        const double floor = floor_after_blur(standard_floor, claim.multiplier, H->blur);
-        result->cuts[k] = prove_cut(penalty, &work->terms, residual, floor, claim);
-        bool singular = false;
-        if (regularizer_is_zero(penalty) && isinf(result->cuts[k].bound) &&
-            floor >= -8 * work->model->resolution)
-            TRY(flat_confirm(work->problem, work->model, solution, &singular, error));
-        if (singular) {
-            /* No rounded computation shows that a singular quadratic is bounded. Its eigenvalues
-             * at rounding level are taken to be zero. */
-            result->cuts[k] = prove_cut(penalty, &work->terms, 0, 0, claim);
-            result->cuts[k].bound -= residual * work->terms.radius;
-        }
-        if (k == 0 || !(result->cuts[k].bound >= weakest->bound))
-            *weakest = result->cuts[k];
+        TRY(work->problem->reduced.uses_inverted ? prove_componentwise(work, cut, error)
+                                                 : prove_normwise(work, cut, error));
+        if (regularizer_is_zero(work->problem->penalty) && isinf(cut->bound))
+            assume_singular(work, cut);
+        if (k == 0 || !(cut->bound >= weakest->bound))
+            *weakest = *cut;
     }
     return OK;
 }
 
-/* The norm that sets the rounding level at a point whose length is `stretch` times its radius. An
- * ill-conditioned weight can make the standard matrix huge, which says nothing of the user's H.
- * The stretch is zero without a weight, and at the origin. */
-static fault_code rounding_norm(certifier *work, double stretch, double *norm, fault *error)
+/* The sensitivity of gap_is_closed(), at the minimizer. With g = 0 the origin has none, so there it
+ * is taken along the leftmost eigenvector, at the radius where the bound is attained or a minimizer
+ * ties with the origin. A row of H that is zero then counts as the least of the others. */
+static fault_code measure_sensitivity(certifier *work, const proved_cut *weakest, wide *sensitivity,
+                                      fault *error)
 {
-    *norm = work->problem->reduced.H.norm;
-    if (stretch == 0)
+    cqr_problem *problem = work->problem;
+    hessian *H = &problem->reduced.H;
+    const double *s = work->result->summary.minimizer;
+    const bool at_origin = host_norm(problem->n, s) == 0;
+    *sensitivity = 0;
+    if (at_origin && host_norm(problem->n, problem->g) > 0)
         return OK;
-    double own = 0;
-    TRY(matrix_norm_estimate(work->problem->pair.H, work->s, work->Hs, &own, error));
-    *norm = fmin(*norm, own * stretch * stretch);
+    copy_doubles(problem->n, s, work->s);
+    if (at_origin) {
+        zero_doubles(work->model->size, work->coordinates);
+        work->coordinates[0] = fmax((double)weakest->radius, outer_radius(work->solution));
+        TRY(reduction_lift(&problem->reduced, work->coordinates, work->s, error));
+        if (problem->pair.entries)
+            TRY(equilibration_measure(H->owner, H->pair, &H->scales, &H->products, error));
+    }
+    const wide square = measure_weight(work).radius;
+    TRY(pencil_absolute_form(&problem->pair, work->s, work->residual, work->spare, sensitivity,
+                             error));
+    *sensitivity = fmaxl(*sensitivity, at_origin ? H->scales.least * square : 0) +
+                   radial_magnitude(problem->penalty, weakest->multiplier, sqrtl(square));
+    for (int64_t i = 0; i < problem->n; i++)
+        *sensitivity += fabsl((wide)s[i] * problem->g[i]);
     return OK;
 }
 
@@ -207,25 +317,25 @@ static fault_code run(certifier *work, const cqr_options *options, fault *error)
                                          [BY_LANCZOS] = "lanczos",
                                          [BY_DOMINANCE] = "diagonal-dominance",
                                          [BY_FACTORIZATION] = "factorization"};
-    const hessian *H = &work->problem->reduced.H;
+    const floor_proof proof = reduction_proof(&work->problem->reduced);
+    const int64_t n = work->problem->n;
     cqr_summary *summary = &work->result->summary;
-    wide value = 0;
+    wide value = 0, sensitivity = 0;
     TRY(lift_minimizers(work, &value, error));
-    if (options->proof == PROOF_NONE || H->proof.kind == BY_NOTHING)
+    if (options->proof == PROOF_NONE || proof.kind == BY_NOTHING)
         return OK;
-    const wide radius = work->terms.radius;
-    const double stretch = H->pair->W && radius > 0 ? host_norm(H->n, work->s) / (double)radius : 0;
+    const wide highest_value = value + (value < 0 ? work->terms.noise : 0);
     proved_cut weakest = {0};
     TRY(prove_cuts(work, &weakest, error));
     if (!isfinite((double)weakest.bound))
         return OK;
     summary->lower_bound = fmin(round_down(work->problem->f0, weakest.bound), summary->value);
-    summary->certificate = H->proof.kind == BY_LANCZOS ? "probabilistic" : "numerical";
-    summary->proof = proofs[H->proof.kind];
-    summary->failure_probability = H->proof.failure_probability;
-    double norm = 0;
-    TRY(rounding_norm(work, stretch, &norm, error));
-    if (gap_is_closed(value, &weakest, radius, H->n, norm, options_gap(options)))
+    summary->certificate = proof.kind == BY_LANCZOS ? "probabilistic" : "numerical";
+    summary->proof = proofs[proof.kind];
+    summary->failure_probability = proof.failure_probability;
+    if (!gap_is_closed(highest_value, weakest.bound, 0, n, work->tolerance))
+        TRY(measure_sensitivity(work, &weakest, &sensitivity, error));
+    if (gap_is_closed(highest_value, weakest.bound, sensitivity, n, work->tolerance))
         summary->status = CQR_OPTIMAL;
     return OK;
 }
@@ -240,10 +350,14 @@ fault_code certify(cqr_problem *problem, const spectral_model *model,
                       .model = model,
                       .solution = solution,
                       .result = result,
+                      .tolerance = options_gap(options),
+                      .negligible =
+                          NEGLIGIBLE_SHARE * options_gap(options) * fabs((double)solution->value),
                       .coordinates = NEW(&scratch, double, model->size),
                       .s = NEW(&scratch, double, n),
                       .Hs = NEW(&scratch, double, n),
-                      .residual = NEW(&scratch, double, n)};
+                      .residual = NEW(&scratch, double, n),
+                      .spare = NEW(&scratch, double, problem->pair.entries ? 0 : n)};
     work.Ws = problem->pair.W ? NEW(&scratch, double, n) : work.s;
     fault_code code = arena_check(&scratch, error);
     if (code == OK)

@@ -204,32 +204,45 @@ fault_code matrix_product(const cqr_matrix *A, const double *x, double *y, fault
     return OK;
 }
 
-fault_code matrix_norm_estimate(const cqr_matrix *A, double *x, double *y, double *norm,
-                                fault *error)
+static double absolute_row_product(const cqr_matrix *A, int64_t i, const double *x)
 {
-    *norm = A->norm_estimate;
-    if (A->kind != MATRIX_OPERATOR)
-        return OK;
-    random_stream random = {1};
-    random_normals(&random, A->n, x);
-    TRY(matrix_product(A, x, y, error));
-    *norm = host_norm(A->n, y) / host_norm(A->n, x);
-    return OK;
+    int64_t count = 0;
+    const double *values = row_values(A, i, &count);
+    double sum = 0;
+    if (A->kind == MATRIX_SPARSE) {
+        for (int64_t k = 0; k < count; k++)
+            sum += fabs(values[k] * x[A->sparse.column[A->sparse.start[i] + k]]);
+        return sum;
+    }
+#pragma omp simd reduction(+ : sum)
+    for (int64_t k = 0; k < count; k++)
+        sum += fabs(values[k] * x[k]);
+    return sum;
 }
 
 long double matrix_absolute_form(const cqr_matrix *A, const double *x)
 {
     long double form = 0;
+    for (int64_t i = 0; i < A->n; i++)
+        form += (long double)absolute_row_product(A, i, x) * fabs(x[i]);
+    return form;
+}
+
+void matrix_add_absolute_product(const cqr_matrix *A, double factor, const double *x, double *y)
+{
+    for (int64_t i = 0; i < A->n; i++)
+        y[i] += factor * absolute_row_product(A, i, x);
+}
+
+void matrix_add_to_dense(const cqr_matrix *A, double factor, double *dense)
+{
     for (int64_t i = 0, count = 0; i < A->n; i++) {
         const double *values = row_values(A, i, &count);
-        const int32_t *columns =
-            A->kind == MATRIX_SPARSE ? A->sparse.column + A->sparse.start[i] : NULL;
-        double sum = 0;
-        for (int64_t k = 0; k < count; k++)
-            sum += fabs(values[k] * x[columns ? columns[k] : k]);
-        form += (long double)sum * fabs(x[i]);
+        if (A->kind == MATRIX_DENSE)
+            host_add_multiple(count, factor, values, dense + i * A->n);
+        for (int64_t k = 0; k < count && A->kind == MATRIX_SPARSE; k++)
+            dense[i * A->n + A->sparse.column[A->sparse.start[i] + k]] += factor * values[k];
     }
-    return form;
 }
 
 fault_code matrix_copy_entries(arena *owner, const cqr_matrix *A, double **entries, fault *error)

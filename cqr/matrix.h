@@ -46,12 +46,10 @@ fault_code matrix_make_symmetric(cqr_matrix *matrix, int flags, fault *error);
 /* y = A x */
 fault_code matrix_product(const cqr_matrix *A, const double *x, double *y, fault *error);
 
-/* From below. An operator takes one product, in x and y. */
-fault_code matrix_norm_estimate(const cqr_matrix *A, double *x, double *y, double *norm,
-                                fault *error);
-
-/* |x|'|A||x|, for a matrix with entries. */
+/* For a matrix with entries: |x|'|A||x|, y += factor |A||x|, and dense += factor A. */
 long double matrix_absolute_form(const cqr_matrix *A, const double *x);
+void matrix_add_absolute_product(const cqr_matrix *A, double factor, const double *x, double *y);
+void matrix_add_to_dense(const cqr_matrix *A, double factor, double *dense);
 
 /* All n * n entries, in memory that the arena owns unless the matrix has them already. */
 fault_code matrix_entries(arena *owner, const cqr_matrix *A, const double **entries, fault *error);

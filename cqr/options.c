@@ -41,6 +41,7 @@ static const option_rule RULES[] = {
      .expected = "a number between 0 and 1"},
     {FIELD(time_limit), .real = true, .lowest = DBL_MIN, .highest = INFINITY,
      .expected = "a positive number of seconds"},
+    {FIELD(noise), .real = true, .highest = 0.1, .expected = "a number from 0 to 0.1"},
     {FIELD(gradient_tol), .real = true, .lowest = DBL_MIN, .highest = DBL_MAX,
      .expected = "a positive number"},
 };

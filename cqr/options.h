@@ -17,7 +17,7 @@ struct cqr_options {
     arena memory;
     int64_t method, device, subspace, polish, proof, scheme;
     int64_t max_iterations, threads, seed, max_vectors, gpu_threshold;
-    double tol, time_limit, gradient_tol;
+    double tol, time_limit, gradient_tol, noise;
     cqr_progress_callback progress;
     cqr_message_callback messages;
     void *progress_context, *messages_context;

@@ -4,7 +4,10 @@
 #include <lapacke.h>
 #include <math.h>
 
+#include "cqr/mass_matrix.h"
 #include "kernels/support.h"
+
+enum { LEAST_UNFACTORED_ORDER = 4097 }; /* smaller problems may need all their eigenvectors */
 
 /* A pivot that has lost all but this fraction of its diagonal entry is rounding noise. */
 static const double SINGULAR_PIVOT = 8 * DBL_EPSILON;
@@ -21,12 +24,18 @@ static fault_code factor_diagonal(arena *owner, pencil *pair, fault *error)
     pair->diagonal_root = NEW(owner, double, pair->W->n);
     TRY(arena_check(owner, error));
     for (int64_t i = 0; i < pair->W->n; i++) {
-        const double entry = matrix_diagonal_entry(pair->W, i);
-        if (!(entry > 0))
+        pair->diagonal_root[i] = matrix_diagonal_entry(pair->W, i);
+        if (!(pair->diagonal_root[i] > 0))
             return refuse_weight(i + 1, error);
-        pair->diagonal_root[i] = sqrt(entry);
     }
-    return OK;
+    if (pair->W->kind == MATRIX_DENSE) { /* so that H + lambda W is as sparse as H */
+        cqr_matrix *diagonal = NULL;
+        TRY(matrix_create_diagonal(pair->W->n, pair->diagonal_root, &diagonal, error));
+        pair->W = arena_defer(owner, handle_free, diagonal) ? diagonal : pair->W;
+    }
+    for (int64_t i = 0; i < pair->W->n; i++)
+        pair->diagonal_root[i] = sqrt(pair->diagonal_root[i]);
+    return arena_check(owner, error);
 }
 
 static fault_code factor_dense(arena *owner, pencil *pair, fault *error)
@@ -44,6 +53,20 @@ static fault_code factor_dense(arena *owner, pencil *pair, fault *error)
     return OK;
 }
 
+static fault_code factor_sparse(pencil *pair, fault *error)
+{
+    bool definite = false;
+    TRY(sparse_cholesky_analyze(pair->owner, &pair->W->sparse, NULL, &pair->sparse_root, error));
+    TRY(sparse_cholesky_factor(pair->sparse_root, 0, NULL, &definite, error));
+    pair->unfactored = false;
+    return definite ? OK : FAIL(error, FAULT_INPUT, "the weight W is not positive definite");
+}
+
+fault_code pencil_factor_weight(pencil *pair, fault *error)
+{
+    return pair->unfactored ? factor_sparse(pair, error) : OK;
+}
+
 static fault_code factor_weight(arena *owner, pencil *pair, fault *error)
 {
     if (pair->W->kind == MATRIX_OPERATOR)
@@ -52,10 +75,9 @@ static fault_code factor_weight(arena *owner, pencil *pair, fault *error)
         return factor_diagonal(owner, pair, error);
     if (pair->W->kind == MATRIX_DENSE || pair->H->kind == MATRIX_DENSE)
         return factor_dense(owner, pair, error);
-    bool definite = false;
-    TRY(sparse_cholesky_analyze(owner, &pair->W->sparse, NULL, &pair->sparse_root, error));
-    TRY(sparse_cholesky_factor(pair->sparse_root, 0, &definite, error));
-    return definite ? OK : FAIL(error, FAULT_INPUT, "the weight W is not positive definite");
+    if (pair->H->kind == MATRIX_SPARSE && pair->H->n >= LEAST_UNFACTORED_ORDER)
+        TRY(mass_matrix_test(&pair->W->sparse, &pair->unfactored, error));
+    return pair->unfactored ? OK : factor_sparse(pair, error);
 }
 
 static fault_code divide_by_root(const pencil *pair, bool transposed, double *x, fault *error)
@@ -77,18 +99,86 @@ fault_code pencil_standardize(const pencil *pair, double *x, fault *error)
     return divide_by_root(pair, false, x, error);
 }
 
+fault_code pencil_dual_norm(const pencil *pair, double *x, double *norm, fault *error)
+{
+    if (pair->unfactored)
+        return mass_matrix_dual_norm(&pair->W->sparse, x, norm, error);
+    TRY(pencil_standardize(pair, x, error));
+    *norm = host_norm(pair->H->n, x);
+    return OK;
+}
+
 fault_code pencil_restore(const pencil *pair, double *x, fault *error)
 {
     return divide_by_root(pair, true, x, error);
 }
 
+fault_code pencil_hessian_product(const pencil *pair, const double *x, double *y, fault *error)
+{
+    if (pair->entries)
+        return matrix_product(pair->entries, x, y, error);
+    const int n = (int)pair->H->n;
+    const double length = host_norm(n, x);
+    const double scale = isnormal(length) ? exp2(round(log2(length))) : 1;
+    if (length == 0) {
+        zero_doubles(n, y);
+        return OK;
+    }
+    if (scale == 1)
+        return matrix_product(pair->H, x, y, error);
+    for (int i = 0; i < n; i++)
+        pair->unit[i] = x[i] * (1 / scale);
+    TRY(matrix_product(pair->H, pair->unit, y, error));
+    cblas_dscal(n, scale, y, 1);
+    return OK;
+}
+
+void pencil_weight_product(const pencil *pair, const double *x, double *y)
+{
+    fault never = {0}; /* W has entries */
+    if (pair->W)
+        matrix_product(pair->W, x, y, &never);
+    else
+        copy_doubles(pair->H->n, x, y);
+}
+
+fault_code pencil_form_entries(pencil *pair, int64_t *products, fault *error)
+{
+    double *values = NULL;
+    cqr_matrix *formed = NULL;
+    if (pair->entries)
+        return OK;
+    TRY(matrix_copy_entries(pair->owner, pair->H, &values, error));
+    *products += pair->H->n;
+    TRY(matrix_create_dense(pair->H->n, values, CQR_SYMMETRIZE | CQR_IN_PLACE, &formed, error));
+    pair->entries = arena_defer(pair->owner, handle_free, formed) ? formed : NULL;
+    return arena_check(pair->owner, error);
+}
+
+fault_code pencil_absolute_form(const pencil *pair, const double *x, double *work, double *image,
+                                long double *form, fault *error)
+{
+    *form = pair->entries ? matrix_absolute_form(pair->entries, x) : 0;
+    if (pair->entries)
+        return OK;
+    random_stream random = {1};
+    for (int64_t i = 0; i < pair->H->n; i++)
+        work[i] = random_uniform(&random) < 0.5 ? -x[i] : x[i];
+    TRY(pencil_hessian_product(pair, work, image, error));
+    for (int64_t i = 0; i < pair->H->n; i++)
+        *form += fabsl((long double)x[i] * image[i]);
+    return OK;
+}
+
 fault_code pencil_product(const pencil *pair, const double *x, double *y, fault *error)
 {
-    if (!pair->W || pair->standard->kind != MATRIX_OPERATOR)
+    if (!pair->W)
+        return pencil_hessian_product(pair, x, y, error);
+    if (pair->standard->kind != MATRIX_OPERATOR)
         return matrix_product(pair->standard, x, y, error);
     copy_doubles(pair->H->n, x, pair->scratch);
     TRY(pencil_restore(pair, pair->scratch, error));
-    TRY(matrix_product(pair->H, pair->scratch, y, error));
+    TRY(pencil_hessian_product(pair, pair->scratch, y, error));
     return pencil_standardize(pair, y, error);
 }
 
@@ -134,7 +224,12 @@ static fault_code form_sparse(const pencil *pair, cqr_matrix **standard, fault *
 fault_code pencil_create(arena *owner, const cqr_matrix *H, const cqr_matrix *W, pencil *pair,
                          fault *error)
 {
-    *pair = (pencil){.H = H, .W = W, .standard = H};
+    *pair = (pencil){.H = H, .W = W, .standard = H, .owner = owner};
+    if (H->kind == MATRIX_OPERATOR)
+        pair->unit = NEW(owner, double, H->n);
+    else
+        pair->entries = H;
+    TRY(arena_check(owner, error));
     if (!W)
         return OK;
     if (W->n != H->n)
@@ -156,24 +251,4 @@ fault_code pencil_create(arena *owner, const cqr_matrix *H, const cqr_matrix *W,
         fault_prefix(error, "H in the norm of the weight W");
     TRY(code);
     return arena_check(owner, error);
-}
-
-bool pencil_sparse_form(const pencil *pair, const csr_matrix **A, const csr_matrix **B)
-{
-    const cqr_matrix *source = pair->sparse_root ? pair->H : pair->standard;
-    *A = &source->sparse;
-    *B = pair->sparse_root ? &pair->W->sparse : NULL;
-    return source->kind == MATRIX_SPARSE;
-}
-
-fault_code pencil_sparse_solve(const pencil *pair, sparse_cholesky *factor, double *x, fault *error)
-{
-    if (!pair->sparse_root)
-        return sparse_cholesky_solve(factor, SOLVE_MATRIX, x, error);
-    /* The inverse is R' (H + shift W)^-1 R, and R = W R^-T. */
-    TRY(pencil_restore(pair, x, error));
-    csr_product(&pair->W->sparse, x, pair->scratch);
-    TRY(sparse_cholesky_solve(factor, SOLVE_MATRIX, pair->scratch, error));
-    csr_product(&pair->W->sparse, pair->scratch, x);
-    return pencil_standardize(pair, x, error);
 }

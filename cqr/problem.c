@@ -4,6 +4,13 @@
 
 #include "kernels/support.h"
 
+fault_code check_trust_radius(double radius, fault *error)
+{
+    return radius > 0 && isfinite(radius)
+               ? OK
+               : FAIL(error, FAULT_INPUT, "radius must be positive and finite, not %g", radius);
+}
+
 fault_code check_regularizer(regularizer penalty, fault *error)
 {
     if (!isfinite(penalty.beta))
@@ -11,7 +18,7 @@ fault_code check_regularizer(regularizer penalty, fault *error)
     if (!(penalty.sigma >= 0 && isfinite(penalty.sigma)))
         return FAIL(error, FAULT_INPUT, "sigma must be finite and not negative, but is %g",
                     penalty.sigma);
-    return OK;
+    return penalty.trust_radius == 0 ? OK : check_trust_radius(penalty.trust_radius, error);
 }
 
 fault_code problem_set_gradient(cqr_problem *problem, const double *g, fault *error)
@@ -24,10 +31,19 @@ fault_code problem_set_gradient(cqr_problem *problem, const double *g, fault *er
                     isnan(g[bad]) ? "NaN" : "infinite");
     problem->gradient_version++;
     copy_doubles(problem->n, g, problem->g);
-    if (!problem->pair.W)
+    if (!problem->pair.W || problem->pair.unfactored)
         return OK;
     copy_doubles(problem->n, g, problem->standard_g);
     return pencil_standardize(&problem->pair, problem->standard_g, error);
+}
+
+fault_code problem_standardize(cqr_problem *problem, fault *error)
+{
+    if (!problem->pair.unfactored)
+        return OK;
+    problem_drop_reduction(problem);
+    TRY(pencil_factor_weight(&problem->pair, error));
+    return problem_set_gradient(problem, problem->g, error);
 }
 
 static fault_code set_regularization(cqr_problem *problem, regularizer penalty, fault *error)
@@ -35,6 +51,14 @@ static fault_code set_regularization(cqr_problem *problem, regularizer penalty, 
     REQUIRE(problem, error);
     TRY(check_regularizer(penalty, error));
     problem->penalty = penalty;
+    return OK;
+}
+
+static fault_code set_trust_radius(cqr_problem *problem, double radius, fault *error)
+{
+    REQUIRE(problem, error);
+    TRY(check_trust_radius(radius, error));
+    problem->penalty.trust_radius = radius;
     return OK;
 }
 
@@ -101,7 +125,29 @@ cqr_code cqr_problem_set_regularization(cqr_problem *problem, double beta, doubl
                                         cqr_error *error)
 {
     fault cause = {0};
-    return publish(set_regularization(problem, (regularizer){beta, sigma}, &cause), &cause, error);
+    const regularizer penalty = {beta, sigma, problem ? problem->penalty.trust_radius : 0};
+    return publish(set_regularization(problem, penalty, &cause), &cause, error);
+}
+
+cqr_code cqr_problem_set_radius(cqr_problem *problem, double radius, cqr_error *error)
+{
+    fault cause = {0};
+    return publish(set_trust_radius(problem, radius, &cause), &cause, error);
+}
+
+void cqr_problem_clear_radius(cqr_problem *problem)
+{
+    if (problem)
+        problem->penalty.trust_radius = 0;
+}
+
+void cqr_problem_set_preconditioner(cqr_problem *problem, cqr_product preconditioner, void *context)
+{
+    if (problem) {
+        problem_drop_reduction(problem);
+        problem->pair.preconditioner = preconditioner;
+        problem->pair.preconditioner_context = context;
+    }
 }
 
 cqr_code cqr_problem_set_constant(cqr_problem *problem, double f0, cqr_error *error)
@@ -115,4 +161,9 @@ void cqr_problem_free(cqr_problem *problem)
     if (problem)
         problem_drop_reduction(problem);
     handle_free(problem);
+}
+
+void problem_release(void *problem)
+{
+    cqr_problem_free(problem);
 }

@@ -19,7 +19,15 @@ struct cqr_problem {
 fault_code problem_create(const cqr_matrix *H, const cqr_matrix *W, const double *g,
                           regularizer penalty, cqr_problem **problem, fault *error);
 fault_code problem_set_gradient(cqr_problem *problem, const double *g, fault *error);
+
+/* Makes sure that the standard matrix and standard_g can be used. */
+fault_code problem_standardize(cqr_problem *problem, fault *error);
+
+fault_code check_trust_radius(double radius, fault *error);
 fault_code check_regularizer(regularizer penalty, fault *error);
 void problem_drop_reduction(cqr_problem *problem);
+
+/* cqr_problem_free(), with the type that arena_defer() takes. */
+void problem_release(void *problem);
 
 #endif

@@ -4,7 +4,7 @@
 
 enum { BLOCK_Y, BLOCK_Z1, BLOCK_Z2, BLOCKS };
 enum { ROW_Y00, ROW_Z00, ROW_TRACE, ROW_Z, ROW_Z2, ROW_Z2_CORNER, ROW_Z3, ROWS };
-enum { FIXED_ENTRIES = 20 };
+enum { FIXED_ENTRIES = 24 };
 
 /* Polish finishes from anywhere, so it pays to hand over early. Without it, ADMM's own error has to
  * fit inside the gap. */
@@ -15,7 +15,14 @@ typedef struct {
     sdp_entry *entries;
     int64_t count;
     double moments;
+    double inverse_radius; /* of the trust region, in the SDP's scale; 0 if there is none */
 } entry_list;
+
+/* Whether Z1 has its last row, and so the moment of z^4. */
+static bool has_fourth_moment(regularizer penalty)
+{
+    return penalty.sigma > 0 || penalty.trust_radius > 0;
+}
 
 /* Adds `coefficient` times the entry (row, column) of a block to a constraint, or to the cost. */
 static void add_term(entry_list *list, int64_t constraint, int64_t block, int64_t row,
@@ -27,11 +34,17 @@ static void add_term(entry_list *list, int64_t constraint, int64_t block, int64_
                                                    row == column ? coefficient : coefficient / 2};
 }
 
-static void tie_moments(entry_list *list, int64_t constraint, int z1_row, int z1_column, int z2_row,
-                        int z2_column)
+/* Adds the moment of z^power, by its place on or just below the diagonal of Z1. */
+static void add_moment(entry_list *list, int64_t constraint, int power, double coefficient)
 {
-    add_term(list, constraint, BLOCK_Z1, z1_row, z1_column, 1);
-    add_term(list, constraint, BLOCK_Z2, z2_row, z2_column, -1);
+    add_term(list, constraint, BLOCK_Z1, (power + 1) / 2, power / 2, coefficient);
+}
+
+/* States that the entry of Z2 for z^power is the moment of z^power (1 - z/R). */
+static void localize(entry_list *list, int64_t constraint, int power)
+{
+    add_term(list, constraint, BLOCK_Z2, power / 2, power == 3, -1);
+    add_moment(list, constraint, power + 1, -list->inverse_radius);
 }
 
 static void add_constraints(entry_list *list, const relaxation_data *data)
@@ -45,11 +58,15 @@ static void add_constraints(entry_list *list, const relaxation_data *data)
         add_term(list, ROW_TRACE, BLOCK_Y, SDP_TRACE, SDP_TRACE, -1);
         add_term(list, ROW_TRACE, BLOCK_Y, 0, 0, 1);
     }
-    tie_moments(list, ROW_Z, 1, 0, 0, 0);
-    tie_moments(list, ROW_Z2, 1, 1, 1, 0);
-    if (data->penalty.sigma > 0) {
-        tie_moments(list, ROW_Z2_CORNER, 2, 0, 1, 0);
-        tie_moments(list, ROW_Z3, 2, 1, 1, 1);
+    add_moment(list, ROW_Z, 1, 1);
+    localize(list, ROW_Z, 1);
+    add_moment(list, ROW_Z2, 2, 1);
+    localize(list, ROW_Z2, 2);
+    if (has_fourth_moment(data->penalty)) {
+        add_term(list, ROW_Z2_CORNER, BLOCK_Z1, 2, 0, 1);
+        localize(list, ROW_Z2_CORNER, 2);
+        add_moment(list, ROW_Z3, 3, 1);
+        localize(list, ROW_Z3, 3);
     }
 }
 
@@ -78,11 +95,12 @@ fault_code relaxation_build(arena *owner, const relaxation_data *data, relaxatio
                                : data->sparse ? csr_entries(data->sparse)
                                               : n;
     entry_list list = {NEW(owner, sdp_entry, FIXED_ENTRIES + 2 * n + in_hessian), 0,
-                       data->portable ? 1 : scales.moments};
+                       data->portable ? 1 : scales.moments,
+                       (double)(scales.radius / largest_radius(data->penalty))};
     sdp_block *blocks = NEW(owner, sdp_block, BLOCKS);
     TRY(arena_check(owner, error));
 
-    const bool quartic = data->penalty.sigma > 0;
+    const bool quartic = has_fourth_moment(data->penalty);
     const wide R = scales.radius, factor = data->portable ? R * R : 1.0L / scales.curvature;
     blocks[BLOCK_Y] = (sdp_block){.order = n + 1,
                                   .trace_weight = data->portable ? 0 : 1,
@@ -96,8 +114,11 @@ fault_code relaxation_build(arena *owner, const relaxation_data *data, relaxatio
     for (int64_t i = 0; i < n; i++)
         add_term(&list, SDP_COST, BLOCK_Y, i + 1, 0, (double)(factor * data->gradient[i] / R));
     add_term(&list, SDP_COST, BLOCK_Y, 0, 0, data->portable ? data->f0 : 0);
-    add_term(&list, SDP_COST, BLOCK_Z2, 1, 1, (double)(factor * data->penalty.beta * R / 6));
-    add_term(&list, SDP_COST, BLOCK_Z1, 2, 2, (double)(factor * data->penalty.sigma * R * R / 4));
+    /* z^3 = z^3 (1 - z/R) + z^4 / R */
+    const wide cubic = factor * data->penalty.beta * R / 6;
+    add_term(&list, SDP_COST, BLOCK_Z2, 1, 1, (double)cubic);
+    add_moment(&list, SDP_COST, 4,
+               (double)(factor * data->penalty.sigma * R * R / 4 + cubic * list.inverse_radius));
     *sdp = (sdp_problem){
         BLOCKS, quartic ? ROWS : ROW_Z2_CORNER, list.count, blocks, list.entries, right_side};
     return OK;

@@ -3,7 +3,12 @@
  *     Y ~ [1 s'; s ss'],    Z1 ~ [1 z z^2; z z^2 z^3; z^2 z^3 z^4],    Z2 ~ [z z^2; z^2 z^3].
  *
  * Of the paper's eight equalities, the redundant one is left out. With sigma = 0 so is the last row
- * of Z1, which would leave the dual without an interior. */
+ * of Z1, which would leave the dual without an interior.
+ *
+ * In a trust region of radius R, Z2 is multiplied by 1 - z/R, which makes it the localizing matrix
+ * of z (R - z) >= 0. By the Markov-Lukacs theorem Z1 and Z2 then describe exactly the moments up to
+ * degree 4 of the measures on [0, R], so the relaxation's value is the best bound
+ * q(lambda) + min rho(lambda, z) over 0 <= z <= R. */
 #ifndef CQR_RELAXATION_H
 #define CQR_RELAXATION_H
 

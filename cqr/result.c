@@ -2,10 +2,55 @@
 #include "cqr/result.h"
 
 #include <math.h>
+#include <stdio.h>
 
 #include "cqr/json.h"
 
-enum { CERTIFICATE_VERSION = 1 };
+/* Version 2 adds the trust region. It is written only for a problem that has one. */
+enum { PLAIN_CERTIFICATE = 1, TRUST_REGION_CERTIFICATE = 2 };
+
+cqr_result *result_create(const cqr_problem *problem, fault *error)
+{
+    cqr_result *result = handle_create(sizeof *result, error);
+    if (!result)
+        return NULL;
+    result->trust_radius = problem->penalty.trust_radius;
+    result->summary = (cqr_summary){.status = CQR_UNCERTIFIED,
+                                    .n = problem->n,
+                                    .lower_bound = -INFINITY,
+                                    .residual = NAN,
+                                    .certificate = "none",
+                                    .proof = "none",
+                                    .method = "direct",
+                                    .device = "cpu"};
+    return result;
+}
+
+void result_explain(cqr_result *result, const monitor *watch, double f0)
+{
+    cqr_summary *summary = &result->summary;
+    const cqr_options *options = watch->options;
+    if (summary->status != CQR_UNCERTIFIED || summary->message)
+        return;
+    const char *cause = options->proof == PROOF_NONE ? "no proof was asked for"
+                        : watch->stopped ? "the solve was stopped by the caller or the time limit"
+                        : !summary->polished
+                            ? "ADMM's answer was not polished"
+                            : "rounding errors or slow convergence limit the accuracy";
+    char noisy[64];
+    snprintf(noisy, sizeof noisy, "the products have a relative error of about %.0e",
+             summary->noise);
+    cause = summary->noise > 0 && options->proof != PROOF_NONE && !watch->stopped ? noisy : cause;
+    const double gap = (summary->value - summary->lower_bound) / fabs(summary->value - f0);
+    if (isfinite(gap) && gap > 0)
+        snprintf(result->message, sizeof result->message,
+                 "%s: the relative gap is %.0e, and tol is %.0e", cause, gap, options_gap(options));
+    else
+        snprintf(result->message, sizeof result->message, "%s: %s", cause,
+                 isfinite(summary->lower_bound) ? "the gap is not closed"
+                                                : "there is no lower bound");
+    summary->message = result->message;
+}
 
 static json_t *set_to_json(const cqr_minimizer_set *set, int64_t n, bool with_vectors)
 {
@@ -29,7 +74,8 @@ json_t *summary_to_json(const cqr_summary *summary)
 {
     const int64_t count = summary->minimizer_count;
     return json_pack(
-        "{s:s, s:o, s:o, s:o, s:b, s:o, s:s, s:s, s:f, s:o, s:I, s:s, s:s, s:I, s:b, s:b}",
+        "{s:s, s:o, s:o, s:o, s:b, s:o, s:s, s:s, s:f, s:o, s:I, s:s, s:s, s:I, s:b, s:b, s:s*, "
+        "s:o*}",
         "status", cqr_status_name(summary->status), "value", json_number_or_null(summary->value),
         "lower_bound", json_number_or_null(summary->lower_bound), "sdp_value",
         json_number_or_null(summary->sdp_value), "tight", summary->tight, "minimizer_count",
@@ -38,7 +84,8 @@ json_t *summary_to_json(const cqr_summary *summary)
         summary->failure_probability, "residual", json_number_or_null(summary->residual), "n",
         (json_int_t)summary->n, "method", summary->method, "device", summary->device,
         "admm_iterations", (json_int_t)summary->admm_iterations, "admm_converged",
-        summary->admm_converged, "polished", summary->polished);
+        summary->admm_converged, "polished", summary->polished, "message", summary->message,
+        "noise", summary->noise > 0 ? json_real(summary->noise) : NULL);
 }
 
 json_t *result_to_json(const cqr_result *result, bool with_vectors)
@@ -50,10 +97,9 @@ json_t *result_to_json(const cqr_result *result, bool with_vectors)
         sets = json_appended(sets, set_to_json(&result->sets[k], summary->n, with_vectors));
     json_t *object = json_merged(
         summary_to_json(summary),
-        json_pack("{s:s*, s:s, s:I, s:I, s:I, s:{s:f, s:f, s:f, s:f, s:f, s:f}, s:o}", "message",
-                  result->unbounded_because, "device_name", result->device_name,
-                  "subspace_dimension", (json_int_t)result->subspace_dimension, "products",
-                  (json_int_t)result->products, "factorizations",
+        json_pack("{s:s, s:I, s:I, s:I, s:{s:f, s:f, s:f, s:f, s:f, s:f}, s:o}", "device_name",
+                  result->device_name, "subspace_dimension", (json_int_t)result->subspace_dimension,
+                  "products", (json_int_t)result->products, "factorizations",
                   (json_int_t)result->factorizations, "seconds", "solve", summary->seconds,
                   "validate", seconds[PHASE_VALIDATE], "reduce", seconds[PHASE_REDUCE], "admm",
                   seconds[PHASE_ADMM], "extract", seconds[PHASE_EXTRACT], "certify",
@@ -69,15 +115,20 @@ json_t *result_to_json(const cqr_result *result, bool with_vectors)
 static json_t *certificate_to_json(const cqr_result *result)
 {
     const cqr_summary *summary = &result->summary;
+    const bool bounded = result->trust_radius > 0;
     json_t *intervals = json_array();
     for (int64_t k = 0; k < result->cut_count; k++) {
         const proved_cut *cut = &result->cuts[k];
-        intervals = json_appended(intervals, json_pack("{s:f, s:o, s:f}", "from", cut->from, "to",
-                                                       json_number_or_null(cut->to), "multiplier",
-                                                       cut->multiplier));
+        intervals = json_appended(
+            intervals,
+            json_pack("{s:f, s:o, s:f}", "from", cut->from, "to",
+                      json_number_or_null(bounded ? fmin(cut->to, result->trust_radius) : cut->to),
+                      "multiplier", cut->multiplier));
     }
-    return json_pack("{s:s, s:i, s:I, s:f, s:f, s:o, s:o}", "format", "cqr-certificate", "version",
-                     CERTIFICATE_VERSION, "n", (json_int_t)summary->n, "value", summary->value,
+    return json_pack("{s:s, s:i, s:I, s:o*, s:f, s:f, s:o, s:o}", "format", "cqr-certificate",
+                     "version", bounded ? TRUST_REGION_CERTIFICATE : PLAIN_CERTIFICATE, "n",
+                     (json_int_t)summary->n, "radius",
+                     bounded ? json_real(result->trust_radius) : NULL, "value", summary->value,
                      "lower_bound", summary->lower_bound, "intervals", intervals, "minimizer",
                      json_vector(summary->n, summary->minimizer));
 }

@@ -28,12 +28,16 @@ fault_code scales_of_model(const spectral_model *model, relaxation_scales *scale
     const regularizer penalty = model->penalty;
     const double lowest = model->eigenvalues[0], highest = model->eigenvalues[model->size - 1];
     const multiplier floor = model_lowest_multiplier(model, tight_multiplier(penalty));
-    const bool quadratic = regularizer_is_zero(penalty) || (penalty.sigma == 0 && penalty.beta < 0);
+    const bool quadratic = regularizer_is_zero(penalty) || regularizer_is_unbounded(penalty);
     const wide lambda = quadratic ? 0 : multiplier_value(model_polish(model, floor, NAN));
     wide radius = quadratic ? 1 : radius_at(penalty, lambda);
+    if (!quadratic && !regularizer_has_terms(penalty) && lambda == 0) /* inside the trust region */
+        radius = fminl(radius, model_evaluate(model, floor, 0).norm);
     if (radius == 0)
         radius = natural_radius(penalty, fmax(-lowest, highest));
-    const wide terms = radius * (fabs(penalty.beta) / 2 + penalty.sigma * radius);
+    const wide on_boundary = radius == penalty.trust_radius ? fabsl(lambda) : 0;
+    const wide terms =
+        fmaxl(radius * (fabs(penalty.beta) / 2 + penalty.sigma * radius), on_boundary);
     const wide spread = fmaxl(highest + lambda, host_norm(model->size, model->gradient) / radius);
     const wide curvature = fmaxl(spread, LEAST_CURVATURE * terms);
     const wide condition = curvature / fmaxl(lowest + lambda, 0);
@@ -85,8 +89,8 @@ static fault_code estimate(arena *scratch, const cqr_problem *problem, relaxatio
         return FAIL(error, FAULT_NUMERICAL, "products with H overflowed");
     for (int64_t j = 0; j < size; j++)
         components[j] = host_dot(size, projected + j * size, along);
-    return scales_of_model(&(spectral_model){size, values, components, problem->penalty, 0}, scales,
-                           error);
+    return scales_of_model(&(spectral_model){size, values, components, problem->penalty, 0, 0},
+                           scales, error);
 }
 
 fault_code scales_estimate(const cqr_problem *problem, relaxation_scales *scales, fault *error)

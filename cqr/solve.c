@@ -1,9 +1,10 @@
 /* One solve: compress, relax, run ADMM, polish, extract, certify. */
 #include <math.h>
 #include <stdio.h>
+#include <string.h>
 
-#include "cqr/flat.h"
 #include "cqr/placement.h"
+#include "cqr/quadratic.h"
 #include "cqr/result.h"
 #include "kernels/support.h"
 
@@ -27,7 +28,9 @@ typedef struct {
     const solve_head_start *head_start;
     cqr_result *result;
     bool on_gpu, uses_admm, full_block, whole;
-    bool complete; /* whether the model holds the whole answer */
+    bool componentwise;    /* whether the shift-and-invert method has been called for */
+    bool repeated_on_host; /* and has given the result */
+    bool complete;         /* whether the model holds the whole answer */
     arena scratch;
     admm_outcome admm;
     spectral_model model;
@@ -45,6 +48,8 @@ static void end_phase(solve_run *run, solve_phase phase)
 /* Keeps the problem's reduction if it suits this solve, and otherwise opens another. */
 static fault_code open_reduction(solve_run *run, bool whole, fault *error)
 {
+    if (whole || run->full_block || run->on_gpu)
+        TRY(problem_standardize(run->problem, error));
     reduction *reduced = &run->problem->reduced;
     const bool wants_small_block = run->uses_admm && !run->admm.ran && !run->full_block;
     const bool suits =
@@ -111,8 +116,8 @@ static fault_code admm_on_subspace(solve_run *run, fault *error)
 static fault_code reduce(solve_run *run, fault *error)
 {
     cqr_problem *problem = run->problem;
-    const reduction_request request = {problem->standard_g, problem->gradient_version,
-                                       problem->penalty};
+    const reduction_request request = {problem->g, problem->standard_g, problem->gradient_version,
+                                       problem->penalty, run->componentwise};
     return reduction_model(&problem->reduced, request, run->watch, &run->model, &run->complete,
                            error);
 }
@@ -124,7 +129,8 @@ static fault_code expand_if_incomplete(solve_run *run, fault *error)
     const bool can_expand =
         problem->pair.standard->kind == MATRIX_DENSE ||
         (problem->pair.H->kind == MATRIX_SPARSE && problem->n <= SPARSE_FALLBACK_ORDER);
-    if (run->complete || run->watch->stopped || !can_expand)
+    if (run->complete || run->watch->stopped || !can_expand ||
+        (problem->reduced.uses_inverted && !problem->reduced.inverted->null_space_is_too_large))
         return OK;
     options_say(run->options, false, "no small subspace holds the answer: taking all eigenvectors");
     TRY(open_reduction(run, true, error));
@@ -145,27 +151,27 @@ static void declare_unbounded(cqr_result *result, const char *because)
     result->summary.status = CQR_UNBOUNDED;
     result->summary.value = result->summary.sdp_value = -INFINITY;
     result->summary.tight = true;
-    result->unbounded_because = because;
+    result->summary.message = because;
 }
 
 static fault_code conclude(solve_run *run, fault *error)
 {
     cqr_summary *summary = &run->result->summary;
     const bool negative = run->model.eigenvalues[0] < -run->model.resolution;
-    /* A flat direction proves nothing if the subspace is unfinished, or H is known to be definite.
-     */
-    const hessian *H = &run->problem->reduced.H;
-    bool flat = false;
-    if (run->solution.unbounded && !negative && !run->watch->stopped &&
-        !(H->proof.kind == BY_DOMINANCE && H->proof.floor > 0))
-        TRY(flat_confirm(run->problem, &run->model, &run->solution, &flat, error));
-    if (run->solution.unbounded && (negative || flat)) {
+    /* A null vector proves nothing if the subspace is unfinished, or H is known to be definite. */
+    const floor_proof proof = reduction_proof(&run->problem->reduced);
+    const bool singular = !run->watch->stopped && run->model.noise == 0 &&
+                          !(proof.kind == BY_DOMINANCE && proof.floor > 0);
+    if (run->solution.unbounded && (negative || singular)) {
         declare_unbounded(
             run->result,
             negative ? "beta = sigma = 0, and H has a negative eigenvalue"
                      : "beta = sigma = 0, and H is singular to rounding, with g outside its range");
+        run->result->rests_on_null_space = !negative;
         return OK;
     }
+    run->result->rests_on_null_space =
+        regularizer_is_zero(run->problem->penalty) && run->solution.sets[0].nullity > 0;
     TRY(certify(run->problem, &run->model, &run->solution, run->options, run->result, error));
     summary->tight = run->solution.tight;
     if (!summary->polished)
@@ -174,6 +180,54 @@ static fault_code conclude(solve_run *run, fault *error)
         summary->sdp_value =
             summary->tight ? summary->value : (double)(run->problem->f0 + run->solution.sdp_value);
     return OK;
+}
+
+static fault_code extract_and_certify(solve_run *run, fault *error)
+{
+    end_phase(run, PHASE_REDUCE);
+    TRY(polish_and_extract(run, error));
+    end_phase(run, PHASE_EXTRACT);
+    TRY(conclude(run, error));
+    end_phase(run, PHASE_CERTIFY);
+    return OK;
+}
+
+/* Whether normwise rounding errors, those of eigenvectors and of Lanczos, may be what has kept the
+ * gap open. */
+static bool needs_componentwise(const solve_run *run)
+{
+    const cqr_summary *summary = &run->result->summary;
+    if (summary->status != CQR_UNCERTIFIED || run->problem->reduced.uses_inverted ||
+        run->watch->stopped || !summary->polished || run->model.noise > 0)
+        return false;
+    return run->options->proof != PROOF_NONE ||
+           rounding_hides_decrease(&run->model, &run->solution);
+}
+
+/* Solves again by the shift-and-invert method, and keeps the better of the two results. */
+static fault_code repeat_componentwise(solve_run *run, fault *error)
+{
+    cqr_result *first = run->result, *second = result_create(run->problem, error);
+    if (!second)
+        return FAULT_MEMORY;
+    fault cause = {0};
+    memcpy(second->seconds, first->seconds, sizeof first->seconds);
+    run->result = second;
+    run->componentwise = true;
+    options_say(run->options, run->on_gpu,
+                "using the CPU for the shift-and-invert method: the first answer did not certify");
+    const bool better =
+        reduce(run, &cause) == OK && extract_and_certify(run, &cause) == OK &&
+        (second->summary.status != CQR_UNCERTIFIED ||
+         second->summary.value - second->summary.lower_bound <
+             first->summary.value - first->summary.lower_bound ||
+         (isinf(first->summary.lower_bound) && second->summary.value <= first->summary.value));
+    run->repeated_on_host = better;
+    run->result = better ? second : first;
+    cqr_result_free(better ? first : second);
+    if (cause.code == OK || cause.code == FAULT_NUMERICAL || cause.code == FAULT_MEMORY)
+        return OK;
+    return FAIL(error, cause.code, "%s", cause.message);
 }
 
 static fault_code run_pipeline(solve_run *run, fault *error)
@@ -189,19 +243,16 @@ static fault_code run_pipeline(solve_run *run, fault *error)
         TRY(admm_on_subspace(run, error));
     end_phase(run, PHASE_ADMM);
     TRY(expand_if_incomplete(run, error));
-    end_phase(run, PHASE_REDUCE);
-    TRY(polish_and_extract(run, error));
-    end_phase(run, PHASE_EXTRACT);
-    TRY(conclude(run, error));
-    end_phase(run, PHASE_CERTIFY);
-    return OK;
+    TRY(extract_and_certify(run, error));
+    return needs_componentwise(run) ? repeat_componentwise(run, error) : OK;
 }
 
 static void record_what_ran(const solve_run *run)
 {
     const reduction *reduced = &run->problem->reduced;
-    const backend *device =
-        run->head_start && run->head_start->device ? run->head_start->device : reduced->device;
+    const backend *device = run->repeated_on_host                        ? &reduced->cpu
+                            : run->head_start && run->head_start->device ? run->head_start->device
+                                                                         : reduced->device;
     cqr_result *result = run->result;
     result->summary.method = run->admm.ran ? "admm" : "direct";
     result->summary.device = device->name;
@@ -211,29 +262,23 @@ static void record_what_ran(const solve_run *run)
     result->subspace_dimension = run->full_block ? run->problem->n : run->model.size;
     result->products = reduced->H.products;
     result->factorizations = reduced->H.factorizations;
+    result->summary.noise = reduced->H.noise > 0 ? reduced->H.noise : 0;
 }
 
 static fault_code attempt(solve_run run, cqr_result **result, fault *error)
 {
     cqr_problem *problem = run.problem;
     cqr_result_free(*result);
-    run.result = *result = handle_create(sizeof **result, error);
+    run.result = *result = result_create(problem, error);
     if (!run.result)
         return FAULT_MEMORY;
-    run.result->summary = (cqr_summary){.status = CQR_UNCERTIFIED,
-                                        .n = problem->n,
-                                        .lower_bound = -INFINITY,
-                                        .residual = NAN,
-                                        .certificate = "none",
-                                        .proof = "none",
-                                        .method = "direct",
-                                        .device = "cpu"};
-    if (problem->penalty.sigma == 0 && problem->penalty.beta < 0) {
+    if (regularizer_is_unbounded(problem->penalty)) {
         declare_unbounded(run.result, "sigma = 0 and beta < 0");
         return OK;
     }
     run.lap_started = clock_seconds();
     const fault_code code = run_pipeline(&run, error);
+    *result = run.result;
     arena_release(&run.scratch);
     if (code == OK)
         record_what_ran(&run);
@@ -259,6 +304,7 @@ static fault_code make_rigorous(const cqr_problem *problem, const cqr_options *o
         result->summary.certificate = "rigorous";
     } else {
         options_say(options, true, "no rigorous bound: %s", verdict.reason);
+        result->summary.message = "the verifier has not confirmed the bound";
         result->summary.status = CQR_UNCERTIFIED;
     }
     return OK;
@@ -308,6 +354,38 @@ static solve_run plan(cqr_problem *problem, monitor *watch, const solve_head_sta
     return run;
 }
 
+/* See quadratic.h. */
+static fault_code repeat_equilibrated(arena *scratch, cqr_problem *problem, monitor *watch,
+                                      cqr_result **result, fault *error)
+{
+    cqr_problem *equilibrated = NULL;
+    TRY(quadratic_equilibrate(scratch, problem, &equilibrated, error));
+    if (!equilibrated)
+        return OK;
+    TRY(solve_where_best(plan(equilibrated, watch, NULL), result, error));
+    return quadratic_restore_norm(problem, *result, error);
+}
+
+static fault_code solve_and_confirm(solve_run run, cqr_result **result, fault *error)
+{
+    TRY(solve_where_best(run, result, error));
+    const cqr_summary *summary = &(*result)->summary;
+    const bool in_doubt =
+        (*result)->rests_on_null_space || (summary->status == CQR_UNCERTIFIED &&
+                                           run.options->proof != PROOF_NONE && !run.watch->stopped);
+    if (regularizer_is_zero(run.problem->penalty) && in_doubt && summary->noise == 0) {
+        arena scratch = {0};
+        const fault_code code =
+            repeat_equilibrated(&scratch, run.problem, run.watch, result, error);
+        arena_release(&scratch);
+        TRY(code);
+    }
+    if (run.options->proof == PROOF_RIGOROUS && (*result)->summary.status == CQR_OPTIMAL)
+        TRY(make_rigorous(run.problem, run.options, *result, error));
+    result_explain(*result, run.watch, run.problem->f0);
+    return OK;
+}
+
 fault_code solve(cqr_problem *problem, monitor *watch, const solve_head_start *head_start,
                  cqr_result **result, fault *error)
 {
@@ -324,9 +402,7 @@ fault_code solve(cqr_problem *problem, monitor *watch, const solve_head_start *h
     const int threads = limit_threads((int)options->threads);
     if (problem->pair.standard->kind == MATRIX_DENSE || problem->n <= WHOLE_ORDER)
         limit_threads_for_order(problem->n);
-    fault_code code = solve_where_best(run, result, error);
-    if (code == OK && options->proof == PROOF_RIGOROUS && (*result)->summary.status == CQR_OPTIMAL)
-        code = make_rigorous(problem, options, *result, error);
+    const fault_code code = solve_and_confirm(run, result, error);
     limit_threads(threads);
     if (code == OK) {
         (*result)->seconds[PHASE_VALIDATE] = problem->setup_seconds;

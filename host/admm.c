@@ -63,7 +63,7 @@ static fault_code factor_gram(arena *owner, admm_state *state, fault *error)
 {
     bool definite = false;
     TRY(sparse_cholesky_analyze_gram(owner, &state->form.A_transposed, &state->gram, error));
-    TRY(sparse_cholesky_factor(state->gram, GRAM_REGULARIZATION, &definite, error));
+    TRY(sparse_cholesky_factor(state->gram, GRAM_REGULARIZATION, NULL, &definite, error));
     return definite ? OK : FAIL(error, FAULT_NUMERICAL, "the constraints' Gram matrix overflowed");
 }
 

@@ -93,7 +93,7 @@ static fault_code factor_row(arena *scratch, face_search *search, const csr_matr
     sparse_cholesky *cholesky = NULL;
     TRY(csr_from_triplets(scratch, order, order, entries, true, &matrix, error));
     TRY(sparse_cholesky_analyze(scratch, &matrix, NULL, &cholesky, error));
-    return sparse_cholesky_factor(cholesky, SEMIDEFINITE_SHIFT, semidefinite, error);
+    return sparse_cholesky_factor(cholesky, SEMIDEFINITE_SHIFT, NULL, semidefinite, error);
 }
 
 static fault_code search_rows(arena *scratch, admm_state *state, double push, fault *error)

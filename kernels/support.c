@@ -1,6 +1,7 @@
 #include "kernels/support.h"
 
 #include <cblas.h>
+#include <lapacke.h>
 #include <math.h>
 #include <omp.h>
 #include <string.h>
@@ -75,6 +76,21 @@ void host_symmetric_product(int64_t order, const double *A, int64_t stride, cons
     const int threads = limit_threads_for_order(order);
     cblas_dsymv(CblasColMajor, CblasLower, (int)order, 1, A, (int)stride, x, 1, 1, y, 1);
     limit_threads(threads);
+}
+
+bool host_cholesky(int64_t order, double *A, int64_t stride)
+{
+    /* OpenBLAS lets a NaN pivot pass. It would have spread to the last one. */
+    return LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', (int)order, A, (int)stride) == 0 &&
+           isfinite(A[(order - 1) * (stride + 1)]);
+}
+
+void host_cholesky_solve(int64_t order, const double *L, int64_t stride, double *x)
+{
+    cblas_dtrsv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, (int)order, L, (int)stride,
+                x, 1);
+    cblas_dtrsv(CblasColMajor, CblasLower, CblasTrans, CblasNonUnit, (int)order, L, (int)stride, x,
+                1);
 }
 
 double random_uniform(random_stream *stream)

@@ -47,6 +47,12 @@ double host_norm(int64_t count, const double *x);
 void host_symmetric_product(int64_t order, const double *A, int64_t stride, const double *x,
                             double *y);
 
+/* Replaces the lower triangle by its Cholesky factor. False if the matrix is not definite. */
+bool host_cholesky(int64_t order, double *A, int64_t stride);
+
+/* x = (L L')^-1 x */
+void host_cholesky_solve(int64_t order, const double *L, int64_t stride, double *x);
+
 /* SplitMix64. The state is the seed. */
 typedef struct {
     uint64_t state;

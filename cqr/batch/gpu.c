@@ -80,7 +80,7 @@ static fault_code run_admm(arena *scratch, const chunk *part, fault *error)
                                 .penalty = problem->penalty,
                                 .placement = PLACE_IN_LOCKSTEP};
         fault own = {0}; /* the problem will meet it again on the CPU, and fail alone */
-        if ((problem->penalty.sigma == 0 && problem->penalty.beta <= 0) ||
+        if (regularizer_is_zero(problem->penalty) || regularizer_is_unbounded(problem->penalty) ||
             scales_estimate(problem, &scales[count], &own) != OK)
             continue;
         TRY(matrix_entries(scratch, problem->pair.standard, &data.entries, error));
@@ -123,7 +123,8 @@ fault_code batch_head_starts(arena *owner, problem_list list, const cqr_options 
     TRY(arena_check(owner, error));
     TRY(placement_open(owner, true, &cpu, &device, error));
     for (int64_t k = 0; k < list.count; k++) {
-        taken[k] = !list.problems[k] || list.problems[k]->pair.H->kind == MATRIX_OPERATOR;
+        taken[k] = !list.problems[k] || list.problems[k]->pair.unfactored ||
+                   list.problems[k]->pair.H->kind == MATRIX_OPERATOR;
         if (list.shared)
             starts[k] = *list.shared;
     }

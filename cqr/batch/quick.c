@@ -18,6 +18,19 @@ typedef struct {
     double residual;
 } candidate;
 
+/* Scales a point that is on the trust region's boundary, to rounding, to just inside it. */
+static void fit_to_boundary(regularizer penalty, int64_t n, int64_t stride, double *s)
+{
+    wide squares = 0;
+    for (int64_t i = 0; i < n && penalty.trust_radius > 0; i++)
+        squares += (wide)s[i * stride] * s[i * stride];
+    if (!(squares > (1 - 1e-9) * penalty.trust_radius * penalty.trust_radius))
+        return;
+    const double factor = factor_to_boundary(penalty, squares, squares);
+    for (int64_t i = 0; i < n; i++)
+        s[i * stride] *= factor;
+}
+
 static void measure(candidate *point, const double *g)
 {
     double linear = 0, quadratic = 0, squares = 0, magnitude = 0, residual = 0;
@@ -32,8 +45,9 @@ static void measure(candidate *point, const double *g)
     }
     /* These sums are rounded to double, where the general solver's are not. */
     const double growth = sqrt((double)point->n);
-    point->terms = (point_terms){linear, quadratic, sqrt(squares),
-                                 2 * magnitude + growth * fabs(linear), growth * squares};
+    point->terms = (point_terms){linear,           quadratic,
+                                 sqrt(squares),    2 * magnitude + growth * fabs(linear),
+                                 growth * squares, 0};
     point->residual = sqrt(residual);
 }
 
@@ -44,8 +58,8 @@ static void conclude(const quick_problem *problem, const candidate *point, floor
     const proved_cut cut = prove_cut(problem->penalty, &point->terms, point->residual, floor,
                                      (proved_cut){.multiplier = point->lambda, .to = INFINITY});
     const wide value = point_value(problem->penalty, &point->terms), radius = point->terms.radius;
-    if (!(radius > SMALLEST_NORM && radius < LARGEST_NORM && isnormal((double)value) &&
-          value - cut.bound <= tolerance * -value))
+    if (!(radius > SMALLEST_NORM && radius < LARGEST_NORM && isnormal((double)value) && value < 0 &&
+          gap_is_closed(value, cut.bound, fabsl(point->terms.linear), point->n, tolerance)))
         return;
     *problem->summary =
         (cqr_summary){.status = CQR_OPTIMAL,
@@ -107,6 +121,8 @@ void quick_solve_lanes(int64_t n, int count, const quick_problem *problems, bool
     lanes_reflect(n, reflectors, true, minus_g);
     tridiagonal_solve(&T, &solved, s, work);
     lanes_reflect(n, reflectors, false, s);
+    for (int lane = 0; lane < count; lane++)
+        fit_to_boundary(problems[lane].penalty, n, LANES, (double *)s + lane);
     lanes_product(n, H, s, Hs);
 
     candidate points[LANES];
@@ -146,8 +162,9 @@ void quick_solve_reduced(const reduction *reduced, const quick_problem *problem,
         return;
     for (int64_t j = 0; j < n; j++)
         components[j] = host_dot(n, reduced->eigenvectors + j * n, problem->g);
-    const spectral_model model = {n, reduced->eigenvalues, components, problem->penalty,
-                                  eigenvalue_resolution(n, H->norm)};
+    const spectral_model model = {
+        n, reduced->eigenvalues, components, problem->penalty, eigenvalue_resolution(n, H->norm),
+        0};
     const multiplier lowest = model_lowest_multiplier(&model, tight_multiplier(problem->penalty));
     model_set set;
     if (!model_intersect(&model, model_polish(&model, lowest, NAN), lowest, &set) ||
@@ -157,6 +174,7 @@ void quick_solve_reduced(const reduction *reduced, const quick_problem *problem,
     zero_doubles(n, s);
     for (int64_t j = 0; j < n; j++)
         host_add_multiple(n, Hs[j], reduced->eigenvectors + j * n, s);
+    fit_to_boundary(problem->penalty, n, 1, s);
     host_symmetric_product(n, reduced->entries, n, s, Hs);
     candidate point = {.n = n,
                        .stride = 1,

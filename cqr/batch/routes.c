@@ -28,12 +28,14 @@ typedef struct {
 static quick_problem problem_at(const stack *self, int64_t k)
 {
     const int64_t n = self->batch->n;
-    return (quick_problem){self->H + (self->flags & CQR_SHARED_H ? 0 : k * n * n),
-                           self->g + (self->flags & CQR_SHARED_G ? 0 : k * n),
-                           {self->beta[self->flags & CQR_SHARED_BETA ? 0 : k],
-                            self->sigma[self->flags & CQR_SHARED_SIGMA ? 0 : k]},
-                           &self->batch->summaries[k],
-                           self->batch->minimizers + k * n};
+    return (quick_problem){
+        self->H + (self->flags & CQR_SHARED_H ? 0 : k * n * n),
+        self->g + (self->flags & CQR_SHARED_G ? 0 : k * n),
+        {self->beta[self->flags & CQR_SHARED_BETA ? 0 : k],
+         self->sigma[self->flags & CQR_SHARED_SIGMA ? 0 : k],
+         self->radius ? self->radius[self->flags & CQR_SHARED_RADIUS ? 0 : k] : 0},
+        &self->batch->summaries[k],
+        self->batch->minimizers + k * n};
 }
 
 static void create_member(const stack *self, int64_t k, stack_member own)
@@ -44,7 +46,7 @@ static void create_member(const stack *self, int64_t k, stack_member own)
         matrix_create_dense(self->batch->n, data.H, self->flags & MATRIX_FLAGS, own.matrix,
                             &cause) != OK)
         fault_prefix(&cause, "H");
-    else
+    else if (!self->radius || check_trust_radius(data.penalty.trust_radius, &cause) == OK)
         problem_create(self->shared_matrix ? self->shared_matrix : *own.matrix, NULL, data.g,
                        data.penalty, own.problem, &cause);
     publish(cause.code, &cause, own.error);
@@ -63,13 +65,15 @@ static const char *keep_message(cqr_batch *batch, const char *message)
 static void collect_member(cqr_batch *batch, int64_t k, stack_member own)
 {
     const cqr_result *result = *own.result;
-    batch_mark_failed(batch, k, result ? "" : keep_message(batch, own.error->message));
+    const char *message = result ? result->summary.message : own.error->message;
+    batch_mark_failed(batch, k, message ? keep_message(batch, message) : "");
     if (result) {
         double *minimizer = result->summary.minimizer ? batch->minimizers + k * batch->n : NULL;
         copy_doubles(minimizer ? batch->n : 0, result->summary.minimizer, minimizer);
         batch->summaries[k] = result->summary;
         batch->summaries[k].minimizer = minimizer;
         batch->summaries[k].set_count = 0;
+        batch->summaries[k].message = message ? batch->messages[k] : NULL;
     }
     cqr_result_free(*own.result);
     cqr_problem_free(*own.problem);
@@ -111,8 +115,8 @@ static void solve_quickly(const stack *self, int64_t first, int64_t end, lanes *
     for (int64_t k = first; k < end; k++) {
         const quick_problem problem = problem_at(self, k);
         const regularizer penalty = problem.penalty;
-        if (isfinite(penalty.beta + penalty.sigma) &&
-            (penalty.sigma > 0 || (penalty.sigma == 0 && penalty.beta >= 0)) &&
+        if (isfinite(penalty.beta + penalty.sigma + penalty.trust_radius) && penalty.sigma >= 0 &&
+            (!self->radius || penalty.trust_radius > 0) && !regularizer_is_unbounded(penalty) &&
             first_not_finite(self->batch->n, problem.g) < 0)
             group[count++] = problem;
     }

@@ -19,6 +19,7 @@ struct cqr_batch {
 
 typedef struct {
     const double *H, *g, *beta, *sigma;
+    const double *radius; /* or NULL */
     int flags;
     const cqr_options *options;
     cqr_batch *batch;

@@ -16,7 +16,8 @@ void batch_mark_failed(cqr_batch *batch, int64_t k, const char *message)
                                         .certificate = "none",
                                         .proof = "none",
                                         .method = "none",
-                                        .device = "none"};
+                                        .device = "none",
+                                        .message = message};
     batch->messages[k] = message;
     for (int64_t i = 0; i < batch->n; i++)
         batch->minimizers[k * batch->n + i] = NAN;
@@ -33,9 +34,9 @@ static fault_code reduce_once(stack *self, fault *error)
     TRY(reduction_open(&problem->pair, self->on_gpu, true, &member, &problem->reduced, error));
     /* On one thread, because a threaded factorization's rounding depends on the number. */
     const int threads = limit_threads(1);
-    const fault_code code =
-        reduction_model(&problem->reduced, (reduction_request){problem->g, 0, problem->penalty},
-                        &watch, &model, &complete, error);
+    const fault_code code = reduction_model(
+        &problem->reduced, (reduction_request){problem->g, problem->g, 0, problem->penalty, false},
+        &watch, &model, &complete, error);
     limit_threads(threads);
     self->shared_start =
         (solve_head_start){problem->reduced.eigenvalues, problem->reduced.eigenvectors,
@@ -115,11 +116,21 @@ cqr_code cqr_solve_batch(int64_t count, int64_t n, const double *H, const double
                          const double *beta, const double *sigma, int flags,
                          const cqr_options *options, cqr_batch **batch, cqr_error *error)
 {
+    return cqr_solve_batch_with_radius(count, n, H, g, beta, sigma, NULL, flags, options, batch,
+                                       error);
+}
+
+cqr_code cqr_solve_batch_with_radius(int64_t count, int64_t n, const double *H, const double *g,
+                                     const double *beta, const double *sigma, const double *radius,
+                                     int flags, const cqr_options *options, cqr_batch **batch,
+                                     cqr_error *error)
+{
     fault cause = {0};
     stack self = {.H = H,
                   .g = g,
                   .beta = beta,
                   .sigma = sigma,
+                  .radius = radius,
                   .flags = flags,
                   .options = options_or_defaults(options)};
     return publish(solve_stack(count, n, &self, batch, &cause), &cause, error);

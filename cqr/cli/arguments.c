@@ -31,6 +31,8 @@ static const flag FLAGS[] = {
     {"weight", "FILE", FOR_ONE_PROBLEM, FIELD(weight), "W of the norm: a matrix, or its diagonal"},
     {"beta", "B", FOR_PROBLEMS, FIELD(beta), "the cubic weight, of either sign"},
     {"sigma", "S", FOR_PROBLEMS, FIELD(sigma), "the quartic weight, not negative"},
+    {"radius", "R", FOR_PROBLEMS, FIELD(radius),
+     "a trust region |s| <= R; beta and sigma then default to 0"},
     {"f0", "F", FOR_PROBLEMS, FIELD(f0), "the constant term (0)"},
     {"random", "N", FOR_ONE_PROBLEM, FIELD(random),
      "a random problem of order N: the paper's Example 6.6"},

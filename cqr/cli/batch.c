@@ -10,7 +10,7 @@ enum { FAILURES_SHOWN = 10 };
 typedef struct {
     int64_t n, count; /* the count is 0 while every array is shared */
     int flags;
-    array H, g, beta, sigma;
+    array H, g, beta, sigma, radius;
     double f0;
 } stacked_input;
 
@@ -44,8 +44,11 @@ static fault_code read_weights(session *run, stacked_input *input, const char *n
     TRY(arena_check(&run->memory, error));
     if (parse_real(text, text + strlen(text), data->values)) {
         TRY(real_argument(name, text, data->values, error));
-        TRY(check_regularizer(
-            (regularizer){0, shared_flag == CQR_SHARED_SIGMA ? data->values[0] : 0}, error));
+        TRY(shared_flag == CQR_SHARED_RADIUS
+                ? check_trust_radius(data->values[0], error)
+                : check_regularizer(
+                      (regularizer){0, shared_flag == CQR_SHARED_SIGMA ? data->values[0] : 0},
+                      error));
     } else {
         TRY(read_dense(run, text, (array_request){WANT_VECTOR, input->count, .variable = name},
                        data, error));
@@ -77,8 +80,13 @@ static fault_code read_stack(session *run, stacked_input *input, fault *error)
                     "%s: it is %s, and must have %lld entries, or be count x %lld", given->gradient,
                     array_describe(g).text, (long long)n, (long long)n);
     TRY(count_items(input, given->gradient, stacked ? g->shape[0] : 1, CQR_SHARED_G, error));
-    TRY(read_weights(run, input, "beta", given->beta, CQR_SHARED_BETA, &input->beta, error));
-    TRY(read_weights(run, input, "sigma", given->sigma, CQR_SHARED_SIGMA, &input->sigma, error));
+    TRY(read_weights(run, input, "beta", given->beta ? given->beta : "0", CQR_SHARED_BETA,
+                     &input->beta, error));
+    TRY(read_weights(run, input, "sigma", given->sigma ? given->sigma : "0", CQR_SHARED_SIGMA,
+                     &input->sigma, error));
+    if (given->radius)
+        TRY(read_weights(run, input, "radius", given->radius, CQR_SHARED_RADIUS, &input->radius,
+                         error));
     input->count = max_index(input->count, 1);
     return OK;
 }
@@ -164,10 +172,11 @@ fault_code command_batch(session *run, fault *error)
     const arguments *given = &run->given;
     if (given->file && !given->hessian && !given->gradient)
         return command_batch_lines(run, error);
-    if (given->file || !given->hessian || !given->gradient || !given->beta || !given->sigma)
-        return FAIL(
-            error, FAULT_INPUT,
-            "give a JSON Lines file, or --hessian, --gradient, --beta and --sigma; see --help");
+    if (given->file || !given->hessian || !given->gradient ||
+        !(given->radius || (given->beta && given->sigma)))
+        return FAIL(error, FAULT_INPUT,
+                    "give a JSON Lines file, or --hessian, --gradient, --beta and --sigma (or "
+                    "--radius); see --help");
     stacked_input input = {0};
     output_file *file = NULL;
     cqr_batch *batch = NULL;
@@ -178,9 +187,10 @@ fault_code command_batch(session *run, fault *error)
     run->batch_total = input.count;
     start_progress(run);
     const double started = clock_seconds();
-    if (adopt(cqr_solve_batch(input.count, input.n, input.H.values, input.g.values,
-                              input.beta.values, input.sigma.values, input.flags, run->options,
-                              &batch, &cause),
+    if (adopt(cqr_solve_batch_with_radius(input.count, input.n, input.H.values, input.g.values,
+                                          input.beta.values, input.sigma.values,
+                                          input.radius.values, input.flags, run->options, &batch,
+                                          &cause),
               &cause, error) == FAULT_INPUT)
         fault_prefix(error, "%s", given->hessian);
     TRY(error->code);

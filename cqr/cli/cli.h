@@ -20,7 +20,7 @@ enum {
 
 /* The command line, as given. A switch that is on has its own name as its value. */
 typedef struct {
-    const char *file, *hessian, *gradient, *weight, *beta, *sigma, *f0, *random, *seed;
+    const char *file, *hessian, *gradient, *weight, *beta, *sigma, *radius, *f0, *random, *seed;
     const char *symmetrize, *triangle, *delimiter, *decimal;
     const char *output, *certificate, *history, *json, *quiet, *verbose, *help;
     const char *function, *n, *start;
@@ -48,7 +48,8 @@ fault_code matrix_flags(const arguments *given, int *flags, fault *error);
 fault_code read_argument_array(session *run, arena *owner, const char *location,
                                array_request request, array *data, fault *error);
 
-/* Applies --beta, --sigma and --f0, and checks that the first two are known and valid. */
+/* Applies --beta, --sigma, --radius and --f0, and checks them. With a radius, beta and sigma may be
+ * left out, and are then 0. */
 fault_code complete_scalars(const arguments *given, problem_data *data, fault *error);
 
 /* The problem from a file, from --hessian and --gradient, or from --random. */

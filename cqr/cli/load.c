@@ -71,6 +71,12 @@ fault_code complete_scalars(const arguments *given, problem_data *data, fault *e
     TRY(real_argument("beta", given->beta, &data->beta, error));
     TRY(real_argument("sigma", given->sigma, &data->sigma, error));
     TRY(real_argument("f0", given->f0, &data->f0, error));
+    TRY(real_argument("radius", given->radius, &data->radius, error));
+    if (!isnan(data->radius)) {
+        TRY(check_trust_radius(data->radius, error));
+        data->beta = isnan(data->beta) ? 0 : data->beta;
+        data->sigma = isnan(data->sigma) ? 0 : data->sigma;
+    }
     const char *missing = isnan(data->beta) ? "beta" : isnan(data->sigma) ? "sigma" : NULL;
     if (missing)
         return FAIL(error, FAULT_INPUT, "%s is missing: give it %swith --%s", missing,
@@ -81,7 +87,7 @@ fault_code complete_scalars(const arguments *given, problem_data *data, fault *e
 static fault_code assemble(session *run, arena *entries, cqr_problem **problem, fault *error)
 {
     const arguments *given = &run->given;
-    problem_data data = {.beta = NAN, .sigma = NAN, .f0 = NAN};
+    problem_data data = no_problem_data();
     int flags = 0;
     int64_t n = 0;
     if ((given->file != NULL) + (given->hessian != NULL) + (given->random != NULL) != 1 ||
@@ -93,7 +99,7 @@ static fault_code assemble(session *run, arena *entries, cqr_problem **problem, 
     if (given->file)
         TRY(read_problem_file(run, &data, error));
     if (complete_scalars(given, &data, error) != OK) {
-        if (given->file && !given->beta && !given->sigma && !given->f0)
+        if (given->file && !given->beta && !given->sigma && !given->radius && !given->f0)
             fault_prefix(error, "%s", given->file);
         return error->code;
     }

@@ -53,7 +53,8 @@ static const command COMMANDS[] = {
     {"verify", FOR_VERIFY, command_verify, "check a certificate rigorously",
      "  cqr solve problem.json --certificate proof.json\n"
      "  cqr verify problem.json --certificate proof.json\n"},
-    {"batch", FOR_BATCH, command_batch, "solve many problems; --beta and --sigma may be files",
+    {"batch", FOR_BATCH, command_batch,
+     "solve many problems; --beta, --sigma and --radius may be files",
      "  cqr batch problems.jsonl --json\n"
      "  cqr batch --hessian H.npy --gradient g.npy --beta 1 --sigma sigmas.txt --output s.npy\n"},
     {"minimize", FOR_MINIMIZE, command_minimize,

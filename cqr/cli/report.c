@@ -43,12 +43,14 @@ void print_vector(const char *label, int64_t n, const double *values)
     puts(")");
 }
 
-static void print_set(const char *label, const cqr_minimizer_set *set, bool affine)
+static void print_set(const char *label, const cqr_minimizer_set *set, bool affine,
+                      bool in_trust_region)
 {
     const char *at_least = set->nullity_is_lower_bound ? "at least " : "";
     printf("%-13s", label);
     if (affine && set->nullity > 0)
-        printf("an affine space of dimension %s%lld\n", at_least, (long long)set->nullity);
+        printf("%s of dimension %s%lld\n", in_trust_region ? "a ball" : "an affine space", at_least,
+               (long long)set->nullity);
     else if (set->radius == 0)
         puts("the origin");
     else if (set->nullity < 2)
@@ -79,7 +81,7 @@ static void print_answer(const cqr_result *result)
         print_set(k > 0     ? "         and"
                   : certain ? "minimizers"
                             : "best so far",
-                  &result->sets[k], result->affine);
+                  &result->sets[k], result->affine, result->trust_radius > 0);
     print_vector("s", summary->n, summary->minimizer);
 }
 
@@ -88,11 +90,9 @@ void print_summary(const cqr_result *result, bool verbose)
     const cqr_summary *summary = &result->summary;
     const double *seconds = result->seconds;
     printf("status       %s", cqr_status_name(summary->status));
-    if (summary->status == CQR_UNBOUNDED) {
-        printf(": %s\n", result->unbounded_because);
+    printf("%s%s\n", summary->message ? ": " : "", summary->message ? summary->message : "");
+    if (summary->status == CQR_UNBOUNDED)
         return;
-    }
-    putchar('\n');
     print_answer(result);
     printf("solved by    %s on the %s", summary->method,
            strcmp(summary->device, "cpu") == 0 ? "CPU" : result->device_name);

@@ -99,6 +99,7 @@ fault_code command_export(session *run, fault *error)
         return FAIL(error, FAULT_INPUT,
                     "export needs --output FILE.dat-s, or - for standard output");
     TRY(load_problem(run, &problem, error));
+    TRY(problem_standardize(problem, error));
     const cqr_matrix *H = problem->pair.standard;
     relaxation_data data = {.n = problem->n,
                             .gradient = problem->standard_g,

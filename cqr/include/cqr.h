@@ -1,6 +1,8 @@
 /* cqr: every global minimizer, with a certificate, of
  *
- *     M(s) = f0 + g's + s'Hs/2 + (beta/6) |s|^3 + (sigma/4) |s|^4,     |s| = sqrt(s'Ws).
+ *     M(s) = f0 + g's + s'Hs/2 + (beta/6) |s|^3 + (sigma/4) |s|^4,     |s| = sqrt(s'Ws),
+ *
+ * over all s, or over a trust region |s| <= radius.
  *
  * The library never prints and never exits. Any number of threads may call it at once, and may
  * share matrices, options and results; a problem belongs to one thread at a time. A function that
@@ -81,6 +83,17 @@ CQR_API cqr_code cqr_problem_set_gradient(cqr_problem *problem, const double *g,
 CQR_API cqr_code cqr_problem_set_regularization(cqr_problem *problem, double beta, double sigma,
                                                 cqr_error *error);
 CQR_API cqr_code cqr_problem_set_constant(cqr_problem *problem, double f0, cqr_error *error);
+
+/* Adds the constraint |s| <= radius, or takes it away. The radius must be positive and finite. */
+CQR_API cqr_code cqr_problem_set_radius(cqr_problem *problem, double radius, cqr_error *error);
+CQR_API void cqr_problem_clear_radius(cqr_problem *problem);
+
+/* For a sparse or matrix-free H of order above 64. The function writes y = P x, for a symmetric
+ * positive definite P that is near the inverse of H + lambda W at the solution. It changes the
+ * speed of a solve and never its answer. NULL takes it away. */
+CQR_API void cqr_problem_set_preconditioner(cqr_problem *problem, cqr_product preconditioner,
+                                            void *context);
+
 CQR_API void cqr_problem_free(cqr_problem *problem);
 
 /* ---- Options ---- */
@@ -94,7 +107,8 @@ CQR_API void cqr_problem_free(cqr_problem *problem);
  *   max_iterations  of ADMM                 time_limit   in seconds
  *   threads         0 for OpenMP's choice   seed         of the random start vectors
  *   max_vectors     of length n that a sparse or matrix-free solve may keep; 128
- *   gpu_threshold   the smallest n for which device auto tries the GPU */
+ *   noise           the error of a product callback, relative to |H| |x|; measured if not given
+ *   gpu_threshold     the smallest n for which device auto tries the GPU */
 typedef struct cqr_options cqr_options;
 
 CQR_API cqr_code cqr_options_create(cqr_options **options, cqr_error *error);
@@ -155,10 +169,12 @@ typedef struct {
     int64_t admm_iterations;
     int admm_converged, polished;
     double seconds;
+    double noise;        /* of inexact products, relative to |H| |x|; 0 if they are exact */
+    const char *message; /* why the status is not CQR_OPTIMAL; otherwise NULL */
 } cqr_summary;
 
-/* Every center + basis t whose norm is the radius. With beta = sigma = 0, every center + basis t.
- */
+/* Every center + basis t whose norm is the radius. If beta, sigma and the multiplier are all 0,
+ * the norm is free: the set is every center + basis t, or those of them in the trust region. */
 typedef struct {
     double radius;
     double multiplier; /* lambda, with (H + lambda W) s = -g */

@@ -11,7 +11,13 @@ extern "C" {
 #endif
 
 /* Flags for arrays that hold one item for all problems. They combine with cqr.h's matrix flags. */
-enum { CQR_SHARED_H = 256, CQR_SHARED_G = 512, CQR_SHARED_BETA = 1024, CQR_SHARED_SIGMA = 2048 };
+enum {
+    CQR_SHARED_H = 256,
+    CQR_SHARED_G = 512,
+    CQR_SHARED_BETA = 1024,
+    CQR_SHARED_SIGMA = 2048,
+    CQR_SHARED_RADIUS = 4096,
+};
 
 typedef struct cqr_batch cqr_batch;
 
@@ -21,9 +27,16 @@ CQR_API cqr_code cqr_solve_batch(int64_t count, int64_t n, const double *H, cons
                                  const double *beta, const double *sigma, int flags,
                                  const cqr_options *options, cqr_batch **batch, cqr_error *error);
 
+/* The same, with a trust-region radius for each problem. NULL stands for no trust region. */
+CQR_API cqr_code cqr_solve_batch_with_radius(int64_t count, int64_t n, const double *H,
+                                             const double *g, const double *beta,
+                                             const double *sigma, const double *radius, int flags,
+                                             const cqr_options *options, cqr_batch **batch,
+                                             cqr_error *error);
+
 /* These live as long as the batch. A summary's sets are not kept. */
 CQR_API const cqr_summary *cqr_batch_summary(const cqr_batch *batch, int64_t index);
-CQR_API const char *cqr_batch_message(const cqr_batch *batch, int64_t index); /* why it failed */
+CQR_API const char *cqr_batch_message(const cqr_batch *batch, int64_t index); /* or "" */
 CQR_API const double *cqr_batch_minimizers(const cqr_batch *batch); /* count * n; NaN for none */
 CQR_API void cqr_batch_free(cqr_batch *batch);
 

@@ -43,10 +43,11 @@ static array *part_named(problem_data *data, const char *name)
 
 static double *number_named(problem_data *data, const char *name)
 {
-    return strcmp(name, "beta") == 0    ? &data->beta
-           : strcmp(name, "sigma") == 0 ? &data->sigma
-           : strcmp(name, "f0") == 0    ? &data->f0
-                                        : NULL;
+    return strcmp(name, "beta") == 0     ? &data->beta
+           : strcmp(name, "sigma") == 0  ? &data->sigma
+           : strcmp(name, "f0") == 0     ? &data->f0
+           : strcmp(name, "radius") == 0 ? &data->radius
+                                         : NULL;
 }
 
 static fault_code read_member(arena *owner, const char *key, json_t *value, problem_data *data,
@@ -62,7 +63,7 @@ static fault_code read_member(arena *owner, const char *key, json_t *value, prob
         return OK;
     return FAIL(error, FAULT_INPUT,
                 "the unknown key \"%.*s\" is likely a typo: the keys are H, g, beta, sigma, f0, W, "
-                "name, note and expected",
+                "radius, name, note and expected",
                 QUOTE(((span){key, key + strlen(key)})));
 }
 
@@ -77,7 +78,9 @@ static fault_code read_object(arena *owner, json_t *root, problem_data *data, fa
                     "a problem is a JSON object with the keys H, g, beta and sigma");
     json_object_foreach(root, key, value)
     {
-        if (!json_is_null(value) || (strcmp(key, "W") != 0 && strcmp(key, "f0") != 0))
+        const bool optional =
+            strcmp(key, "W") == 0 || strcmp(key, "f0") == 0 || strcmp(key, "radius") == 0;
+        if (!json_is_null(value) || !optional)
             TRY(read_member(owner, key, value, data, error));
     }
     data->has_weight = data->parts[PART_W].values != NULL;
@@ -90,7 +93,7 @@ static fault_code read_object(arena *owner, json_t *root, problem_data *data, fa
 fault_code parse_problem_json(arena *owner, const char *text, size_t size, problem_data *data,
                               fault *error)
 {
-    *data = (problem_data){.beta = NAN, .sigma = NAN, .f0 = NAN};
+    *data = no_problem_data();
     json_error_t cause;
     json_t *root = json_loadb(text, size, JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES, &cause);
     if (!root) {
@@ -141,7 +144,7 @@ static fault_code parse_problem_archive(arena *owner, arena *scratch, buffer fil
 
 fault_code parse_problem(arena *owner, buffer file, problem_data *data, fault *error)
 {
-    *data = (problem_data){.beta = NAN, .sigma = NAN, .f0 = NAN};
+    *data = no_problem_data();
     if (is_npz(file) || is_mat(file)) {
         arena scratch = {0};
         const fault_code code = parse_problem_archive(owner, &scratch, file, data, error);
@@ -210,15 +213,10 @@ static fault_code prepare_gradient(arena *owner, array *g, int64_t n, fault *err
                           isnan(g->values[bad]) ? "NaN" : "infinite");
 }
 
-static void free_problem(void *problem)
-{
-    cqr_problem_free(problem);
-}
-
 fault_code build_problem(arena *owner, problem_data *data, int matrix_flags, cqr_problem **problem,
                          fault *error)
 {
-    const regularizer penalty = {data->beta, data->sigma};
+    const regularizer penalty = {data->beta, data->sigma, isnan(data->radius) ? 0 : data->radius};
     int64_t n = 0;
     cqr_matrix *H = NULL, *W = NULL;
     TRY(hessian_order(data, &n, error));
@@ -234,6 +232,6 @@ fault_code build_problem(arena *owner, problem_data *data, int matrix_flags, cqr
         return error->code;
     }
     (*problem)->f0 = isnan(data->f0) ? 0 : data->f0;
-    arena_defer(owner, free_problem, *problem);
+    arena_defer(owner, problem_release, *problem);
     return arena_check(owner, error);
 }

@@ -2,6 +2,8 @@
 #ifndef CQR_IO_PROBLEM_FILE_H
 #define CQR_IO_PROBLEM_FILE_H
 
+#include <math.h>
+
 #include "cqr.h"
 #include "cqr/io/array.h"
 
@@ -11,10 +13,15 @@ enum { PART_H, PART_G, PART_W, PARTS };
 typedef struct {
     array parts[PARTS];
     bool has_weight;
-    double beta, sigma, f0;
+    double beta, sigma, f0, radius;
     const char *name;           /* or NULL */
     const char *sources[PARTS]; /* file names, for messages; or NULL */
 } problem_data;
+
+static inline problem_data no_problem_data(void)
+{
+    return (problem_data){.beta = NAN, .sigma = NAN, .f0 = NAN, .radius = NAN};
+}
 
 fault_code parse_problem(arena *owner, buffer file, problem_data *data, fault *error);
 fault_code parse_problem_json(arena *owner, const char *text, size_t size, problem_data *data,

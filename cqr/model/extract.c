@@ -32,10 +32,11 @@ double model_cluster_width(const spectral_model *model, multiplier lambda, wide 
     const wide magnitude = radial_magnitude(model->penalty, multiplier_value(lambda), radius) -
                            model_evaluate(model, lambda, first).q;
     const wide resolution = model->resolution + 8 * DBL_EPSILON * fabsl(multiplier_value(lambda));
-    return (double)fminl(resolution, SET_ACCURACY * magnitude / (radius * radius));
+    return fmax((double)fminl(resolution, SET_ACCURACY * magnitude / (radius * radius)),
+                model->noise);
 }
 
-static int64_t count_eigenvalues_up_to(const spectral_model *model, wide limit)
+int64_t model_count_eigenvalues(const spectral_model *model, wide limit)
 {
     int64_t count = 0;
     while (count < model->size && model->eigenvalues[count] <= limit)
@@ -56,7 +57,7 @@ static int64_t hard_case_nullity(const spectral_model *model, multiplier lowest)
 {
     const wide radius = radius_at(model->penalty, lowest.base);
     const double width = model_cluster_width(model, lowest, radius);
-    const int64_t cluster = count_eigenvalues_up_to(model, width - lowest.base);
+    const int64_t cluster = model_count_eigenvalues(model, width - lowest.base);
     const wide room = slack(model, lowest, radius, cluster);
     const bool hard = room > SMALLEST_SPHERE * radius * radius &&
                       host_norm(cluster, model->gradient) <= width * radius;
@@ -91,20 +92,23 @@ void model_point(const spectral_model *model, const model_set *set, double *y)
 static void fit_to_radius(const spectral_model *model, model_set *set)
 {
     const int64_t cluster =
-        count_eigenvalues_up_to(model, (wide)model->eigenvalues[0] + model->resolution);
-    const wide curvature = 2.0L * model->penalty.sigma * set->radius * set->radius +
-                           model->penalty.beta / 2.0L * set->radius;
+        model_count_eigenvalues(model, (wide)model->eigenvalues[0] + model->resolution);
+    const wide curvature = set->radius == model->penalty.trust_radius
+                               ? fabsl(multiplier_value(set->lambda))
+                               : 2.0L * model->penalty.sigma * set->radius * set->radius +
+                                     model->penalty.beta / 2.0L * set->radius;
     const wide share =
         slack(model, set->lambda, set->radius, cluster) / (set->radius * set->radius);
     if (set->fitted == 0 && shifted_eigenvalue(model, 0, set->lambda) < share * curvature)
         set->fitted = cluster;
 }
 
-/* With beta = sigma = 0, the minimizers are the solutions of H s = -g. */
-static void solve_quadratic(const spectral_model *model, model_solution *solution)
+/* With beta = sigma = 0, the minimizers are the solutions of H s = -g. Returns false if a trust
+ * region holds none of them, so that the minimizers are on its boundary. */
+static bool solve_quadratic(const spectral_model *model, model_solution *solution)
 {
     const multiplier zero = {0, 0};
-    const int64_t nullity = count_eigenvalues_up_to(model, model->resolution);
+    const int64_t nullity = model_count_eigenvalues(model, model->resolution);
     const model_sample at = model_evaluate(model, zero, nullity);
     const wide noise = model->resolution * at.norm +
                        eigenvalue_resolution(model->size, host_norm(model->size, model->gradient));
@@ -112,22 +116,28 @@ static void solve_quadratic(const spectral_model *model, model_solution *solutio
         .unbounded = model->eigenvalues[0] < -model->resolution ||
                      host_norm(nullity, model->gradient) > noise,
         .tight = true,
+        .affine = true,
         .sdp_value = at.q,
         .value = at.q,
         .cluster_width = model->resolution,
         .set_count = 1,
         .sets = {{zero, at.norm, nullity, nullity}},
     };
+    const wide R = model->penalty.trust_radius;
+    if (R == 0)
+        return true;
+    /* The ball's slice of the null space has no extent once the center reaches the boundary. */
+    if (slack(model, zero, R, nullity) <= SMALLEST_SPHERE * R * R)
+        solution->sets[0].nullity = 0;
+    return !solution->unbounded && at.norm <= R;
 }
 
 fault_code model_solve(arena *owner, const spectral_model *model, model_request request,
                        model_solution *solution, fault *error)
 {
     const regularizer penalty = model->penalty;
-    if (regularizer_is_zero(penalty)) {
-        solve_quadratic(model, solution);
+    if (!regularizer_has_terms(penalty) && solve_quadratic(model, solution))
         return OK;
-    }
     const multiplier lowest = model_lowest_multiplier(model, tight_multiplier(penalty));
     const multiplier dual = request.polish
                                 ? model_polish(model, lowest, request.start)

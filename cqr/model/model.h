@@ -16,6 +16,7 @@ typedef struct {
     const double *gradient;
     regularizer penalty;
     double resolution; /* the eigenvalues' rounding error; see eigenvalue_resolution() */
+    double noise;      /* the part of it that is due to inexact products */
 } spectral_model;
 
 /* How far rounding moves the eigenvalues of a matrix of this order and norm. */
@@ -70,6 +71,7 @@ enum { MAX_SETS = 8 };
 
 typedef struct {
     bool unbounded, tight;
+    bool affine;     /* the one set is not confined to a sphere: it solves H s = -g */
     multiplier dual; /* the relaxation's */
     wide sdp_value;  /* these two leave out f0 */
     wide value;
@@ -101,6 +103,10 @@ void model_point(const spectral_model *model, const model_set *set, double *y);
 bool model_intersect(const spectral_model *model, multiplier lambda, multiplier lowest,
                      model_set *set);
 
+/* The number of eigenvalues that are at most the limit. */
+int64_t model_count_eigenvalues(const spectral_model *model, wide limit);
+
+/* The distance within which eigenvalues count as equal. */
 double model_cluster_width(const spectral_model *model, multiplier lambda, wide radius);
 
 /* Finds the minimizers and the cuts of a problem that is not tight. */

@@ -1,12 +1,18 @@
 /* The regularizer as a function of the radius z = |s|, and its coupling to a multiplier lambda:
  *
- *     rho(lambda, z) = -(lambda/2) z^2 + (beta/6) z^3 + (sigma/4) z^4
+ *     rho(lambda, z) = -(lambda/2) z^2 + (beta/6) z^3 + (sigma/4) z^4,     0 <= z <= R.
  *
- * At a stationary point lambda = (beta/2) z + sigma z^2. For beta < 0 that parabola has two
- * branches; on the upper one, z is a local minimizer of rho. */
+ * R is the trust-region radius, or infinity. The derivative of rho vanishes where
+ *
+ *     lambda = m(z) = (beta/2) z + sigma z^2,
+ *
+ * which is the paper's first-order condition (Section 2). For beta < 0 the parabola m has two
+ * branches, and on the upper one z is a local minimizer of rho. A trust region cuts that branch off
+ * at R: the boundary z = R is a local minimizer for every lambda >= m(R). */
 #ifndef CQR_MODEL_REGULARIZER_H
 #define CQR_MODEL_REGULARIZER_H
 
+#include <math.h>
 #include <stdbool.h>
 
 /* Scalars are kept in long double. Its range spares every formula from scaling. */
@@ -14,18 +20,38 @@ typedef long double wide;
 
 typedef struct {
     double beta, sigma;
+    double trust_radius; /* R, or 0 if there is no trust region */
 } regularizer;
 
-static inline bool regularizer_is_zero(regularizer r)
+static inline bool regularizer_has_terms(regularizer r)
 {
-    return r.beta == 0 && r.sigma == 0;
+    return r.beta != 0 || r.sigma != 0;
 }
 
+/* Whether M is a plain quadratic on the whole space. */
+static inline bool regularizer_is_zero(regularizer r)
+{
+    return !regularizer_has_terms(r) && r.trust_radius == 0;
+}
+
+/* Whether M is unbounded below, whatever H and g are. */
+static inline bool regularizer_is_unbounded(regularizer r)
+{
+    return r.sigma == 0 && r.beta < 0 && r.trust_radius == 0;
+}
+
+static inline wide largest_radius(regularizer r)
+{
+    return r.trust_radius > 0 ? r.trust_radius : INFINITY;
+}
+
+/* m(z) */
 static inline wide multiplier_at(regularizer r, wide z)
 {
     return z * (r.beta / 2.0L + r.sigma * z);
 }
 
+/* rho(lambda, z) */
 static inline wide radial_term(regularizer r, wide lambda, wide z)
 {
     return z * z * (-lambda / 2 + z * (r.beta / 6.0L + z * r.sigma / 4));
@@ -34,21 +60,21 @@ static inline wide radial_term(regularizer r, wide lambda, wide z)
 /* The sum of the magnitudes of rho's terms: the scale of its rounding errors. */
 wide radial_magnitude(regularizer r, wide lambda, wide z);
 
-/* Where the branches meet: the least multiplier of any stationary point. */
+/* The minimum of m on [0, R], and so the least multiplier of any stationary point. */
 wide turning_multiplier(regularizer r);
 
-/* From here up, the upper branch holds the global minimizer of rho, and not the origin. It is the
- * multiplier at the radius -beta / (3 sigma) of the paper's Theorem 4.1. */
+/* The multiplier at which the global minimizer of rho jumps from the origin to the upper branch.
+ * Without a trust region it is m(-beta / (3 sigma)), as in the paper's Theorem 4.1. */
 wide tight_multiplier(regularizer r);
 
-/* The upper branch. The regularizer must not be zero. */
+/* The z <= R on the upper branch. The regularizer must not be zero. */
 wide radius_at(regularizer r, wide lambda);
 
-/* The least rho on from <= z <= to, where `to` may be infinite, and the radius that attains it. */
+/* The least rho on from <= z <= min(to, R), and the radius that attains it. */
 wide radial_minimum(regularizer r, wide lambda, wide from, wide to, wide *radius);
 
-/* A u for which u radius_at(u) >= |g|. The optimal multiplier is at most this far above the
- * larger of 0 and minus the leftmost eigenvalue. */
+/* A u for which u radius_at(u) >= |g|. Since |s(lambda)| <= |g| / (lambda + lambda_min), the
+ * optimal multiplier is at most max(0, -lambda_min) + u. */
 wide multiplier_reach(regularizer r, wide gradient_norm);
 
 /* A Newton step for the secular equation |s(lambda)| = radius_at(lambda), from |s| and the

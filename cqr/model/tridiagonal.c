@@ -43,7 +43,8 @@ static void narrow_bracket(root_bracket *bracket, regularizer penalty, double pi
     if (!(pivot > 0)) {
         bracket->pole = *lambda;
         bracket->done = !(*lambda < bracket->high);
-    } else if (regularizer_is_zero(penalty)) {
+    } else if (regularizer_is_zero(penalty) || (!regularizer_has_terms(penalty) && *lambda == 0 &&
+                                                sqrt(squares) <= penalty.trust_radius)) {
         *regular = bracket->done = true;
     } else {
         const double norm = sqrt(squares), radius = (double)radius_at(penalty, *lambda);

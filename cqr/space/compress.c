@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "cqr/space/cost_model.h"
 #include "kernels/support.h"
 
 enum {
@@ -17,10 +18,6 @@ enum {
     CHEAP_RITZ_VECTOR = 1 << 24, /* entries of the Lanczos basis that are quick to combine */
 };
 
-/* Residuals are this fraction of the allowed gap, within these limits. */
-static const double RESIDUAL_SHARE = 0.01, BEST_ACCURACY = 1e-14, WORST_ACCURACY = 1e-8;
-/* What residuals cost the bound may take this share of the allowed gap. */
-static const double GAP_FOR_RESIDUALS = 0.05;
 /* The multiplier moves with each correction, so no one correction aims further than this. */
 static const double CORRECTION_REDUCTION = 1e-6;
 /* Ritz vectors whose shifted value is below this fraction of the norm would slow a correction. */
@@ -93,42 +90,14 @@ static void restart(compressor *work, int64_t leading, int set_count)
         subspace_add(space, view_column(space->locked, j));
 }
 
-double compressor_lowest_multiplier(const compressor *work)
-{
-    const model_solution *solution = &work->solution;
-    return (double)multiplier_value(solution->cuts ? solution->cuts[solution->cut_count - 1].lambda
-                                                   : solution->dual);
-}
-
-double compressor_residual_gap(const compressor *work)
-{
-    return GAP_FOR_RESIDUALS * options_gap(work->watch->options) *
-           fabs((double)work->solution.value);
-}
-
-static int64_t count_ritz_values_up_to(const compressor *work, double limit)
-{
-    int64_t count = 0;
-    while (count < work->model.size && work->model.eigenvalues[count] <= limit)
-        count++;
-    return count;
-}
-
-int64_t compressor_watched(const compressor *work)
-{
-    const double leftmost = work->model.eigenvalues[0], width = work->solution.cluster_width;
-    const bool hard = work->solution.sets[work->solution.set_count - 1].nullity > 0;
-    if (!hard && leftmost + compressor_lowest_multiplier(work) > NULL_WINDOW * width)
-        return 0;
-    return count_ritz_values_up_to(work, leftmost + 2 * NULL_WINDOW * width);
-}
-
 /* Enlarges the subspace by an approximate solution of (H + lambda I) t = residual. */
 static step_outcome correct(compressor *work, double lambda, double length, double residual,
                             double target)
 {
     subspace *space = &work->space;
-    if (hessian_should_factor(work->H, FOR_SPEED)) {
+    if (products_should_stop(work->H, work->watch->options)) {
+        if (work->H->dense.rows == 0)
+            return STEP_HAND_OVER;
         floor_prepare_factor(work, residual / length);
         if (isnan(work->H->factored_floor))
             return STEP_STUCK;
@@ -138,7 +107,7 @@ static step_outcome correct(compressor *work, double lambda, double length, doub
         return STEP_AGAIN;
     }
     const int64_t deflated =
-        count_ritz_values_up_to(work, DEFLATION_LEVEL * work->H->norm - lambda);
+        model_count_eigenvalues(&work->model, DEFLATION_LEVEL * work->H->norm - lambda);
     const cg_request request = {lambda, fmax(CORRECTION_REDUCTION, target / residual / 4),
                                 subspace_lock(space, deflated), true, "subspace"};
     if (subspace_conjugate_gradients(space, request, work->watch) == CG_NEGATIVE_CURVATURE)
@@ -147,13 +116,10 @@ static step_outcome correct(compressor *work, double lambda, double length, doub
     return STEP_AGAIN;
 }
 
-typedef enum { OF_MINIMIZER, OF_EIGENVECTOR, OF_CUT } equation_kind;
-
-/* Checks (H + lambda I) s = -g, or = 0 for an eigenvector, for s in work->coordinates. Raises
- * *largest to the part of the residual that the floor will have to absorb. */
-static step_outcome check_equation(compressor *work, equation_kind kind, double lambda,
-                                   double *largest)
+/* Checks (H + lambda I) s = -g, or = 0 for an eigenvector, for s in work->coordinates. */
+static step_outcome check_equation(void *context, equation_kind kind, double lambda)
 {
+    compressor *work = context;
     subspace *space = &work->space;
     backend *device = work->H->device;
     const double length = host_norm(space->count, work->coordinates);
@@ -166,52 +132,28 @@ static step_outcome check_equation(compressor *work, equation_kind kind, double 
     const double residual = device->op->norm(device, space->residual);
     /* A cut needs only its value, whose error is the squared residual over the distance to the
      * floor. */
-    const double gap = kind == OF_CUT ? compressor_residual_gap(work) : 0,
-                 lowest = compressor_lowest_multiplier(work);
+    const double gap = kind == OF_CUT
+                           ? gap_for_residuals(&work->model, &work->solution, work->watch->options)
+                           : 0,
+                 lowest = lowest_multiplier(&work->solution);
     const double absorbed = gap * fmax(lambda - lowest, 0);
     const double for_cut = sqrt(absorbed + gap * fmax(work->model.eigenvalues[0] + lowest, 0) / 16);
-    const double target = fmax(
-        fmax(work->accuracy * (work->gradient_norm + fabs(lambda) * length), work->noise * length),
-        for_cut);
+    const double target = fmax(fmax(work->accuracy * (work->gradient_norm + fabs(lambda) * length),
+                                    fmax(work->noise, work->model.noise) * length),
+                               for_cut);
     const bool stalled =
         residual <= work->model.resolution * length && residual > work->last_residual / 2;
     if (stalled)
         work->noise = fmax(work->noise, 2 * residual / length);
     if (residual <= target || stalled) {
-        *largest = fmax(*largest,
-                        kind == OF_CUT ? sqrt(fmax(residual * residual - absorbed, 0)) : residual);
+        work->largest_residual =
+            fmax(work->largest_residual,
+                 kind == OF_CUT ? sqrt(fmax(residual * residual - absorbed, 0)) : residual);
         return STEP_DONE;
     }
     work->contraction = residual / work->last_residual;
     work->last_residual = residual;
     return isfinite(residual) ? correct(work, lambda, length, residual, target) : STEP_STUCK;
-}
-
-/* Checks every equation that the answer rests on, and mends the first that fails. */
-static step_outcome check_equations(compressor *work, double *largest)
-{
-    const spectral_model *model = &work->model;
-    const model_solution *solution = &work->solution;
-    step_outcome outcome = STEP_DONE;
-    for (int k = 0; k < solution->set_count && outcome == STEP_DONE && !solution->unbounded; k++) {
-        model_point(model, &solution->sets[k], work->coordinates);
-        outcome = check_equation(work, OF_MINIMIZER,
-                                 (double)multiplier_value(solution->sets[k].lambda), largest);
-    }
-    const double radius = (double)solution->sets[solution->set_count - 1].radius;
-    for (int64_t i = 0, watched = compressor_watched(work); i < watched && outcome == STEP_DONE;
-         i++) {
-        zero_doubles(model->size, work->coordinates);
-        work->coordinates[i] = radius > 0 ? radius : 1;
-        outcome = check_equation(work, OF_EIGENVECTOR, -model->eigenvalues[i], largest);
-    }
-    for (int64_t k = solution->cut_count; k >= 0 && solution->cuts && outcome == STEP_DONE; k--) {
-        const multiplier lambda =
-            k < solution->cut_count ? solution->cuts[k].lambda : solution->dual;
-        model_stationary_point(model, lambda, 0, work->coordinates);
-        outcome = check_equation(work, OF_CUT, (double)multiplier_value(lambda), largest);
-    }
-    return outcome;
 }
 
 static step_outcome mend(compressor *work)
@@ -221,18 +163,21 @@ static step_outcome mend(compressor *work)
     if (work->solution.unbounded && work->model.eigenvalues[0] < -work->model.resolution)
         return STEP_DONE;
     if (space->count > room) {
-        const int64_t leading =
-            min_index(max_index(compressor_watched(work) + 1, room / 3), room - 1);
+        const int64_t leading = min_index(
+            max_index(near_null_count(&work->model, &work->solution) + 1, room / 3), room - 1);
         restart(work, leading, work->solution.set_count);
         return STEP_AGAIN;
     }
-    double largest = 0;
-    step_outcome outcome = check_equations(work, &largest);
+    if (rounding_hides_decrease(&work->model, &work->solution))
+        return STEP_HAND_OVER;
+    work->largest_residual = 0;
+    step_outcome outcome =
+        check_equations(&work->model, &work->solution, work->coordinates, check_equation, work);
     if (outcome != STEP_DONE || work->solution.unbounded ||
         work->watch->options->proof == PROOF_NONE)
         return outcome;
     work->last_residual = INFINITY;
-    outcome = floor_prove(work, largest);
+    outcome = floor_prove(work, work->largest_residual);
     return outcome == STEP_DONE ? floor_search_null_space(work) : outcome;
 }
 
@@ -240,8 +185,7 @@ static void begin(compressor *work, regularizer penalty, monitor *watch)
 {
     subspace *space = &work->space;
     work->watch = watch;
-    work->accuracy =
-        fmin(fmax(RESIDUAL_SHARE * options_gap(watch->options), BEST_ACCURACY), WORST_ACCURACY);
+    work->accuracy = residual_accuracy(watch->options);
     work->noise = work->contraction = 0;
     work->last_residual = INFINITY;
     work->solves_with_factor = work->floor_attempts = 0;
@@ -256,8 +200,8 @@ static void begin(compressor *work, regularizer penalty, monitor *watch)
         fault_record(&work->H->device->error, FAULT_NUMERICAL, "products with H overflowed");
 }
 
-fault_code compressor_run(compressor *work, regularizer penalty, monitor *watch, bool *complete,
-                          fault *error)
+fault_code compressor_run(compressor *work, regularizer penalty, monitor *watch,
+                          step_outcome *ending, fault *error)
 {
     backend *device = work->H->device;
     begin(work, penalty, watch);
@@ -274,7 +218,7 @@ fault_code compressor_run(compressor *work, regularizer penalty, monitor *watch,
         }
         arena_release(&cuts);
     }
-    *complete = outcome == STEP_DONE && !work->nullity_is_lower_bound;
+    *ending = outcome == STEP_DONE && work->nullity_is_lower_bound ? STEP_STUCK : outcome;
     work->nullity_is_lower_bound = !work->null_space_searched || work->nullity_is_lower_bound;
     if (outcome == STEP_STUCK)
         work->model = subspace_model(&work->space, penalty);

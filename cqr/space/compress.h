@@ -7,6 +7,7 @@
 #ifndef CQR_SPACE_COMPRESS_H
 #define CQR_SPACE_COMPRESS_H
 
+#include "cqr/space/convergence.h"
 #include "cqr/space/lanczos.h"
 #include "cqr/space/subspace.h"
 
@@ -25,6 +26,7 @@ typedef struct {
     model_solution solution;
     double accuracy, gradient_norm;
     double noise;                      /* the residual, per unit length, that rounding leaves */
+    double largest_residual;           /* the part of it that the floor will have to absorb */
     double last_residual, contraction; /* of the last correction */
     int solves_with_factor, floor_attempts;
     bool null_space_searched, nullity_is_lower_bound;
@@ -37,23 +39,11 @@ void compressor_create(arena *owner, hessian *H, int64_t vectors, compressor *wo
 
 void compressor_set_gradient(compressor *work, const double *g);
 
-/* Leaves the restricted problem in work->model. *complete tells whether nothing was left to mend.
- */
-fault_code compressor_run(compressor *work, regularizer penalty, monitor *watch, bool *complete,
-                          fault *error);
+/* Leaves the restricted problem in work->model. *ending is STEP_DONE if that holds the answer. */
+fault_code compressor_run(compressor *work, regularizer penalty, monitor *watch,
+                          step_outcome *ending, fault *error);
 
 /* ---- Between compress.c and floor.c ---- */
-
-/* Eigenvalues within this many cluster widths of the leftmost are resolved one by one. */
-enum { NULL_WINDOW = 256 };
-
-/* The Ritz vectors at or near the null space of H + lambda I. */
-int64_t compressor_watched(const compressor *work);
-
-double compressor_lowest_multiplier(const compressor *work);
-
-/* The part of the allowed gap that residuals may use. */
-double compressor_residual_gap(const compressor *work);
 
 /* Adds the leftmost Ritz vector of a Lanczos process with a random start. It need not
  * converge if its value is clearly above the level. */
@@ -61,8 +51,6 @@ void floor_explore(compressor *work, double level);
 
 /* Gets a factor that suits the current multiplier, unless the last one still works well. */
 void floor_prepare_factor(compressor *work, double uncertainty);
-
-typedef enum { STEP_DONE, STEP_AGAIN, STEP_STUCK } step_outcome;
 
 /* One step toward a floor high enough for the certificate, given the largest residual. */
 step_outcome floor_prove(compressor *work, double residual);

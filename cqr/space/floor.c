@@ -4,12 +4,11 @@
 
 #include <math.h>
 
+#include "cqr/space/cost_model.h"
 #include "kernels/support.h"
 
 enum { MAX_BACKOFFS = 40, INVERSE_ITERATIONS = 8, PROBE_VECTORS = 3, NULL_SPACE_RESERVE = 5 };
 
-/* Of one probabilistic test. */
-static const double FAILURE_PROBABILITY = 1e-9;
 /* Of the gap for residuals, this share may go to a wider margin under a hard case. */
 static const double MARGIN_SHARE = 0.04;
 /* A factor is taken this fraction of the way from the multiplier to the pole, so that it proves
@@ -57,15 +56,16 @@ static void factor_at_or_below(compressor *work, double floor, double step)
 /* The solves that cost as much as a factorization. */
 static int patience(const hessian *H)
 {
-    return H->dense.rows > 0 ? (int)min_index(2 + H->n / 400, 12) : 3;
+    return (int)min_index(2 + H->n / 400, 12);
 }
 
 void floor_prepare_factor(compressor *work, double uncertainty)
 {
     const hessian *H = work->H;
-    const double lambda = compressor_lowest_multiplier(work), room = leftmost(work) + lambda;
+    const double lambda = lowest_multiplier(&work->solution), room = leftmost(work) + lambda;
     /* A Ritz value at the pole is as uncertain as its residual. */
-    const bool at_pole = room < 0.01 * uncertainty || compressor_watched(work) > 0;
+    const bool at_pole =
+        room < 0.01 * uncertainty || near_null_count(&work->model, &work->solution) > 0;
     const double ideal =
         at_pole ? leftmost(work) - fmax(work->solution.cluster_width, fmax(room, 0.1 * uncertainty))
                 : fmax(FACTOR_OFFSET * fmin(room, fabs(lambda)), 4 * work->solution.cluster_width) -
@@ -101,12 +101,10 @@ static step_outcome hunt(compressor *work)
     return STEP_AGAIN;
 }
 
-/* Conjugate gradients on H - floor I, from a random unit vector b. While curvature stays positive,
- * the residual is p(H) b with |p| >= 1 below the floor. A small residual thus shows that b is
- * nearly orthogonal to any eigenvector down there, and P(|b'v| < delta) < delta sqrt(2n / pi). */
+/* See probabilistic_reduction(). */
 static cg_outcome test_floor(compressor *work, double floor, view deflated)
 {
-    const double reduction = FAILURE_PROBABILITY / sqrt(M_2_PI * (double)work->H->n);
+    const double reduction = probabilistic_reduction(work->H->n);
     subspace_random(&work->space, work->space.residual);
     return subspace_conjugate_gradients(
         &work->space, (cg_request){-floor, reduction, deflated, false, "proof"}, work->watch);
@@ -122,22 +120,13 @@ static step_outcome prove_by_products(compressor *work, double floor)
         return STEP_DONE;
     }
     if (outcome == CG_GAVE_UP)
-        return hessian_should_factor(H, FOR_PROOF) && work->floor_attempts < 2 ? STEP_AGAIN
-                                                                               : STEP_STUCK;
+        return proof_is_by_factor(H, work->watch->options) && work->floor_attempts < 2 ? STEP_AGAIN
+                                                                                       : STEP_STUCK;
     H->refuted = fmin(H->refuted, floor);
     subspace_add(&work->space, work->space.direction);
     if (!work->explored)
         floor_explore(work, INFINITY);
     return STEP_AGAIN;
-}
-
-static bool proves_by_factor(const compressor *work)
-{
-    const int64_t asked = work->watch->options->proof;
-    const factor_purpose purpose = asked == PROOF_AUTO            ? FOR_PROOF
-                                   : asked == PROOF_PROBABILISTIC ? FOR_SPEED
-                                                                  : AT_ANY_COST;
-    return hessian_should_factor(work->H, purpose);
 }
 
 /* How far under the leftmost Ritz value a floor has to stay to be provable. */
@@ -152,24 +141,27 @@ step_outcome floor_prove(compressor *work, double residual)
 {
     hessian *H = work->H;
     const model_solution *solution = &work->solution;
-    const double gap = compressor_residual_gap(work);
+    const double gap = gap_for_residuals(&work->model, &work->solution, work->watch->options);
     const double radius = (double)solution->sets[solution->set_count - 1].radius;
     /* Above the multiplier's own floor by enough to absorb the residual, and to show uniqueness. */
     const double for_residual = residual > 0 ? residual * (residual / gap) : 0;
-    const double clear =
-        fmax(2 * solution->cluster_width, for_residual) - compressor_lowest_multiplier(work);
+    const double clear = fmax(2 * solution->cluster_width, for_residual) + work->model.noise -
+                         lowest_multiplier(&work->solution);
     const double needed = fmin(clear, leftmost(work) - margin(work));
-    const double slack =
-        radius > 0 && compressor_watched(work) > 0 ? MARGIN_SHARE * gap / (radius * radius) : 0;
+    const double slack = radius > 0 && near_null_count(&work->model, &work->solution) > 0
+                             ? MARGIN_SHARE * gap / (radius * radius)
+                             : 0;
     if (H->proof.floor >= fmin(needed, leftmost(work) - slack))
         return STEP_DONE;
-    if (!proves_by_factor(work))
+    if (!proof_is_by_factor(H, work->watch->options))
         return prove_by_products(work, fmin(needed, leftmost(work) - slack));
+    if (H->dense.rows == 0)
+        return STEP_HAND_OVER;
     if (H->refuted <= needed)
         return hunt(work);
     const double hopeful =
         fmin(work->likely_floor, leftmost(work)) - NULL_WINDOW * work->model.resolution;
-    const bool aim_high = H->dense.rows > 0 && hopeful > needed && isinf(H->refuted);
+    const bool aim_high = hopeful > needed && isinf(H->refuted);
     work->solves_with_factor = 0;
     if (hessian_factor(H, aim_high ? hopeful : needed))
         return STEP_DONE;
@@ -204,16 +196,20 @@ step_outcome floor_search_null_space(compressor *work)
 {
     hessian *H = work->H;
     subspace *space = &work->space;
-    const int64_t watched = compressor_watched(work);
-    const bool only_origin = work->solution.sets[work->solution.set_count - 1].radius == 0 &&
-                             !regularizer_is_zero(work->model.penalty);
+    const int64_t watched = near_null_count(&work->model, &work->solution);
+    const bool only_origin =
+        work->solution.sets[work->solution.set_count - 1].radius == 0 && !work->solution.affine;
     if (watched == 0 || only_origin || work->null_space_searched) {
         work->null_space_searched = true;
         return STEP_DONE;
     }
+    if (work->model.noise > 0)
+        return STEP_DONE;
+    if (H->dense.rows == 0 && proof_is_by_factor(H, work->watch->options))
+        return STEP_HAND_OVER;
     const double window = NULL_WINDOW * work->solution.cluster_width,
                  near = leftmost(work) - margin(work);
-    if (proves_by_factor(work) && !(H->factored_floor >= near - window / 16))
+    if (proof_is_by_factor(H, work->watch->options) && !(H->factored_floor >= near - window / 16))
         factor_at_or_below(work, near, margin(work));
     const bool by_factor = H->factored_floor >= near - window / 4;
     view known = subspace_lock(space, watched);

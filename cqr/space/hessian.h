@@ -4,6 +4,7 @@
 #define CQR_SPACE_HESSIAN_H
 
 #include "cqr/blur.h"
+#include "cqr/equilibration.h"
 #include "kernels/backend.h"
 
 typedef enum { BY_NOTHING, BY_LANCZOS, BY_DOMINANCE, BY_FACTORIZATION } proof_kind;
@@ -17,7 +18,7 @@ typedef struct {
 
 typedef struct {
     arena *owner;
-    const pencil *pair;
+    pencil *pair;
     backend *device;
     int64_t n;
     view dense;
@@ -26,20 +27,22 @@ typedef struct {
     int64_t products, factorizations; /* in the current solve */
     bool has_factored;                /* in any solve */
     double product_flops;
-    double norm; /* from below */
+    double expected_products; /* that the current solve would need in all, or 0 if unknown */
+    double norm;              /* from below */
     pencil_blur blur;
+    equilibration scales;
+    double noise; /* of a product, relative to norm |x|; NaN until it is measured */
 
-    view factor;
+    sparse_cholesky *sparse_factor; /* of H + lambda W, once it has been ordered */
+    view factor;                    /* of a dense H */
     backend_cholesky *cholesky;
-    sparse_cholesky *sparse_factor;
     double factored_floor; /* the factor is of H - this I; NaN if there is none */
     floor_proof proof;
     double refuted; /* the lowest floor known to be false */
 } hessian;
 
 /* With `entries`, the matrix is taken as dense whatever its kind. */
-void hessian_open(arena *owner, const pencil *pair, const double *entries, backend *device,
-                  hessian *H);
+void hessian_open(arena *owner, pencil *pair, const double *entries, backend *device, hessian *H);
 
 /* What hessian_open() and a factorization will allocate on the back end. */
 double hessian_bytes(const pencil *pair, bool dense, backend *device);
@@ -49,19 +52,16 @@ void hessian_product(hessian *H, view x, view y);
 /* How far rounding moves the leftmost eigenvalues, if the standard matrix has this norm. */
 double hessian_resolution(const hessian *H, double norm, double leftmost);
 
+/* A bound on the error of a product with a unit vector, beyond rounding. */
+static inline double hessian_noise(const hessian *H)
+{
+    return H->noise > 0 ? H->noise * H->norm : 0;
+}
+
 /* Back to what the entries alone prove. */
 void hessian_forget_proof(hessian *H);
 
-typedef enum {
-    FOR_SPEED, /* it should cost less than the products spent so far suggest remain */
-    FOR_PROOF, /* it should not be out of proportion */
-    AT_ANY_COST,
-} factor_purpose;
-
-/* Whether to factor. This may order a sparse matrix, to learn the cost. */
-bool hessian_should_factor(hessian *H, factor_purpose purpose);
-
-/* Factors H - floor I, which either proves the floor or refutes it. */
+/* Factors a dense H - floor I, which either proves the floor or refutes it. */
 bool hessian_factor(hessian *H, double floor);
 
 /* x = (H - factored_floor I)^-1 x */

@@ -4,6 +4,7 @@
 #include <lapacke.h>
 #include <math.h>
 
+#include "cqr/space/cost_model.h"
 #include "kernels/support.h"
 
 enum {
@@ -110,23 +111,30 @@ static double solve_tridiagonal(lanczos *process, regularizer penalty, double *o
     const double residual = process->beta[k - 1] * fabs(process->solution[k - 1]);
     *objective = process->start_norm * process->solution[0] / 2 +
                  (double)radial_term(penalty, lambda, radius);
-    const bool at_rounding = residual <= 0.1 * DBL_EPSILON * process->H->norm * radius;
+    const bool at_rounding =
+        residual <= 0.1 * (DBL_EPSILON * process->H->norm + hessian_noise(process->H)) * radius;
     return at_rounding ? 0 : residual / (process->start_norm + fabs(lambda) * radius);
 }
 
 bool lanczos_solve(lanczos *process, regularizer penalty, double accuracy, monitor *watch)
 {
+    checkpoint past[2] = {{0, 1}, {0, 1}};
     if (process->steps == 0)
         advance(process);
     while (!backend_failed(process->H->device)) {
         double objective = NAN;
         const double residual = solve_tridiagonal(process, penalty, &objective);
         const bool stop = monitor_report(watch, "krylov", process->steps, objective, residual);
-        const bool factor =
-            process->steps >= MIN_STEPS && hessian_should_factor(process->H, FOR_SPEED);
+        const checkpoint now = {(double)process->steps, residual};
+        if (residual > accuracy) /* steps count twice, for the second pass and the proof */
+            process->H->expected_products = 2 * (now.steps + forecast_steps(past, now, accuracy));
+        const bool factor = residual > accuracy && process->steps >= MIN_STEPS &&
+                            products_should_stop(process->H, watch->options);
         if (!(residual > accuracy) || process->exhausted || factor ||
-            (stop && process->steps >= MIN_STEPS))
+            (stop && process->steps >= MIN_STEPS)) {
+            process->H->expected_products = factor ? process->H->expected_products : 0;
             return !isnan(residual);
+        }
         advance(process);
     }
     return false;
@@ -152,7 +160,7 @@ bool lanczos_find_leftmost(lanczos *process)
 void lanczos_converge_leftmost(lanczos *process, double accuracy, double level, monitor *watch)
 {
     hessian *H = process->H;
-    const bool can_factor = hessian_should_factor(H, FOR_PROOF);
+    const bool can_factor = proof_is_by_factor(H, watch->options);
     const int64_t limit = !can_factor         ? MAX_STEPS
                           : H->dense.rows > 0 ? LEFTMOST_STEPS
                                               : LEFTMOST_STEPS / 8;
@@ -163,7 +171,8 @@ void lanczos_converge_leftmost(lanczos *process, double accuracy, double level, 
         const bool stop =
             monitor_report(watch, "krylov", process->steps, NAN, process->ritz_residual / H->norm);
         done = process->exhausted || process->steps >= limit ||
-               process->ritz_residual <= accuracy * H->norm ||
+               process->ritz_residual <= accuracy * H->norm + hessian_noise(H) / 4 ||
+               (H->dense.rows == 0 && products_should_stop(H, watch->options)) ||
                (process->steps >= MIN_STEPS &&
                 (stop || process->ritz_value - 10 * process->ritz_residual > level));
     }

@@ -5,6 +5,7 @@
 #include <lapacke.h>
 #include <math.h>
 
+#include "cqr/space/cost_model.h"
 #include "kernels/support.h"
 
 enum { MAX_CG_STEPS = 100000, CG_STEPS_BETWEEN_CHECKS = 16 };
@@ -109,8 +110,12 @@ spectral_model subspace_model(subspace *space, regularizer penalty)
     for (int64_t j = 0; j < k; j++)
         space->components[j] = host_dot(k, space->rotation + j * stride, space->scratch);
     H->norm = fmax(H->norm, fmax(-space->values[0], space->values[k - 1]));
-    return (spectral_model){k, space->values, space->components, penalty,
-                            hessian_resolution(H, H->norm, space->values[0])};
+    return (spectral_model){k,
+                            space->values,
+                            space->components,
+                            penalty,
+                            hessian_resolution(H, H->norm, space->values[0]),
+                            hessian_noise(H)};
 }
 
 static void combine_basis(subspace *space, const double *weights, view x)
@@ -162,7 +167,7 @@ cg_outcome subspace_conjugate_gradients(subspace *space, cg_request request, mon
         if (!isfinite(squares) || step == MAX_CG_STEPS ||
             monitor_report(watch, request.phase, step, NAN, sqrt(squares)) ||
             (request.wants_solution && step % CG_STEPS_BETWEEN_CHECKS == 0 &&
-             hessian_should_factor(H, FOR_SPEED)))
+             products_should_stop(H, watch->options)))
             return CG_GAVE_UP;
     }
     return backend_failed(device) ? CG_GAVE_UP : CG_CONVERGED;

@@ -4,7 +4,7 @@
 
 #include "cqr/model/model.h"
 #include "cqr/options.h"
-#include "cqr/space/hessian.h"
+#include "cqr/space/shifted.h"
 #include "kernels/support.h"
 
 enum { SUBSPACE_WORK_VECTORS = 5 }; /* g, and four for any use */
@@ -43,8 +43,6 @@ double subspace_normalize(subspace *space, view x);
 
 /* A unit vector, uniform on the sphere. */
 void subspace_random(subspace *space, view x);
-
-typedef enum { CG_CONVERGED, CG_NEGATIVE_CURVATURE, CG_GAVE_UP } cg_outcome;
 
 typedef struct {
     double shift, reduction; /* of the residual's norm */

@@ -1,14 +1,19 @@
-/* With A = H + lambda W >= diag(margin) >= 0, any point s and r = A s + g give, for all x,
+/* If A = H + lambda W >= diag(margin) >= 0, then any point s, with r = A s + g, gives for all x
  *
- *     M(x) - f0 >= s'(r + g)/2 - sum r_i^2 / (2 margin_i) - lambda |x|^2/2 + beta |x|^3/6 + sigma
- * |x|^4/4.
+ *     M(x) - f0 >= s'(r + g)/2 - sum r_i^2 / (2 margin_i) + rho(lambda, |x|),
+ *     rho(lambda, z) = -(lambda/2) z^2 + (beta/6) z^3 + (sigma/4) z^4.
  *
- * The margin comes from diagonal dominance, or from this a-priori bound. Let D be the diagonal of
- * |H| + |lambda| W. If a floating-point Cholesky factorization of A - 2 kappa D runs to its end, it
- * is the exact one of a matrix whose entry (i, j) is off by at most (t + 16) u sqrt(D_i D_j),
- * forming the matrix included, where t is the length of that entry's inner product. With kappa_i
+ * The margin comes from Gershgorin's theorem, or from a verified Cholesky factorization in the
+ * manner of Rump (Verification of positive definiteness, BIT 46, 2006). Let u be the unit roundoff
+ * and D the diagonal of |H| + |lambda| W. If the floating-point factorization of A - 2 kappa D runs
+ * to its end, it is the exact one of a matrix whose entry (i, j) is off by at most (t + 16) u
+ * sqrt(D_i D_j), where t is the length of that entry's inner product (Higham, Accuracy and
+ * Stability of Numerical Algorithms, Theorem 10.5; the 16 covers forming the matrix). With kappa_i
  * the sum of (t + 16) u along row i, those errors are below kappa D, so A >= kappa D. For a dense
- * matrix t is taken as n. Sums are taken in long double, each with a bound on its error. */
+ * matrix t is taken as n. Sums are taken in long double, each with a bound on its error.
+ *
+ * A gap counts as rounding if it is within LEVEL_FACTOR sum kappa_i D_i s_i^2 at the certificate's
+ * point s. That is componentwise, so it does not depend on the units of the variables. */
 #include "cqr/verify/rigorous.h"
 
 #include <lapacke.h>
@@ -19,9 +24,15 @@
 #include "kernels/support.h"
 
 enum { REFINEMENTS = 8, POWER_STEPS = 8 };
-/* The multiplier is raised by at least 1 / LEAST_RAISE times the largest margin, and at most
- * MOST_RAISE times that or the rounding level of the data. */
-enum { LEAST_RAISE = 4096, MOST_RAISE = 64 };
+/* The multiplier is raised by at most this multiple of the largest margin, or of the rounding level
+ * of the data. Each raise is four times the one before, and only a few that succeed are tried. */
+enum { MOST_RAISE = 64, DEFINITE_RAISES = 3 };
+/* A raise e costs the bound e |s|^2 / 2, and may be four times the needed one, which is twice the
+ * margin. */
+enum { LEVEL_FACTOR = 16 };
+_Static_assert(
+    LDBL_MANT_DIG == 64 || LDBL_MANT_DIG == 113,
+    "LDBL_EPSILON bounds a rounding error only if long double is an IEEE extended format");
 
 /* Added to each margin, it dwarfs all that underflow can lose. */
 static const double UNDERFLOW_GUARD = 0x1p-960;
@@ -93,6 +104,14 @@ static enclosure quadratic_form(const verifier *self, const cqr_matrix *A, const
     return form;
 }
 
+bool verifier_is_feasible(const verifier *self, const double *s)
+{
+    long double magnitude = 0;
+    const enclosure square = quadratic_form(self, self->W, s, &magnitude);
+    return square.value - square.error - 4 * DBL_EPSILON * magnitude <=
+           (long double)self->largest_radius * self->largest_radius;
+}
+
 enclosure verifier_value(verifier *self, const double *s, long double *magnitude,
                          long double *radius)
 {
@@ -138,6 +157,8 @@ static enclosure radial_bound(const verifier *self, double lambda, double from, 
                               long double *radius)
 {
     const long double beta = self->beta, sigma = self->sigma;
+    to = fmin(to, self->largest_radius);
+    from = fmin(from, to);
     if (isinf(to) && sigma == 0 && (beta < 0 || (beta == 0 && lambda > 0)))
         return (enclosure){-INFINITY, 0};
     const long double root = sqrtl(fmaxl(beta * beta / 4 + 4 * sigma * lambda, 0));
@@ -191,36 +212,37 @@ static bool margin_by_dominance(verifier *self, double lambda)
 }
 
 typedef struct {
-    double margin;   /* the largest */
-    double rounding; /* of the data: about n eps |A| */
+    double least, margin; /* the smallest that is not just the guard, and the largest */
+    double rounding;      /* of the data: about n eps |A| */
 } multiplier_worth;
 
 /* Sets the margin to kappa D. */
 static multiplier_worth margin_for_cholesky(verifier *self, double lambda)
 {
     const double n = (double)self->n;
-    multiplier_worth worth = {0, 0};
+    multiplier_worth worth = {INFINITY, 0, 0};
     for (int64_t i = 0; i < self->n; i++) {
         long double others = 0, ignored = 0;
         const double h = split_row(self->H, i, &others), w = split_row(self->W, i, &ignored);
         const double roundings = self->roundings ? self->roundings[i] : n * (n + OTHER_ROUNDINGS);
         const double D = fabs(h) + fabs(lambda) * w;
         self->margin[i] = 1.01 * roundings * DBL_EPSILON / 2 * D + UNDERFLOW_GUARD;
+        worth.least = D + others > 0 ? fmin(worth.least, self->margin[i] / w) : worth.least;
         worth.margin = fmax(worth.margin, self->margin[i] / w);
         worth.rounding =
             fmax(worth.rounding, (n + OTHER_ROUNDINGS) * DBL_EPSILON * (D + (double)others) / w);
     }
+    worth.least = fmin(worth.least, worth.margin);
     return worth;
 }
 
-/* The multiplier's worth of the margin along a point, which in the hard case is mostly the null
- * vector; at most `worth`. */
-static double margin_along(const verifier *self, const double *s, double worth)
+/* sum margin_i s_i^2 / s'Ws: the multiplier's worth of the margin along s. NaN for s = 0. */
+static double margin_along(const verifier *self, const double *s)
 {
     long double weighted = 0, magnitude = 0;
     for (int64_t i = 0; i < self->n; i++)
         weighted += (long double)self->margin[i] * s[i] * s[i];
-    return fmin((double)(weighted / quadratic_form(self, self->W, s, &magnitude).value), worth);
+    return (double)(weighted / quadratic_form(self, self->W, s, &magnitude).value);
 }
 
 static bool is_sparse(const verifier *self)
@@ -294,7 +316,7 @@ static fault_code factor(verifier *self, double share, double lambda, bool *defi
         add_row(self, i, row_of(NULL, i), -2 * share * self->margin[i]);
     }
     if (!self->dense_factor)
-        return sparse_cholesky_factor(self->sparse_factor, 0, definite, error);
+        return sparse_cholesky_factor(self->sparse_factor, 0, NULL, definite, error);
     *definite = LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', (int)n, entries, (int)n) == 0;
     for (int64_t i = 0; i < n; i++)
         *definite &= isfinite(entries[i * (n + 1)]) != 0;
@@ -346,59 +368,106 @@ static fault_code measure_magnification(verifier *self, double worth, fault *err
     return OK;
 }
 
-/* Keeps the bound at self->point if it is the best so far. Returns whether it is good enough. */
-static bool try_point(verifier *self, const interval_claim *claim, double lambda,
-                      interval_bound *best)
+/* The origin has no rounding of its own. There the margin is taken along the leftmost eigenvector,
+ * which inverse iteration finds. */
+static fault_code margin_along_leftmost(verifier *self, double *worth, fault *error)
 {
+    double *x = self->correction, *v = self->point;
+    random_stream random = {1};
+    random_normals(&random, self->n, v);
+    for (int step = 0; step < POWER_STEPS; step++) {
+        const double length = host_norm(self->n, v);
+        for (int64_t i = 0; i < self->n; i++)
+            x[i] = (double)(row_times(row_of(self->W, i), v).value / length);
+        TRY(solve_with_factor(self, x, error));
+        copy_doubles(self->n, x, v);
+    }
+    *worth = fmax(*worth, margin_along(self, v));
+    return OK;
+}
+
+typedef struct {
+    const interval_claim *claim;
+    long double radius; /* of its trial point */
+    interval_bound best;
+    long double error; /* of evaluating that bound */
+    bool done;
+    int definite; /* factorizations that have succeeded */
+} bound_search;
+
+/* Keeps the bound at self->point if it is the best so far. `worth` is that of the margin. */
+static void try_point(verifier *self, bound_search *search, double lambda, double worth)
+{
+    const interval_claim *claim = search->claim;
     long double radius = 0;
     const enclosure quadratic = quadratic_bound(self, lambda);
     const enclosure radial = radial_bound(self, lambda, claim->from, claim->to, &radius);
     const long double error = quadratic.error + radial.error;
     const long double bound = quadratic.value + radial.value - error;
     const long double raise = (long double)lambda - claim->multiplier;
-    if (bound > best->bound)
-        *best = (interval_bound){bound, 2 * error + 2 * raise * radius * radius, radius};
-    return best->bound + best->rounding >= claim->wanted;
+    if (bound > search->best.bound) {
+        search->best = (interval_bound){bound, 2 * error + 2 * raise * radius * radius, 0, radius};
+        search->error = error;
+    }
+    const long double z = search->radius > 0 ? search->radius : search->best.radius;
+    search->best.level = 2 * search->error + LEVEL_FACTOR * worth * z * z;
+    search->done =
+        bound_meets_claim(&search->best, claim) && bound_shows_optimality(&search->best, claim);
 }
 
-/* *done tells whether the best bound is good enough. */
-static fault_code try_multiplier(verifier *self, const interval_claim *claim, double lambda,
-                                 interval_bound *best, bool *done, fault *error)
+static fault_code try_multiplier(verifier *self, bound_search *search, double lambda, fault *error)
 {
     bool definite = false;
-    margin_for_cholesky(self, lambda);
+    double worth = margin_for_cholesky(self, lambda).least;
     TRY(factor(self, 1, lambda, &definite, error));
-    memcpy(self->point, claim->trial, sizeof(double) * (size_t)self->n);
-    for (int pass = 0; definite && pass < REFINEMENTS; pass++) {
-        *done = try_point(self, claim, lambda, best);
-        if (*done)
+    if (!definite)
+        return OK;
+    search->definite++;
+    if (search->radius > 0)
+        worth = margin_along(self, search->claim->trial);
+    else if (host_norm(self->n, self->g) == 0)
+        TRY(margin_along_leftmost(self, &worth, error));
+    copy_doubles(self->n, search->claim->trial, self->point);
+    for (int pass = 0; pass < REFINEMENTS; pass++) {
+        try_point(self, search, lambda, worth);
+        if (search->done)
             break;
         TRY(refine(self, error));
     }
     return OK;
 }
 
-fault_code verifier_bound(verifier *self, interval_claim claim, interval_bound *best, fault *error)
+static fault_code search_bound(verifier *self, bound_search *search, fault *error)
 {
-    *best = (interval_bound){-INFINITY, 0, 0};
-    memcpy(self->point, claim.trial, sizeof(double) * (size_t)self->n);
-    bool done = margin_by_dominance(self, claim.multiplier) &&
-                try_point(self, &claim, claim.multiplier, best);
-    if (done)
+    const double lambda = search->claim->multiplier;
+    copy_doubles(self->n, search->claim->trial, self->point);
+    if (margin_by_dominance(self, lambda))
+        try_point(self, search, lambda, 0);
+    if (search->done)
         return OK;
     TRY(prepare_factor(self, error));
-    TRY(try_multiplier(self, &claim, claim.multiplier, best, &done, error));
-    if (done)
+    TRY(try_multiplier(self, search, lambda, error));
+    if (search->done)
         return OK;
-    /* In the hard case A is singular, and the multiplier has to rise past the margin. */
-    const multiplier_worth worth = margin_for_cholesky(self, claim.multiplier);
+    /* In the hard case A is singular, and the multiplier has to rise past the margin along the null
+     * vector, which makes up much of the point. */
+    const multiplier_worth worth = margin_for_cholesky(self, lambda);
     TRY(measure_magnification(self, worth.margin, error));
-    const double first_raise =
-        fmax(3 * margin_along(self, claim.trial, self->magnification * worth.margin),
-             worth.margin / LEAST_RAISE);
-    const double last_raise = MOST_RAISE * self->magnification * fmax(worth.margin, worth.rounding);
-    for (int raises = 0; !done && ldexp(first_raise, 2 * raises) <= last_raise; raises++)
-        TRY(try_multiplier(self, &claim, claim.multiplier + ldexp(first_raise, 2 * raises), best,
-                           &done, error));
+    const double last = MOST_RAISE * self->magnification * fmax(worth.margin, worth.rounding);
+    for (double raise = 3 * fmax(margin_along(self, search->claim->trial), worth.least);
+         !search->done && raise <= last && search->definite <= DEFINITE_RAISES; raise *= 4)
+        TRY(try_multiplier(self, search, lambda + raise, error));
+    return OK;
+}
+
+fault_code verifier_bound(verifier *self, interval_claim claim, interval_bound *best, fault *error)
+{
+    long double magnitude = 0;
+    bound_search search = {.claim = &claim,
+                           .radius =
+                               sqrtl(quadratic_form(self, self->W, claim.trial, &magnitude).value),
+                           .best = {-INFINITY, 0, 0, 0}};
+    TRY(search_bound(self, &search, error));
+    *best = search.best;
     return OK;
 }

@@ -17,6 +17,7 @@ typedef struct {
     const cqr_matrix *H, *W; /* W is NULL for the identity */
     const double *g;
     double beta, sigma;
+    double largest_radius; /* the trust region's, or infinity */
     double *point, *correction, *margin;
     enclosure *residual;
     double *dense_factor;
@@ -28,6 +29,9 @@ typedef struct {
 
 fault_code verifier_allocate(verifier *self, fault *error);
 
+/* Whether s is in the trust region, but for the rounding of its own entries. */
+bool verifier_is_feasible(const verifier *self, const double *s);
+
 /* M(s) - f0. *magnitude is the sum of its terms' magnitudes, and *radius is |s|. */
 enclosure verifier_value(verifier *self, const double *s, long double *magnitude,
                          long double *radius);
@@ -35,14 +39,27 @@ enclosure verifier_value(verifier *self, const double *s, long double *magnitude
 typedef struct {
     double multiplier, from, to;
     const double *trial; /* any point; the nearer to s(multiplier), the less work */
-    long double wanted;  /* the search ends once the bound is within its own rounding of this */
+    /* The search ends once the bound is within `rounding` of the first, and within `level` of the
+     * second. */
+    long double claimed, optimal;
 } interval_claim;
 
 typedef struct {
     long double bound;    /* on M - f0; minus infinity if H + lambda W is not proved semidefinite */
     long double rounding; /* what allowing for rounding has cost it, at most */
+    long double level;    /* the part of that which is componentwise, at the trial point */
     long double radius;   /* at which it is attained */
 } interval_bound;
+
+static inline bool bound_meets_claim(const interval_bound *bound, const interval_claim *claim)
+{
+    return bound->bound + bound->rounding >= claim->claimed;
+}
+
+static inline bool bound_shows_optimality(const interval_bound *bound, const interval_claim *claim)
+{
+    return bound->bound + bound->level >= claim->optimal;
+}
 
 fault_code verifier_bound(verifier *self, interval_claim claim, interval_bound *best, fault *error);
 

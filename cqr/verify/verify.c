@@ -9,10 +9,12 @@
 #include "cqr/problem.h"
 #include "cqr/verify/rigorous.h"
 
-enum { NEWEST_VERSION = 1, SMALL_ORDER_ALLOWANCE = 64 };
+/* Version 2 adds the trust region's radius. */
+enum { PLAIN_VERSION = 1, NEWEST_VERSION = 2 };
 
 typedef struct {
     double value, lower_bound;
+    double radius; /* of the trust region; NaN if the certificate names none */
     int64_t n, interval_count;
     double *minimizer;
     interval_claim *intervals;
@@ -46,14 +48,17 @@ static fault_code read_certificate(arena *owner, json_t *root, certificate *clai
     if (json_unpack(root, "{s:s, s:F}", "format", &format, "version", &version) != 0 ||
         strcmp(format, "cqr-certificate") != 0)
         return FAIL(error, FAULT_INPUT, "not a certificate: its format is not \"cqr-certificate\"");
-    if (version != NEWEST_VERSION)
+    if (version != PLAIN_VERSION && version != NEWEST_VERSION)
         return FAIL(error, FAULT_INPUT,
-                    "the certificate has version %g, and this cqr reads version %d", version,
+                    "the certificate has version %g, and this cqr reads versions 1 to %d", version,
                     NEWEST_VERSION);
     if (json_unpack_ex(root, &cause, 0, "{s:F, s:F, s:o, s:o}", "value", &claims->value,
                        "lower_bound", &claims->lower_bound, "intervals", &intervals, "minimizer",
                        &minimizer) != 0)
         return FAIL(error, FAULT_INPUT, "the certificate is incomplete: %s", cause.text);
+    claims->radius = NAN;
+    if (version == NEWEST_VERSION && json_unpack(root, "{s:F}", "radius", &claims->radius) != 0)
+        return FAIL(error, FAULT_INPUT, "the certificate is incomplete: version 2 needs a radius");
     claims->n = (int64_t)json_array_size(minimizer);
     claims->minimizer = NEW(owner, double, claims->n);
     TRY(arena_check(owner, error));
@@ -87,23 +92,19 @@ static double first_uncovered_radius(const certificate *claims)
     return covered;
 }
 
-/* About n eps |H| z^2. */
-static long double data_rounding(const verifier *self, long double radius)
-{
-    double norm = 0;
-    for (int64_t i = 0; i < self->n; i++)
-        norm = fmax(norm, self->H->row_sums[i] / (self->W ? matrix_diagonal_entry(self->W, i) : 1));
-    norm *= self->magnification;
-    return 2 * ((double)self->n + SMALL_ORDER_ALLOWANCE) * DBL_EPSILON * norm * radius * radius;
-}
-
 static fault_code check(verifier *self, const certificate *claims, double f0, double tolerance,
                         cqr_verdict *verdict, fault *error)
 {
     if (claims->n != self->n)
         return reject(verdict, "the minimizer has %lld entries, and the problem has %lld unknowns",
                       (long long)claims->n, (long long)self->n);
-    if (isfinite(first_uncovered_radius(claims)))
+    if (!isnan(claims->radius) && claims->radius != self->largest_radius)
+        return reject(verdict,
+                      "the certificate is for the radius %.17g, which is not the problem's",
+                      claims->radius);
+    if (!verifier_is_feasible(self, claims->minimizer))
+        return reject(verdict, "the minimizer lies outside the radius %.17g", self->largest_radius);
+    if (first_uncovered_radius(claims) < self->largest_radius)
         return reject(verdict, "the intervals leave a hole after radius %.17g",
                       first_uncovered_radius(claims));
 
@@ -129,22 +130,22 @@ static fault_code check(verifier *self, const certificate *claims, double f0, do
         interval_claim claim = claims->intervals[k];
         interval_bound proved;
         claim.trial = claims->minimizer;
-        claim.wanted = radius == 0 ? for_claim : fmaxl(for_claim, for_optimality);
+        claim.claimed = for_claim;
+        /* A relative change e in a trust region's radius changes M by up to e lambda |s|^2. */
+        const long double of_radius =
+            isfinite(self->largest_radius) ? fabs(claim.multiplier) * radius * radius : 0;
+        claim.optimal = for_optimality - (long double)(self->n + 16) * DBL_EPSILON * of_radius;
         TRY(verifier_bound(self, claim, &proved, error));
         if (isinf(proved.bound))
             return reject(verdict,
                           "the multiplier %.17g of interval %lld proves no bound: H + lambda W is "
                           "not provably semidefinite, or the radial part is unbounded",
                           claim.multiplier, (long long)k + 1);
-        if (!(proved.bound + proved.rounding >= for_claim))
+        if (!bound_meets_claim(&proved, &claim))
             return reject(verdict,
                           "interval %lld proves only %.17g, which is below the claimed bound %.17g",
                           (long long)k + 1, (double)(f0 + proved.bound), claims->lower_bound);
-        /* The origin has no rounding of its own, so that of the data is taken where the bound is.
-         */
-        if (!(proved.bound + proved.rounding +
-                  (radius == 0 ? data_rounding(self, proved.radius) : 0) >=
-              for_optimality))
+        if (!bound_shows_optimality(&proved, &claim))
             return reject(verdict,
                           "interval %lld leaves a gap of %.3g, which is more than tol = %g allows",
                           (long long)k + 1, (double)(value.value - proved.bound), tolerance);
@@ -176,7 +177,10 @@ static fault_code verify(const cqr_problem *problem, const char *text, const cqr
                      .W = problem->pair.W,
                      .g = problem->g,
                      .beta = problem->penalty.beta,
-                     .sigma = problem->penalty.sigma};
+                     .sigma = problem->penalty.sigma,
+                     .largest_radius = problem->penalty.trust_radius > 0
+                                           ? problem->penalty.trust_radius
+                                           : INFINITY};
     certificate claims = {0};
     fault_code code = read_certificate(&self.memory, root, &claims, error);
     json_decref(root);

@@ -2,7 +2,6 @@
 #include "kernels/cpu/cpu.h"
 
 #include <cblas.h>
-#include <lapacke.h>
 #include <math.h>
 #include <stdio.h>
 
@@ -239,22 +238,14 @@ static backend_cholesky *create_cholesky(backend *self, arena *owner, int64_t or
 static bool factor(backend *self, backend_cholesky *workspace, view A)
 {
     (void)workspace;
-    if (backend_failed(self) ||
-        LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', (int)A.rows, cpu_data(A), (int)A.stride) != 0)
-        return false;
-    /* OpenBLAS lets a NaN pivot pass. It would have spread to the last one. */
-    return isfinite(cpu_data(A)[(A.rows - 1) * (A.stride + 1)]);
+    return !backend_failed(self) && host_cholesky(A.rows, cpu_data(A), A.stride);
 }
 
 static void solve(backend *self, backend_cholesky *workspace, view L, view x)
 {
     (void)workspace;
-    if (backend_failed(self))
-        return;
-    cblas_dtrsv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, (int)L.rows, cpu_data(L),
-                (int)L.stride, cpu_data(x), 1);
-    cblas_dtrsv(CblasColMajor, CblasLower, CblasTrans, CblasNonUnit, (int)L.rows, cpu_data(L),
-                (int)L.stride, cpu_data(x), 1);
+    if (!backend_failed(self))
+        host_cholesky_solve(L.rows, cpu_data(L), L.stride, cpu_data(x));
 }
 
 static const backend_operations CPU_OPERATIONS = {

@@ -63,7 +63,7 @@ static fault_code create(arena *owner, int64_t rows, int64_t cols, int64_t entri
 }
 
 /* Merges each row of A and B up to the diagonal, which is a column of the upper triangle. */
-static void assemble(sparse_cholesky *cholesky, double shift)
+static void assemble(sparse_cholesky *cholesky, double shift, const double *margin)
 {
     const csr_matrix *A = cholesky->A, *B = cholesky->B;
     int64_t *start = cholesky->matrix->p, *index = cholesky->matrix->i, at = 0;
@@ -83,6 +83,8 @@ static void assemble(sparse_cholesky *cholesky, double shift)
                 value[at] += shift * (B ? B->value[b] : 1);
                 b++;
             }
+            if (column == i && margin)
+                value[at] -= margin[i];
         }
         start[i + 1] = at;
     }
@@ -103,7 +105,7 @@ fault_code sparse_cholesky_analyze(arena *owner, const csr_matrix *A, const csr_
     TRY(create(owner, A->rows, A->rows, entries, true, analyzed, error));
     (*analyzed)->A = A;
     (*analyzed)->B = B;
-    assemble(*analyzed, 0);
+    assemble(*analyzed, 0, NULL);
     return order(*analyzed, error);
 }
 
@@ -131,12 +133,12 @@ const int64_t *sparse_cholesky_order(const sparse_cholesky *cholesky)
     return cholesky->factor->Perm;
 }
 
-fault_code sparse_cholesky_factor(sparse_cholesky *cholesky, double shift, bool *definite,
-                                  fault *error)
+fault_code sparse_cholesky_factor(sparse_cholesky *cholesky, double shift, const double *margin,
+                                  bool *definite, fault *error)
 {
     double diagonal_shift[2] = {cholesky->A ? 0 : shift, 0};
     if (cholesky->A)
-        assemble(cholesky, shift);
+        assemble(cholesky, shift, margin);
     /* CHOLMOD asks for four threads in its loops, whatever the machine or the caller's limit. */
     const bool serial =
         omp_get_max_threads() < CHOLMOD_THREADS || cholesky->cost.flops < THREADED_FLOPS;

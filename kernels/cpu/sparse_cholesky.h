@@ -25,8 +25,9 @@ cholesky_cost sparse_cholesky_cost(const sparse_cholesky *cholesky);
 /* The row that is eliminated in each step. */
 const int64_t *sparse_cholesky_order(const sparse_cholesky *cholesky);
 
-fault_code sparse_cholesky_factor(sparse_cholesky *cholesky, double shift, bool *definite,
-                                  fault *error);
+/* Factors A + shift B - diag(margin). The margin may be NULL, and must be for a Gram matrix. */
+fault_code sparse_cholesky_factor(sparse_cholesky *cholesky, double shift, const double *margin,
+                                  bool *definite, fault *error);
 
 /* With the matrix equal to R R', R being the permuted lower factor. */
 typedef enum { SOLVE_MATRIX, SOLVE_FACTOR, SOLVE_FACTOR_TRANSPOSED } cholesky_system;

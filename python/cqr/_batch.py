@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from cqr._matrix import Symmetry, symmetry_flags
 from cqr._native import Array, Handle, Summary, library, real_array, status_name, view
 from cqr._session import Session
+from cqr._solve import weights_or_zero
 
-_FIRST_SHARED_FLAG = 256  # for H; those of g, beta and sigma follow
+_FIRST_SHARED_FLAG = 256  # for H; those of g, beta, sigma and the radius follow
 
 
 @dataclass(frozen=True)
@@ -36,17 +37,19 @@ def solve_batch(
     H: ArrayLike,
     g: ArrayLike,
     *,
-    beta: ArrayLike,
-    sigma: ArrayLike,
+    beta: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    radius: ArrayLike | None = None,
     symmetry: Symmetry = "check",
     **options: Any,
 ) -> BatchResult:
     """Solves problems of one order. Each argument is one item for all, or a stack of them."""
-    names = ("H", "g", "beta", "sigma")
-    arrays = [real_array(*pair) for pair in zip((H, g, beta, sigma), names, strict=True)]
+    names = ("H", "g", "beta", "sigma", "radius")
+    given = [H, g, *weights_or_zero(beta, sigma, radius), *([] if radius is None else [radius])]
+    arrays = [real_array(*pair) for pair in zip(given, names, strict=False)]
     n = arrays[0].shape[-1] if arrays[0].ndim else 0
     flags, counts = symmetry_flags(symmetry), set()
-    for k, item in enumerate(((n, n), (n,), (), ())):
+    for k, item in enumerate(((n, n), (n,), (), (), ())[: len(arrays)]):
         if arrays[k].shape == item:
             flags |= _FIRST_SHARED_FLAG << k
         elif arrays[k].ndim > 0 and arrays[k].shape[1:] == item:
@@ -58,9 +61,10 @@ def solve_batch(
     count = counts.pop() if counts else 1
 
     with Session(options) as settings:
-        arguments = (count, n, *(array.ctypes.data for array in arrays), flags, settings)
+        addresses = [array.ctypes.data for array in arrays] + [None] * (radius is None)
+        arguments = (count, n, *addresses, flags, settings)
         started = time.perf_counter()
-        batch = Handle(library.cqr_solve_batch, library.cqr_batch_free, *arguments)
+        batch = Handle(library.cqr_solve_batch_with_radius,  library.cqr_batch_free, *arguments)
         seconds = time.perf_counter() - started
     rows = [Summary.from_address(library.cqr_batch_summary(batch, k)) for k in range(count)]
     return BatchResult(

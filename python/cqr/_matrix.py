@@ -26,6 +26,21 @@ def _create(name: str, create: Any, *arguments: Any, borrows: object = None) -> 
         raise ValueError(f"{name}: {failure}") from None
 
 
+def product_callback(operator: Any, n: int, name: str, failures: Failures) -> Any:
+    """A LinearOperator, a function or a matrix, as a cqr_product."""
+    if getattr(operator, "shape", (n, n)) != (n, n):
+        raise ValueError(f"{name} has shape {operator.shape}, and must be {(n, n)}")
+    if not (callable(operator) or hasattr(operator, "matvec") or hasattr(operator, "__matmul__")):
+        raise ValueError(f"{name} must be a function, a LinearOperator or a matrix")
+    apply = getattr(operator, "matvec", operator if callable(operator) else None)
+
+    def multiply(x: int, y: int) -> None:
+        vector = view(x, n).copy()
+        view(y, n)[:] = real_vector(apply(vector) if apply else operator @ vector, n, name)
+
+    return failures.guard(multiply, 2)
+
+
 def make_matrix(matrix: Any, name: str, symmetry: str, failures: Failures) -> tuple[Handle, int]:
     """Returns the matrix and its order. A weight may be a vector, for a diagonal."""
     if not hasattr(matrix, "tocoo") and not hasattr(matrix, "matvec"):
@@ -48,11 +63,7 @@ def make_matrix(matrix: Any, name: str, symmetry: str, failures: Failures) -> tu
         return _create(name, library.cqr_matrix_sparse, n, values.size, *addresses, flags), n
 
     if hasattr(matrix, "matvec"):
-
-        def multiply(x: int, y: int) -> None:
-            view(y, n)[:] = real_vector(matrix.matvec(view(x, n).copy()), n, "the product")
-
-        callback = failures.guard(multiply, 2)
+        callback = product_callback(matrix, n, "the product", failures)
         return _create(name, library.cqr_matrix_operator, n, callback, None, borrows=callback), n
 
     if matrix.flags.f_contiguous and not matrix.flags.c_contiguous:

@@ -34,7 +34,7 @@ Error = _struct("i:code m:message")
 Summary = _struct(
     "i:status i:tight l:n d:value d:lower_bound d:sdp_value d:residual p:minimizer "
     "l:minimizer_count l:set_count s:certificate s:proof d:failure_probability s:method s:device "
-    "l:admm_iterations i:admm_converged i:polished d:seconds"
+    "l:admm_iterations i:admm_converged i:polished d:seconds d:noise s:message"
 )
 Set = _struct(
     "d:radius d:multiplier l:nullity i:nullity_is_lower_bound l:basis_count p:center p:basis"
@@ -55,11 +55,12 @@ _SIGNATURES = """
     matrix_dense ilpipp  matrix_sparse illpppipp  matrix_diagonal ilppp  matrix_operator ilpppp
     matrix_free vp  problem_create ipppddpp  problem_set_gradient ippp
     problem_set_regularization ipddp  problem_set_constant ipdp  problem_free vp
+    problem_set_radius ipdp  problem_set_preconditioner vppp
     options_create ipp  options_set ipssp  options_set_number ipsdp  options_set_progress vppp
     options_set_messages vppp  options_free vp
     solve ipppp  result_summary pp  result_set ppl  result_json ipipp  result_certificate ippp
     result_free vp  verify ipsppp
-    solve_batch illppppippp  batch_summary ppl  batch_message spl  batch_minimizers pp
+    solve_batch_with_radius illpppppippp  batch_summary ppl  batch_message spl  batch_minimizers pp
     batch_free vp  sdp_create ilplppp  sdp_add_entry iplllldp  sdp_set_start ipppp  sdp_free vp
     sdp_solve ipppp  sdp_result_summary pp  sdp_result_free vp
     function_create ilppppp  function_set_dense_hessian vpp  function_set_hessian_product vpp

@@ -9,14 +9,17 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from cqr import _native as native
-from cqr._matrix import Symmetry, make_matrix
+from cqr._matrix import Symmetry, make_matrix, product_callback
 from cqr._native import Array, Handle, call, library, real_vector, view
 from cqr._session import Failures, Session, make_options
 
 
 @dataclass(frozen=True)
 class MinimizerSet:
-    """Every center + t @ basis whose norm is the radius."""
+    """Every center + t @ basis whose norm is the radius.
+
+    If beta, sigma and the multiplier are all 0, the norm is free, within any trust region.
+    """
 
     radius: float
     multiplier: float
@@ -56,6 +59,7 @@ class Result:
     seconds: dict[str, float]
     message: str | None
     certificate_json: str | None = field(repr=False)
+    noise: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,7 @@ def _read_set(result: Handle, index: int, n: int) -> MinimizerSet:
 def _read_result(result: Handle, with_certificate: bool) -> Result:
     summary = native.Summary.from_address(library.cqr_result_summary(result))
     values = json.loads(native.text_from(library.cqr_result_json, result, 0))
-    for name in ("value", "lower_bound", "sdp_value", "residual"):
+    for name in ("value", "lower_bound", "sdp_value", "residual", "noise"):
         values[name] = getattr(summary, name)
     if summary.minimizer:
         values["minimizer"] = view(summary.minimizer, summary.n).copy()
@@ -95,11 +99,22 @@ def _read_result(result: Handle, with_certificate: bool) -> Result:
     return Result(**{member.name: values.get(member.name) for member in fields(Result)})
 
 
+def weights_or_zero(beta: Any, sigma: Any, radius: Any) -> tuple[Any, Any]:
+    """Beside a radius, beta and sigma may be left out."""
+    if radius is None and (beta is None or sigma is None):
+        raise TypeError("give beta and sigma, or a radius")
+    return 0.0 if beta is None else beta, 0.0 if sigma is None else sigma
+
+
 class Problem:
     """A problem that keeps the work done on H, so that solving it again is cheap.
 
     H is an array, a SciPy sparse matrix or a LinearOperator. A contiguous float64 array is not
     copied, and must not change while the problem lives. W is a matrix, or its diagonal.
+    A radius adds the constraint |s| <= radius; beta and sigma then default to 0.
+
+    The preconditioner, for a sparse or matrix-free H, is a function, a LinearOperator or a matrix.
+    It must be symmetric positive definite, and should be near the inverse of H + lambda W.
     """
 
     def __init__(
@@ -107,12 +122,15 @@ class Problem:
         H: Any,
         g: ArrayLike,
         *,
-        beta: float,
-        sigma: float,
+        beta: float | None = None,
+        sigma: float | None = None,
+        radius: float | None = None,
         f0: float = 0.0,
         W: Any = None,
+        preconditioner: Any = None,
         symmetry: Symmetry = "check",
     ) -> None:
+        beta, sigma = weights_or_zero(beta, sigma, radius)
         self._failures = Failures()
         self._lock = threading.Lock()
         self._weights = (beta, sigma)
@@ -126,6 +144,13 @@ class Problem:
             borrows=(hessian, weight),
         )
         call(library.cqr_problem_set_constant, self._handle, f0)
+        if radius is not None:
+            call(library.cqr_problem_set_radius, self._handle, radius)
+        if preconditioner is not None:
+            self._preconditioner = product_callback(
+                preconditioner, self._n, "the preconditioner", self._failures
+            )
+            library.cqr_problem_set_preconditioner(self._handle, self._preconditioner, None)
 
     def solve(
         self,
@@ -133,10 +158,11 @@ class Problem:
         g: ArrayLike | None = None,
         beta: float | None = None,
         sigma: float | None = None,
+        radius: float | None = None,
         certificate_json: bool = False,
         **options: Any,
     ) -> Result:
-        """Solves the problem, after replacing whichever of g, beta and sigma are given."""
+        """Solves the problem, after replacing whichever of g, beta, sigma and radius are given."""
         with self._lock, Session(options, self._failures) as settings:
             weights = (
                 self._weights[0] if beta is None else beta,
@@ -144,6 +170,8 @@ class Problem:
             )
             call(library.cqr_problem_set_regularization, self._handle, *weights)
             self._weights = weights
+            if radius is not None:
+                call(library.cqr_problem_set_radius, self._handle, radius)
             if g is not None:
                 gradient = real_vector(g, self._n, "g")
                 call(library.cqr_problem_set_gradient, self._handle, gradient.ctypes.data)
@@ -164,12 +192,15 @@ def solve(
     H: Any,
     g: ArrayLike,
     *,
-    beta: float,
-    sigma: float,
+    beta: float | None = None,
+    sigma: float | None = None,
+    radius: float | None = None,
     f0: float = 0.0,
     W: Any = None,
+    preconditioner: Any = None,
     symmetry: Symmetry = "check",
     **options: Any,
 ) -> Result:
     """Finds and certifies every global minimizer. See Problem for the arguments."""
-    return Problem(H, g, beta=beta, sigma=sigma, f0=f0, W=W, symmetry=symmetry).solve(**options)
+    terms: dict[str, Any] = {"beta": beta, "sigma": sigma, "radius": radius, "f0": f0, "W": W}
+    return Problem(H, g, **terms, preconditioner=preconditioner, symmetry=symmetry).solve(**options)

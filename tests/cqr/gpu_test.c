@@ -171,8 +171,9 @@ TEST(gpu_choice, a_wrong_answer_from_the_gpu_is_never_called_optimal)
     cqr_options *automatic = options_from("device=auto gpu_threshold=1 method=direct");
     cqr_options_set_messages(automatic, receive, &messages);
     emulation.eigenvalue_error = 0.05;
-    cr_assert_eq(solve_dense(&data, options_from("device=cuda method=direct")).status,
-                 CQR_UNCERTIFIED);
+    const outcome forced = solve_dense(&data, options_from("device=cuda method=direct"));
+    cr_assert(forced.status == CQR_OPTIMAL && strcmp(forced.device, "cpu") == 0);
+    ASSERT_NEAR(forced.value, value, 1e-12);
     const outcome got = solve_dense(&data, automatic);
     cr_assert(got.status == CQR_OPTIMAL && strcmp(got.device, "cpu") == 0 &&
               messages.warnings == 1);

@@ -3,6 +3,7 @@
 
 #include "cqr/api.h"
 #include "cqr/io/problem_file.h"
+#include "cqr/problem.h"
 #include "tests/support/testing.h"
 
 instance blank_instance(int64_t n, double beta, double sigma)
@@ -86,6 +87,7 @@ void rescale(instance *data, double objective, double length)
     data->beta *= objective / pow(length, 3);
     data->sigma *= objective / pow(length, 4);
     data->f0 *= objective;
+    data->radius *= length;
 }
 
 long double objective_at(const instance *data, const double *s)
@@ -139,11 +141,6 @@ static cqr_matrix *matrix_from(int64_t n, const double *values, bool sparse)
     return matrix;
 }
 
-static void free_problem(void *problem)
-{
-    cqr_problem_free(problem);
-}
-
 cqr_problem *problem_from(const instance *data, storage form)
 {
     cqr_error error;
@@ -156,8 +153,10 @@ cqr_problem *problem_from(const instance *data, storage form)
         H = matrix_from(data->n, data->H, form == AS_SPARSE);
     }
     ASSERT_OK(cqr_problem_create(H, W, data->g, data->beta, data->sigma, &problem, &error));
-    arena_defer(test_arena(), free_problem, problem);
+    arena_defer(test_arena(), problem_release, problem);
     ASSERT_OK(cqr_problem_set_constant(problem, data->f0, &error));
+    if (data->radius > 0)
+        ASSERT_OK(cqr_problem_set_radius(problem, data->radius, &error));
     return problem;
 }
 

@@ -63,6 +63,7 @@ typedef struct {
     int64_t n;
     double *H, *g, *W; /* dense; W may be NULL */
     double beta, sigma, f0;
+    double radius; /* of the trust region, or 0 */
 } instance;
 
 typedef enum { AS_DENSE, AS_SPARSE, AS_PRODUCTS } storage;
