@@ -35,5 +35,5 @@ set(CPACK_DEBIAN_PACKAGE_SECTION math)
 # Listed by hand, so that the optional CUDA libraries do not become requirements. The -dev packages
 # have names that stay the same across releases, and the static library needs them.
 set(CPACK_DEBIAN_PACKAGE_DEPENDS "libopenblas-openmp-dev, liblapacke-dev, libsuitesparse-dev, \
-libjansson-dev, libmatio-dev, libzip-dev, zlib1g, libgomp1, libstdc++6")
+libjansson-dev, libmatio-dev, libhdf5-dev, libzip-dev, zlib1g, libgomp1, libstdc++6")
 include(CPack)

@@ -41,9 +41,9 @@ endforeach()
 
 if(CQR_PROGRAM)
   add_library(cqr_io STATIC
-    io/array.c io/delimited.c io/input.c io/mat.c io/matrix_market.c io/npy.c io/npz.c io/output.c
+    io/array.c io/delimited.c io/input.c io/mat.c io/mat_hdf5.c io/octave.c io/matrix_market.c io/npy.c io/npz.c io/output.c
     io/problem_file.c io/real.cpp io/sdpa.c io/table.c)
-  target_link_libraries(cqr_io PUBLIC cqr_inside ${CQR_MATIO_LIBRARY} ${CQR_ZIP_LIBRARY} ${CQR_ZLIB_LIBRARY})
+  target_link_libraries(cqr_io PUBLIC cqr_inside ${CQR_MATIO_LIBRARY} ${CQR_HDF5_LIBRARY} ${CQR_ZIP_LIBRARY} ${CQR_ZLIB_LIBRARY})
 
   add_library(cqr_cli OBJECT
     cli/arguments.c cli/batch.c cli/batch_lines.c cli/examples.c cli/load.c cli/main.c cli/minimize.c

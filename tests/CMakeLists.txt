@@ -7,10 +7,11 @@ target_compile_definitions(test_settings INTERFACE
   CQR_SOURCE_DIR="${PROJECT_SOURCE_DIR}" CQR_PROGRAM="$<TARGET_FILE:cqr_program>")
 
 add_library(test_objects OBJECT
-  fuzz/readers.c support/brute_force.c support/problems.c support/sdp.c support/testing.c
+  fuzz/readers.c support/brute_force.c support/oracle.c support/problems.c support/sdp.c support/testing.c
   ${PROJECT_SOURCE_DIR}/cqr/cli/examples.c
   kernels/conformance_test.c kernels/lanes_test.c host/infeasibility_test.c host/sdp_test.c
   cqr/batch_test.c cqr/cases_test.c cqr/cli_test.c cqr/files_test.c cqr/minimize_test.c
+  cqr/graded_test.c cqr/operator_test.c cqr/trust_region_test.c
   cqr/property_test.c cqr/solve_test.c cqr/verify_test.c cqr/weight_test.c)
 target_link_libraries(test_objects PUBLIC test_settings)
 

@@ -142,11 +142,18 @@ bool archive_has(const archive *opened, const char *name)
     return false;
 }
 
+bool is_archive(buffer file)
+{
+    return is_npz(file) || is_mat(file) || is_octave_text(file);
+}
+
 fault_code open_archive(arena *owner, buffer file, archive *opened, fault *error)
 {
     opened->count = 0;
-    return is_npz(file) ? open_npz(owner, file, opened, error)
-                        : open_mat(owner, file, opened, error);
+    if (is_npz(file))
+        return open_npz(owner, file, opened, error);
+    return is_mat(file) ? open_mat(owner, file, opened, error)
+                        : open_octave_text(owner, file, opened, error);
 }
 
 static fault_code parse_archive(arena *owner, arena *scratch, buffer file, array_request request,
@@ -170,18 +177,20 @@ static fault_code parse_archive(arena *owner, arena *scratch, buffer file, array
 fault_code parse_array(arena *owner, buffer file, array_request request, array *data, fault *error)
 {
     *data = (array){0};
-    if (is_npz(file) || is_mat(file)) {
+    if (!is_archive(file) && !is_npy(file))
+        TRY(decode_text(owner, &file, error));
+    if (is_archive(file)) {
         arena scratch = {0};
         const fault_code code = parse_archive(owner, &scratch, file, request, data, error);
         arena_release(&scratch);
         return code;
     }
     if (request.variable_required)
-        return FAIL(error, FAULT_INPUT,
-                    "FILE:NAME picks an array from a .mat or .npz file, and this is neither");
+        return FAIL(
+            error, FAULT_INPUT,
+            "FILE:NAME picks an array from a .mat, .npz or Octave file, and this is neither");
     if (is_npy(file))
         return parse_npy(owner, file, data, error);
-    TRY(decode_text(owner, &file, error));
     return is_matrix_market(file) ? parse_matrix_market(owner, file, data, error)
                                   : parse_delimited(owner, file, request, data, error);
 }

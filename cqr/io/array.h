@@ -73,13 +73,20 @@ bool is_matrix_market(buffer text);
 bool is_npy(buffer file);
 bool is_npz(buffer file);
 bool is_mat(buffer file);
+bool is_octave_text(buffer text);
+
+/* Whether it holds named arrays: .npz, .mat, or Octave's text. */
+bool is_archive(buffer file);
 
 fault_code parse_matrix_market(arena *owner, buffer text, array *data, fault *error);
 fault_code parse_delimited(arena *owner, buffer text, array_request request, array *data,
                            fault *error);
 fault_code parse_npy(arena *owner, buffer file, array *data, fault *error);
 
-/* The arrays of an .npz or .mat file. If there are none, a sparse matrix fills the whole of it. */
+/* A compressed file expands by at most this factor. */
+enum { LARGEST_COMPRESSION = 1100 };
+
+/* The arrays of an archive. If there are none, a sparse matrix fills the whole of it. */
 enum { MAX_VARIABLES = 256, MAX_NAME = 64 };
 typedef struct {
     int count;
@@ -90,6 +97,8 @@ typedef struct {
 
 fault_code open_npz(arena *owner, buffer file, archive *opened, fault *error);
 fault_code open_mat(arena *owner, buffer bytes, archive *opened, fault *error);
+fault_code open_mat_hdf5(arena *owner, buffer bytes, archive *opened, fault *error);
+fault_code open_octave_text(arena *owner, buffer text, archive *opened, fault *error);
 fault_code open_archive(arena *owner, buffer file, archive *opened, fault *error);
 bool archive_has(const archive *opened, const char *name);
 fault_code archive_add_name(archive *opened, const char *name, size_t length, fault *error);

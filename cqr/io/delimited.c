@@ -1,6 +1,7 @@
 /* Delimited text, as spreadsheets and people write it. Nothing is guessed: the file is read in
  * every dialect that its characters allow, with and without a numbered header and an index column,
  * and is accepted only if all the readings that have the wanted shape agree. */
+#include <ctype.h>
 #include <string.h>
 
 #include "cqr/io/array.h"
@@ -102,11 +103,21 @@ static bool contains(buffer text, char c)
     return memchr(text.bytes, c, text.size) != NULL;
 }
 
+/* Whether a space might group thousands, so that each line might be a single number. */
+static bool has_spaced_thousands(buffer text)
+{
+    for (const char *at = text.bytes; (at = strchr(at, ' ')); at++)
+        if (at > text.bytes && isdigit((unsigned char)at[-1]) && strspn(at + 1, "0123456789") == 3)
+            return true;
+    return false;
+}
+
 static fault_code try_dialects(readings *all, buffer text, table *found, fault *error)
 {
     for (const char *delimiter = ";\t|, "; *delimiter; delimiter++) {
-        if (all->request.delimiter ? *delimiter != all->request.delimiter
-                                   : *delimiter != ' ' && !contains(text, *delimiter))
+        const bool occurs = *delimiter == ' ' || contains(text, *delimiter) ||
+                            (*delimiter == '|' && has_spaced_thousands(text));
+        if (all->request.delimiter ? *delimiter != all->request.delimiter : !occurs)
             continue;
         /* Semicolons go with decimal commas, so there a comma groups thousands only beside a point.
          */

@@ -7,7 +7,7 @@
 typedef struct {
     char delimiter; /* ' ' for any run of blanks */
     char decimal;
-    char grouping; /* the thousands separator, or 0 for none */
+    char grouping; /* the thousands separator besides a space or an apostrophe, or 0 */
 } dialect;
 
 /* The numbers of a file, without its titles, its header of names and its column of labels. */

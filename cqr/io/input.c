@@ -109,6 +109,8 @@ static fault_code inflate_all(z_stream *stream, buffer packed, growing_buffer *d
         const int status = inflate(stream, Z_NO_FLUSH);
         used += offered - stream->avail_in;
         data->filled.size += space - stream->avail_out;
+        while (status == Z_STREAM_END && used < packed.size && packed.bytes[used] == 0)
+            used++; /* tapes and block devices pad with zeros */
         if (status == Z_STREAM_END && used == packed.size)
             return OK;
         if (status == Z_STREAM_END)
@@ -204,6 +206,8 @@ fault_code decode_text(arena *owner, buffer *file, fault *error)
     if (!first_feed || first_feed == file->bytes + file->size - 1)
         replace_all(file, "\r", '\n');
     replace_all(file, "\xc2\xa0", ' ');
+    replace_all(file, "\xe2\x80\xaf", ' ');
+    replace_all(file, "\xe2\x80\x89", ' ');
     replace_all(file, "\xe2\x88\x92", '-');
     return OK;
 }

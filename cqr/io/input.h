@@ -18,7 +18,7 @@ fault_code undo_gzip(arena *owner, buffer *file, fault *error);
 fault_code decompress(arena *owner, buffer *file, fault *error);
 
 /* Turns UTF-16 and UTF-32 into UTF-8, drops a byte-order mark, ends lines with LF or CRLF, and
- * replaces no-break spaces and typographic minus signs. Fails on binary data. */
+ * replaces no-break and thin spaces and typographic minus signs. Fails on binary data. */
 fault_code decode_text(arena *owner, buffer *file, fault *error);
 
 bool starts_with(buffer file, const char *magic);

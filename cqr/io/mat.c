@@ -1,5 +1,9 @@
-/* MATLAB's .mat, versions 4 to 7.3, through libmatio. */
+/* MATLAB's .mat, versions 4 to 7, through libmatio.
+ *
+ * libmatio stops listing variables at the first that it does not know, and says nothing. So this
+ * file lists them itself, and gives libmatio a copy that holds only the numeric arrays. */
 #include <errno.h>
+#include <math.h>
 #include <matio.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -13,7 +17,8 @@ enum {
     HEADER_SIZE = 128,
     TAG_SIZE = 8,
     VERSION_4_HEADER = 20,
-    LARGEST_RATIO = 1100,
+    SUBSYSTEM_OFFSET = 116,
+    OPAQUE_CLASS = 17,
     DEEPEST_ELEMENT = 16
 };
 
@@ -26,6 +31,33 @@ typedef struct {
 static double word_at(buffer file, size_t offset, bool swapped)
 {
     return element_value((element_type){'u', 4, swapped, false}, file.bytes + offset);
+}
+
+static bool is_swapped(buffer file)
+{
+    return (file.bytes[126] == 'M') == (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
+}
+
+typedef struct {
+    double type;
+    buffer inside;
+    size_t end; /* where the next one starts */
+} element;
+
+/* The element of version 5 at an offset. One of up to four bytes is packed into its tag. */
+static element element_at(buffer data, size_t at, bool swapped)
+{
+    if (at + TAG_SIZE > data.size)
+        return (element){0, {data.bytes, 0}, data.size};
+    const uint32_t type = (uint32_t)word_at(data, at, swapped);
+    const size_t size = (size_t)word_at(data, at + 4, swapped);
+    if (type > UINT16_MAX)
+        return (element){type & UINT16_MAX,
+                         {data.bytes + at + 4, type >> 16 < 4 ? type >> 16 : 4},
+                         at + TAG_SIZE};
+    return (element){type,
+                     {data.bytes + at + TAG_SIZE, size},
+                     at + TAG_SIZE + (type == MAT_T_COMPRESSED ? size : (size + 7) / 8 * 8)};
 }
 
 static bool has_text_header(buffer file)
@@ -50,9 +82,9 @@ static double version_4_size(buffer file, size_t at)
                      name = word_at(file, at + 16, swapped);
         if (type < 0 || type >= 60 || parts > 2 || name < 2 || name > MAX_NAME)
             continue;
-        const int element = element_sizes[(int)type / 10];
+        const int bytes = element_sizes[(int)type / 10];
         return VERSION_4_HEADER + name +
-               parts * element * word_at(file, at + 4, swapped) * word_at(file, at + 8, swapped);
+               parts * bytes * word_at(file, at + 4, swapped) * word_at(file, at + 8, swapped);
     }
     return 0;
 }
@@ -68,16 +100,15 @@ bool is_mat(buffer file)
 static fault_code check_elements(buffer data, bool swapped, int depth, fault *error)
 {
     for (size_t at = 0; at + TAG_SIZE <= data.size;) {
-        const double type = word_at(data, at, swapped);
-        const bool packed_in_tag = type > UINT16_MAX;
-        buffer inside = {data.bytes + at + TAG_SIZE,
-                         packed_in_tag ? 0 : (size_t)word_at(data, at + 4, swapped)};
-        if (inside.size > data.size - at - TAG_SIZE)
+        const element next = element_at(data, at, swapped);
+        const double type = next.type;
+        buffer inside = next.inside;
+        if (inside.size > (size_t)(data.bytes + data.size - inside.bytes))
             return FAIL(error, FAULT_INPUT,
                         "a variable claims %zu bytes, which is more than the file holds: it may be "
                         "truncated",
                         inside.size);
-        at += TAG_SIZE + (type == MAT_T_COMPRESSED ? inside.size : (inside.size + 7) / 8 * 8);
+        at = next.end;
         if (depth == DEEPEST_ELEMENT || (type != MAT_T_COMPRESSED && type != MAT_T_MATRIX))
             continue;
         arena scratch = {0};
@@ -95,11 +126,10 @@ static fault_code check_lengths(buffer file, fault *error)
          at += (size_t)version_4_size(file, at))
         if (version_4_size(file, at) == 0 || version_4_size(file, at) > (double)(file.size - at))
             return FAIL(error, FAULT_INPUT, "the variable at byte %zu is truncated or corrupt", at);
-    if (!has_text_header(file) || file.bytes[125] == 2)
+    if (!has_text_header(file))
         return OK;
-    const bool swapped = (file.bytes[126] == 'M') == (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
-    return check_elements((buffer){file.bytes + HEADER_SIZE, file.size - HEADER_SIZE}, swapped, 0,
-                          error);
+    return check_elements((buffer){file.bytes + HEADER_SIZE, file.size - HEADER_SIZE},
+                          is_swapped(file), 0, error);
 }
 
 static element_type type_of(enum matio_types type)
@@ -149,7 +179,7 @@ static fault_code convert(arena *owner, const mat_file *file, matvar_t *variable
     *data = (array){.rank = variable->rank};
     for (int k = 0; k < variable->rank; k++)
         data->shape[k] = (int64_t)(variable->dims[k] <= INT32_MAX ? variable->dims[k] : INT32_MAX);
-    if (!sparse && array_size(data) > LARGEST_RATIO * (double)file->file_size)
+    if (!sparse && array_size(data) > LARGEST_COMPRESSION * (double)file->file_size)
         return FAIL(error, FAULT_INPUT, "it claims to be %s, which is more than the file can hold",
                     array_describe(data).text);
     if (Mat_VarReadDataAll(file->mat, variable) != 0 || !variable->data ||
@@ -157,6 +187,8 @@ static fault_code convert(arena *owner, const mat_file *file, matvar_t *variable
         (!sparse &&
          (double)variable->nbytes != array_size(data) * type_of(variable->data_type).size))
         return FAIL(error, FAULT_INPUT, "it is empty, truncated or corrupt");
+    for (int k = 0; k < variable->rank && sparse; k++) /* version 4 tells them only with the data */
+        data->shape[k] = (int64_t)(variable->dims[k] <= INT32_MAX ? variable->dims[k] : INT32_MAX);
     return sparse ? convert_sparse(owner, variable, data, error)
                   : array_from_elements(owner, type_of(variable->data_type), variable->data, data,
                                         error);
@@ -166,9 +198,11 @@ static fault_code read_variable(arena *owner, void *handle, const char *name, ar
                                 fault *error)
 {
     const mat_file *file = handle;
-    matvar_t *variable = Mat_VarReadInfo(file->mat, name);
-    const fault_code code = variable ? convert(owner, file, variable, data, error)
-                                     : FAIL(error, FAULT_INPUT, "it cannot be read");
+    matvar_t *variable = file->mat ? Mat_VarReadInfo(file->mat, name) : NULL;
+    const fault_code code =
+        variable
+            ? convert(owner, file, variable, data, error)
+            : FAIL(error, FAULT_INPUT, "it is corrupt or not numeric, and must be a real array");
     Mat_VarFree(variable);
     if (code != OK)
         fault_prefix(error, "variable %s", name);
@@ -190,40 +224,91 @@ static void stay_silent(int level,
     (void)message;
 }
 
-/* libmatio wants a path, and the bytes may have come from gzip or a pipe. */
-static fault_code open_from_memory(arena *owner, buffer bytes, mat_file *file, fault *error)
+static fault_code append(const mat_file *file, const char *bytes, size_t size, fault *error)
 {
-    char path[] = P_tmpdir "/cqr-XXXXXX";
-    *file = (mat_file){NULL, mkstemp(path), bytes.size};
-    if (file->descriptor < 0)
-        return FAIL(error, FAULT_INPUT, "no temporary file for libmatio: %s", strerror(errno));
     ssize_t written = 1;
-    for (size_t done = 0; done < bytes.size && written > 0; done += (size_t)written)
-        written = write(file->descriptor, bytes.bytes + done, bytes.size - done);
-    if (written <= 0)
-        fault_record(error, FAULT_INPUT, "no room in %s for libmatio's copy: %s", P_tmpdir,
-                     strerror(errno));
-    Mat_LogInitFunc("cqr", stay_silent);
-    file->mat = written > 0 ? Mat_Open(path, MAT_ACC_RDONLY) : NULL;
-    unlink(path);
-    arena_defer(owner, close_file, file);
-    TRY(arena_check(owner, error));
-    return file->mat ? OK : FAIL(error, FAULT_INPUT, "the .mat file is truncated or corrupt");
+    for (size_t done = 0; done < size && written > 0; done += (size_t)written)
+        written = write(file->descriptor, bytes + done, size - done);
+    return written > 0 ? OK
+                       : FAIL(error, FAULT_INPUT, "no room in %s for libmatio's copy: %s", P_tmpdir,
+                              strerror(errno));
 }
 
+/* A variable holds its flags, its dimensions unless it is an opaque object, and its name. */
+static fault_code list_variable(arena *scratch, element variable, bool swapped, archive *opened,
+                                bool *numeric, fault *error)
+{
+    if (variable.type == MAT_T_COMPRESSED) {
+        TRY(decompress(scratch, &variable.inside, error));
+        variable = element_at(variable.inside, 0, swapped);
+    }
+    const element flags = element_at(variable.inside, 0, swapped);
+    if (variable.type != MAT_T_MATRIX || flags.inside.size < 4)
+        return OK;
+    const uint32_t kind = (uint32_t)word_at(flags.inside, 0, swapped) & UINT8_MAX;
+    const element second = element_at(variable.inside, flags.end, swapped);
+    const buffer name =
+        (kind == OPAQUE_CLASS ? second : element_at(variable.inside, second.end, swapped)).inside;
+    *numeric = name.size > 0 && kind >= MAT_C_SPARSE && kind <= MAT_C_UINT64;
+    return name.size > 0 ? archive_add_name(opened, name.bytes, name.size, error) : OK;
+}
+
+static fault_code copy_version_5(buffer bytes, const mat_file *file, archive *opened, fault *error)
+{
+    char header[HEADER_SIZE];
+    memcpy(header, bytes.bytes, sizeof header);
+    memset(header + SUBSYSTEM_OFFSET, 0, TAG_SIZE);
+    TRY(append(file, header, sizeof header, error));
+    for (size_t at = HEADER_SIZE; at < bytes.size;) {
+        const element variable = element_at(bytes, at, is_swapped(bytes));
+        const size_t end = variable.end < bytes.size ? variable.end : bytes.size;
+        arena scratch = {0};
+        bool numeric = false;
+        const fault_code code =
+            list_variable(&scratch, variable, is_swapped(bytes), opened, &numeric, error);
+        arena_release(&scratch);
+        TRY(code);
+        TRY(append(file, bytes.bytes + at, numeric ? end - at : 0, error));
+        at = end;
+    }
+    return OK;
+}
+
+/* The last digit of the type code is 1 for text. The name follows the header. */
+static fault_code copy_version_4(buffer bytes, const mat_file *file, archive *opened, fault *error)
+{
+    for (size_t at = 0; at < bytes.size; at += (size_t)version_4_size(bytes, at)) {
+        const char *name = bytes.bytes + at + VERSION_4_HEADER;
+        const double code = fmin(word_at(bytes, at, false), word_at(bytes, at, true));
+        TRY(archive_add_name(opened, name, strnlen(name, MAX_NAME), error));
+        TRY(append(file, bytes.bytes + at,
+                   (int)code % 10 == 1 ? 0 : (size_t)version_4_size(bytes, at), error));
+    }
+    return OK;
+}
+
+/* libmatio wants a path, and the bytes may have come from gzip or a pipe. */
 fault_code open_mat(arena *owner, buffer bytes, archive *opened, fault *error)
 {
+    if (has_text_header(bytes) && bytes.bytes[125] == 2)
+        return open_mat_hdf5(owner, bytes, opened, error);
     mat_file *file = opened->handle = NEW(owner, mat_file, 1);
     opened->read = read_variable;
     TRY(arena_check(owner, error));
     TRY(check_lengths(bytes, error));
-    TRY(open_from_memory(owner, bytes, file, error));
-    size_t count = 0;
-    char *const *names = Mat_GetDir(file->mat, &count);
-    for (size_t k = 0; names && k < count; k++)
-        if (names[k])
-            TRY(archive_add_name(opened, names[k], strlen(names[k]), error));
-    return opened->count > 0
+    char path[] = P_tmpdir "/cqr-XXXXXX";
+    *file = (mat_file){NULL, mkstemp(path), bytes.size};
+    if (file->descriptor < 0)
+        return FAIL(error, FAULT_INPUT, "no temporary file for libmatio: %s", strerror(errno));
+    const fault_code code = has_text_header(bytes) ? copy_version_5(bytes, file, opened, error)
+                                                   : copy_version_4(bytes, file, opened, error);
+    Mat_LogInitFunc("cqr", stay_silent);
+    file->mat = code == OK ? Mat_Open(path, MAT_ACC_RDONLY) : NULL;
+    unlink(path);
+    arena_defer(owner, close_file, file);
+    TRY(code);
+    TRY(arena_check(owner, error));
+    return file->mat && opened->count > 0
                ? OK
                : FAIL(error, FAULT_INPUT,
                       "the .mat file has no variable that can be read: it may be truncated");

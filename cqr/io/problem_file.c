@@ -145,14 +145,15 @@ static fault_code parse_problem_archive(arena *owner, arena *scratch, buffer fil
 fault_code parse_problem(arena *owner, buffer file, problem_data *data, fault *error)
 {
     *data = no_problem_data();
-    if (is_npz(file) || is_mat(file)) {
+    if (!is_archive(file) && !is_npy(file))
+        TRY(decode_text(owner, &file, error));
+    if (is_archive(file)) {
         arena scratch = {0};
         const fault_code code = parse_problem_archive(owner, &scratch, file, data, error);
         arena_release(&scratch);
         return code;
     }
-    if (!is_npy(file))
-        TRY(decode_text(owner, &file, error));
+
     if (is_npy(file) || is_matrix_market(file))
         return FAIL(
             error, FAULT_INPUT,

@@ -8,7 +8,8 @@
 
 typedef struct {
     line_reader lines;
-    span line; /* what is left of the current one */
+    span line;            /* what is left of the current one */
+    bool one_item_a_line; /* in the header, so that a remark may begin with a number */
 } token_reader;
 
 static bool advance_line(token_reader *reader)
@@ -43,13 +44,21 @@ static fault_code read_whole(token_reader *reader, const char *what, int64_t *va
     return OK;
 }
 
+static bool has_words(span text)
+{
+    double number = 0;
+    for (span word = next_word(&text); word.begin < word.end; word = next_word(&text))
+        if (!parse_real(word.begin, word.end, &number))
+            return true;
+    return false;
+}
+
 /* A header line may end in a remark, such as "= mDIM". A further number is left to be read. */
 static bool skip_remark(token_reader *reader)
 {
     span rest = reader->line;
     const span word = next_word(&rest);
-    double number = 0;
-    if (parse_real(word.begin, word.end, &number))
+    if (word.begin < word.end && !has_words(reader->one_item_a_line ? reader->line : word))
         return false;
     reader->line.begin = reader->line.end;
     return true;
@@ -98,7 +107,7 @@ static fault_code read_header(arena *owner, token_reader *reader, cqr_sdp **sdp,
 static fault_code read_entries(token_reader *reader, cqr_sdp *sdp, fault *error)
 {
     while (advance_line(reader)) {
-        token_reader alone = {{reader->line.end, reader->line.end, 0}, reader->line};
+        token_reader alone = {{reader->line.end, reader->line.end, 0}, reader->line, false};
         int64_t index[4];
         double value = 0;
         for (int k = 0; k < 4; k++)
@@ -146,12 +155,22 @@ static fault_code drop_mirror_images(cqr_sdp *sdp, fault *error)
     return OK;
 }
 
-fault_code parse_sdpa(arena *owner, buffer text, cqr_sdp **sdp, fault *error)
+/* Blanks out the punctuation, and each remark in parentheses, such as "(2 dropped)". */
+static void blank_punctuation(char *text)
 {
-    TRY(decode_text(owner, &text, error));
-    for (char *mark = text.bytes; (mark = strpbrk(mark, "{}(),="));)
+    for (char *mark = text; (mark = strpbrk(mark, "{},="));)
         *mark = ' ';
-    token_reader reader = {lines_of(text), {text.bytes, text.bytes}};
+    for (char *mark = text; (mark = strpbrk(mark, "()"));) {
+        const span inside = {mark + 1, mark + 1 + strcspn(mark + 1, "()\n")};
+        const bool remark = *mark == '(' && has_words(inside);
+        memset(mark, ' ', remark ? (size_t)(inside.end - mark) : 1);
+    }
+}
+
+static fault_code read_problem(arena *owner, buffer text, bool one_item_a_line, cqr_sdp **sdp,
+                               fault *error)
+{
+    token_reader reader = {lines_of(text), {text.bytes, text.bytes}, one_item_a_line};
     if (read_header(owner, &reader, sdp, error) != OK || read_entries(&reader, *sdp, error) != OK) {
         fault_prefix(error, "line %lld", (long long)max_index(reader.lines.number, 1));
         return error->code;
@@ -161,6 +180,17 @@ fault_code parse_sdpa(arena *owner, buffer text, cqr_sdp **sdp, fault *error)
                     "line %lld: the file ends with no matrix entry: it may be truncated",
                     (long long)reader.lines.number);
     return drop_mirror_images(*sdp, error);
+}
+
+fault_code parse_sdpa(arena *owner, buffer text, cqr_sdp **sdp, fault *error)
+{
+    fault first = {0}, second = {0};
+    TRY(decode_text(owner, &text, error));
+    blank_punctuation(text.bytes);
+    if (read_problem(owner, text, false, sdp, &first) == OK ||
+        (first.code == FAULT_INPUT && read_problem(owner, text, true, sdp, &second) == OK))
+        return OK;
+    return FAIL(error, first.code, "%s", first.message);
 }
 
 static void write_entry(FILE *stream, int64_t matrix, int64_t block, int64_t row, int64_t column,

@@ -54,7 +54,7 @@ static bool parse_number(span field, dialect style, double *value)
     const char *digits = field.begin + (*field.begin == '-' || *field.begin == '+');
     bool whole_part = true, grouped = false;
     for (const char *at = field.begin; at < field.end; at++) {
-        if (*at == style.grouping && whole_part &&
+        if ((*at == style.grouping || *at == ' ' || *at == '\'') && whole_part &&
             groups_thousands(digits, at, field.end, !grouped)) {
             grouped = true;
             continue;

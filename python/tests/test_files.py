@@ -1,7 +1,12 @@
 """The readers, on files that NumPy and SciPy really write."""
 
 import gzip
+import io
+import struct
+import zlib
 
+import h5py
+import hdf5storage
 import numpy as np
 import pytest
 import scipy.io
@@ -34,6 +39,9 @@ WRITERS = {
     "mat 5": lambda file, A: scipy.io.savemat(file, {"A": A.astype("i2")}),
     "mat 7": lambda file, A: scipy.io.savemat(file, {"A": A}, do_compression=True),
     "mat sparse": lambda file, A: scipy.io.savemat(file, {"A": sp.csc_array(np.atleast_2d(A))}),
+    "mat 4 sparse": lambda file, A: scipy.io.savemat(
+        file, {"A": sp.csc_array(np.atleast_2d(A))}, format="4"
+    ),
     "mtx": lambda file, A: scipy.io.mmwrite(file, np.atleast_2d(A)),
     "mtx sparse": lambda file, A: scipy.io.mmwrite(file, sp.coo_array(np.atleast_2d(A))),
     "text": np.savetxt,
@@ -95,3 +103,80 @@ def test_stacked_arrays(tmp_path, run_cqr):
     assert [row["status"] for row in summary["results"]] == ["optimal", "error", "optimal"]
     expected = [EXPECTED, EXPECTED * np.nan, EXPECTED]
     np.testing.assert_allclose(np.load(tmp_path / "s.npy"), expected, rtol=1e-12)
+
+
+WEIGHT = np.diag([3.0, 4, 5, 6])
+WEIGHTED = cqr.solve(H, G, beta=1, sigma=2, W=WEIGHT).value
+PROBLEM = {"H": H, "g": G, "beta": 1.0, "sigma": 2.0}
+
+
+def saved(variables, **settings):
+    scipy.io.savemat(stream := io.BytesIO(), variables, **settings)
+    return stream.getvalue()
+
+
+def element(kind, content):
+    return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+
+def opaque(name):
+    return element(14, element(6, struct.pack("<II", 17, 0)) + element(1, name))
+
+
+@pytest.mark.parametrize("stranger", [element(14, b""), opaque(b"table"), element(99, b"1234")])
+@pytest.mark.parametrize("compressed", [False, True])
+def test_a_variable_that_is_not_numeric_hides_no_other(stranger, compressed, tmp_path, run_cqr):
+    if compressed:
+        stranger = struct.pack("<II", 15, len(zlib.compress(stranger))) + zlib.compress(stranger)
+    (tmp_path / "p").write_bytes(saved(PROBLEM) + stranger + saved({"W": WEIGHT})[128:])
+    assert run_cqr("solve", "p")["value"] == pytest.approx(WEIGHTED)
+
+
+def test_a_weight_that_is_not_numeric_is_refused(tmp_path, run_cqr):
+    for content in (saved(PROBLEM) + opaque(b"W"), saved({**PROBLEM, "W": "text"}, format="4")):
+        (tmp_path / "p").write_bytes(content)
+        assert "variable W" in run_cqr("solve", "p", status=2)
+
+
+def test_version_7_3_with_a_function_handle_and_a_sparse_weight(tmp_path, run_cqr):
+    path = str(tmp_path / "p.mat")
+    hdf5storage.savemat(path, {**PROBLEM, "H": LOPSIDED, "note": "text", "more": {"W": 1.0}})
+    with h5py.File(path, "a") as file:
+        file.create_group("F").attrs["MATLAB_class"] = np.bytes_("function_handle")
+        weight = file.create_group("W")
+        weight.attrs.update(MATLAB_class=np.bytes_("double"), MATLAB_sparse=np.uint64(4))
+        weight.update(data=WEIGHT.diagonal(), ir=np.arange(4), jc=np.arange(5))
+    assert run_cqr("solve", path, "--triangle", "lower")["value"] == pytest.approx(WEIGHTED)
+    assert "not numeric" in run_cqr("solve", path, "--weight", f"{path}:note", status=2)
+
+
+def test_octave_text_is_read_by_its_types(tmp_path, run_cqr):
+    entries = "".join(f"{i + 1} {j + 1} {H[i, j]}\n" for j, i in zip(*H.nonzero(), strict=True))
+    variables = {
+        "H": f"sparse matrix\n# nnz: {np.count_nonzero(H)}\n# rows: 4\n# columns: 4\n{entries}",
+        "W": "diagonal matrix\n# rows: 4\n# columns: 4\n3\n4\n5\n6",
+        "more": "scalar struct\n# ndims: 2\n 1 1\n# length: 1\n# name: W\n# type: scalar\n1",
+        "g": "double_range\n# base, limit, increment\n1 4 1",
+        "beta": "int32 scalar\n1",
+        "sigma": "float matrix\n# ndims: 2\n 1 1\n 2",
+    }
+    text = "".join(f"# name: {name}\n# type: {rest}\n\n\n" for name, rest in variables.items())
+    (tmp_path / "p").write_text("# Created by Octave\n" + text)
+    assert run_cqr("solve", "p")["value"] == pytest.approx(WEIGHTED)
+    assert "scalar struct" in run_cqr("solve", "p", "--weight", "p:more", status=2)
+
+
+@pytest.mark.parametrize("space", [" ", "\u00a0", "\u202f", "'"])
+def test_spaced_thousands_and_padded_gzip(space, tmp_path, run_cqr):
+    (tmp_path / "h").write_text("12 000,5;3\n3;1 000 000\n".replace(" ", space))
+    g = "-4 500.25\n17 000\n".replace(" ", space)
+    (tmp_path / "g").write_bytes(gzip.compress(g.encode()) + bytes(512))
+    expected = cqr.solve([[12000.5, 3], [3, 1e6]], [-4500.25, 17000], beta=1, sigma=2).value
+    assert run_cqr("solve", *FILES)["value"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("remark", ["(2 dropped)", "= 2 dropped", "2 dropped"])
+def test_an_sdpa_remark_may_hold_a_number(remark, tmp_path, run_cqr):
+    lines = [f"1 {remark}", f"1 {remark}", f"1 {remark}", "2", "0 1 1 1 3", "1 1 1 1 1"]
+    (tmp_path / "p").write_text("\n".join(lines))
+    assert run_cqr("sdp", "p", "--tol", 1e-8)["value"] == pytest.approx(6)

@@ -2,8 +2,6 @@
  * CQR_PROPERTY_CASES; the default is a quick sample. */
 #include <stdlib.h>
 
-#include "cqr/api.h"
-#include "cqr_batch.h"
 #include "tests/support/testing.h"
 
 enum { GENERIC, HARD, NEAR_HARD, CLUSTERED, NOT_TIGHT, BORDERLINE, FAMILIES };
@@ -36,18 +34,6 @@ static instance planted(int family, int64_t n, random_stream *random)
     return data;
 }
 
-/* A batch has routes of its own, for an H that is shared and for one that is not. */
-static const cqr_summary *solve_in_batch(const instance *data, bool shared)
-{
-    cqr_batch *batch = NULL;
-    cqr_error error;
-    ASSERT_OK(cqr_solve_batch(1, data->n, data->H, data->g, &data->beta, &data->sigma,
-                              shared ? CQR_SHARED_H : 0, options_from("threads=1"), &batch,
-                              &error));
-    arena_defer(test_arena(), handle_free, batch);
-    return cqr_batch_summary(batch, 0);
-}
-
 static void check_seed(uint64_t seed)
 {
     random_stream random = {seed * 0x2545F4914F6CDD1DU};
@@ -56,6 +42,8 @@ static void check_seed(uint64_t seed)
                   n = sizes[seed / FAMILIES % 13];
     instance data = planted(family, n, &random);
     rotate(&data, seed);
+    /* One problem in four has a trust region, which may cut off the planted point. */
+    data.radius = seed / FAMILIES % 4 == 3 ? pow(10, between(&random, -1, 0.5)) : 0;
     const double objective = pow(10, between(&random, -12, 12));
     rescale(&data, objective, pow(10, between(&random, -12, 12)));
 
@@ -65,7 +53,7 @@ static void check_seed(uint64_t seed)
         cqr_result_summary(solve_problem(problem_from(&data, form), "method=admm")),
         cqr_result_summary(solve_problem(problem_from(&data, verified),
                                          "method=direct subspace=off proof=rigorous")),
-        solve_in_batch(&data, seed / FAMILIES % 2 == 0)};
+        solve_in_batch(&data, seed / FAMILIES % 2 == 0, "threads=1")};
     long double least = fminl(objective_at(&data, answers[0]->minimizer),
                               objective_at(&data, answers[1]->minimizer));
     /* Where the origin ties with a sphere, the decrease is only the rounding of the planted terms.
@@ -89,8 +77,8 @@ static void check_seed(uint64_t seed)
     cr_assert(fabs(answers[0]->sdp_value - answers[1]->sdp_value) <=
                   tolerance + 1e-9 * fabs(answers[1]->sdp_value),
               "seed %d: the SDP values differ", (int)seed);
-    cr_assert(family == NOT_TIGHT || (answers[0]->tight && answers[1]->tight), "seed %d: not tight",
-              (int)seed);
+    cr_assert(family == NOT_TIGHT || data.radius > 0 || (answers[0]->tight && answers[1]->tight),
+              "seed %d: not tight", (int)seed);
     cr_assert(family == NEAR_HARD || family == CLUSTERED ||
                   answers[0]->minimizer_count == answers[1]->minimizer_count,
               "seed %d: the counts differ", (int)seed);

@@ -73,12 +73,14 @@ static long double least_on_circle(plane *self, long double z)
     return on_arc(self, t) + z * z * z * (self->data->beta / 6.0L + z * self->data->sigma / 4);
 }
 
-/* Beyond it M is positive. */
+/* Beyond it M is positive, or s is outside the trust region. */
 static long double reach(const plane *self)
 {
     const long double beta = self->data->beta, sigma = self->data->sigma;
     const long double slope = self->descent[0] + self->descent[1];
     const long double curvature = fmaxl(fabsl(self->curvature[0]), fabsl(self->curvature[1]));
+    if (self->data->radius > 0)
+        return self->data->radius;
     if (sigma == 0)
         return fmaxl(6 * curvature / beta, sqrtl(12 * slope / beta));
     return fmaxl(2 * fabsl(beta) / sigma,
@@ -101,10 +103,12 @@ long double brute_force_minimum(const instance *data)
     const long double spacing = reach(&self) / RADII;
     long double before = INFINITY, here = 0, least = data->f0;
     for (int k = 0; k <= RADII; k++) {
-        const long double after = least_on_circle(&self, (k + 1) * spacing);
+        const bool at_boundary = k == RADII && data->radius > 0;
+        const long double after =
+            at_boundary ? INFINITY : least_on_circle(&self, (k + 1) * spacing);
         if (here <= before && here <= after) {
             const long double z = golden_section(least_on_circle, &self, fmaxl(k - 1, 0) * spacing,
-                                                 (k + 1) * spacing, RADIUS_STEPS);
+                                                 (k + !at_boundary) * spacing, RADIUS_STEPS);
             least = fminl(least, value_at_radius(&self, z));
         }
         before = here;

@@ -1,9 +1,11 @@
+#include <cblas.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "cqr/api.h"
 #include "cqr/io/problem_file.h"
 #include "cqr/problem.h"
+#include "cqr_batch.h"
 #include "tests/support/testing.h"
 
 instance blank_instance(int64_t n, double beta, double sigma)
@@ -101,6 +103,55 @@ long double objective_at(const instance *data, const double *s)
         }
     }
     return sum + squares * (data->beta * sqrtl(squares) / 6 + data->sigma * squares / 4);
+}
+
+instance graded_instance(int64_t n, double decades, uint64_t seed)
+{
+    instance data = blank_instance(n, (double)(seed % 3), seed % 3 < 2);
+    random_stream random = {seed * 0x2545F4914F6CDD1DU + 1};
+    double *D = doubles(n);
+    random_normals(&random, n, data.g);
+    for (int64_t i = 0; i < n; i++) {
+        const bool negative = seed % 2 == 1 && random_uniform(&random) < 0.3;
+        data.H[i * (n + 1)] = (negative ? -1 : 1) * pow(10, 2 * random_uniform(&random) - 1);
+        const double share = i < 2 ? (double)i : random_uniform(&random);
+        D[i] = pow(10, decades * (share - (double)(seed / 6 % 3) / 2));
+    }
+    for (int64_t turn = 0; turn < 2 * (n - 1); turn++) { /* two layers of plane rotations */
+        const int64_t i = turn % (n - 1);
+        const double angle = 6 * random_uniform(&random);
+        if (i % 2 == turn / (n - 1)) {
+            cblas_drot((int)n, data.H + i * n, 1, data.H + (i + 1) * n, 1, cos(angle), sin(angle));
+            cblas_drot((int)n, data.H + i, (int)n, data.H + i + 1, (int)n, cos(angle), sin(angle));
+        }
+    }
+    for (int64_t i = 0; i < n; i++) {
+        data.g[i] *= D[i];
+        for (int64_t j = 0; j <= i; j++)
+            data.H[j * n + i] = data.H[i * n + j] *= D[i] * D[j];
+    }
+    return data;
+}
+
+long double norm_of(const instance *data, const double *s)
+{
+    long double square = 0;
+    for (int64_t i = 0; i < data->n; i++)
+        for (int64_t j = 0; j < data->n; j++)
+            square += (long double)s[i] * (data->W ? data->W[i * data->n + j] : i == j) * s[j];
+    return sqrtl(square);
+}
+
+const cqr_summary *solve_in_batch(const instance *data, bool shared, const char *settings)
+{
+    cqr_batch *batch = NULL;
+    cqr_error error;
+    ASSERT_OK(cqr_solve_batch_with_radius(1, data->n, data->H, data->g, &data->beta, &data->sigma,
+                                          data->radius > 0 ? &data->radius : NULL,
+                                          shared ? CQR_SHARED_H : 0, options_from(settings), &batch,
+                                          &error));
+    arena_defer(test_arena(), handle_free, batch);
+    return cqr_batch_summary(batch, 0);
 }
 
 cqr_options *options_from(const char *settings)

@@ -92,6 +92,18 @@ long double objective_at(const instance *data, const double *s);
 /* For n = 1 or 2 and W = I, by a search that shares nothing with the solver. */
 long double brute_force_minimum(const instance *data);
 
+/* For beta >= 0, in quadruple precision. */
+long double oracle_minimum(const instance *data);
+
+/* H = D A D and g = D b. A has eigenvalues of size 0.1 to 10 and a few entries a row, and D spans
+ * the decades, at a place that the seed chooses. The seed also chooses whether A is definite. */
+instance graded_instance(int64_t n, double decades, uint64_t seed);
+
+long double norm_of(const instance *data, const double *s);
+
+/* A batch of one, with H shared or not. */
+const cqr_summary *solve_in_batch(const instance *data, bool shared, const char *settings);
+
 /* From text such as "method=direct device=cuda". */
 cqr_options *options_from(const char *settings);
 

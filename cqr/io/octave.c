@@ -1,0 +1,228 @@
+/* The text format of Octave's `save`. Each variable has "# name:" and "# type:" lines, then more
+ * "# key: value" lines, then its numbers, whose meaning depends on the type. */
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+#include "cqr/io/array.h"
+#include "kernels/support.h"
+
+typedef struct {
+    const archive *opened;
+    line_reader starts[MAX_VARIABLES]; /* just after each name */
+} octave_file;
+
+typedef struct {
+    span type;
+    int64_t rows, columns, dimensions, entries; /* -1 where not given */
+    line_reader lines;
+    span line; /* what is left of the current one */
+} variable_reader;
+
+/* Whether the line is "# key: value". */
+static bool is_keyed(span line, const char *key, span *value)
+{
+    if (line.begin == line.end || !strchr("#%", *line.begin))
+        return false;
+    const span rest = trim((span){line.begin + 1, line.end});
+    const size_t length = strlen(key);
+    if ((size_t)(rest.end - rest.begin) <= length || memcmp(rest.begin, key, length) != 0 ||
+        rest.begin[length] != ':')
+        return false;
+    *value = trim((span){rest.begin + length + 1, rest.end});
+    return true;
+}
+
+static bool has_word(span text, const char *wanted)
+{
+    for (span word = next_word(&text); word.begin < word.end; word = next_word(&text))
+        if (span_is(word, wanted))
+            return true;
+    return false;
+}
+
+bool is_octave_text(buffer text)
+{
+    line_reader lines = lines_of(text);
+    bool named = false;
+    for (span line, value;
+         next_line(&lines, &line) && (line.begin == line.end || strchr("#%", *line.begin));) {
+        if (named && is_keyed(line, "type", &value))
+            return true;
+        named = is_keyed(line, "name", &value) || (named && line.begin == line.end);
+    }
+    return false;
+}
+
+static void read_keys(variable_reader *reader)
+{
+    const char *const keys[] = {"rows", "columns", "ndims", "nnz"};
+    int64_t *const counts[] = {&reader->rows, &reader->columns, &reader->dimensions,
+                               &reader->entries};
+    span value;
+    while (next_line(&reader->lines, &reader->line) && !is_keyed(reader->line, "name", &value)) {
+        if (reader->line.begin < reader->line.end && !strchr("#%", *reader->line.begin))
+            return;
+        is_keyed(reader->line, "type", &reader->type);
+        for (int k = 0; k < 4; k++)
+            if (is_keyed(reader->line, keys[k], &value))
+                parse_integer(value, counts[k]);
+    }
+}
+
+static fault_code read_numbers(variable_reader *reader, int64_t count, double *values, fault *error)
+{
+    for (int64_t k = 0; k < count; k++) {
+        span word = next_word(&reader->line);
+        while (word.begin == word.end && next_line(&reader->lines, &reader->line))
+            word = next_word(&reader->line);
+        if (word.begin == word.end || strchr("#%", *word.begin))
+            return FAIL(error, FAULT_INPUT, "its numbers end early: the file may be truncated");
+        if (!parse_real(word.begin, word.end, &values[k]))
+            return FAIL(error, FAULT_INPUT, "line %lld: '%.*s' is not a number",
+                        (long long)reader->lines.number, QUOTE(word));
+    }
+    return OK;
+}
+
+static fault_code check_count(const variable_reader *reader, double count, fault *error)
+{
+    if (count >= 0 && count <= (double)(reader->lines.end - reader->line.begin))
+        return OK;
+    return FAIL(error, FAULT_INPUT, "its size is missing, or more than the file holds");
+}
+
+/* base:increment:limit, where a last element that rounding takes past the limit still counts. */
+static fault_code read_range(arena *owner, variable_reader *reader, array *data, fault *error)
+{
+    double range[3];
+    TRY(read_numbers(reader, 3, range, error));
+    const double base = range[0], limit = range[1], increment = range[2];
+    const double slack = 3 * DBL_EPSILON * fmax(fabs(base), fabs(limit)) / fabs(increment);
+    /* With an increment of 0, Octave stores the count in place of the limit. */
+    const double count =
+        increment == 0 ? limit : floor((limit - base) / increment + fmin(slack, 0.5)) + 1;
+    if (!(count >= 1 && count <= INT32_MAX && 8 * count < host_memory_bytes() / 16))
+        return FAIL(error, FAULT_INPUT, "the range is empty, or too long");
+    *data = (array){.rank = 2, .shape = {1, (int64_t)count}};
+    TRY(array_make_dense(owner, data, error));
+    for (int64_t k = 0; k < data->shape[1]; k++) {
+        const double value = base + (double)k * increment;
+        data->values[k] = increment > 0   ? fmin(value, limit)
+                          : increment < 0 ? fmax(value, limit)
+                                          : base;
+    }
+    return OK;
+}
+
+/* A sparse matrix has a row, a column and a value on each line; a diagonal one has only values. */
+static fault_code read_entries(arena *owner, variable_reader *reader, bool diagonal, array *data,
+                               fault *error)
+{
+    const int64_t count = diagonal ? min_index(reader->rows, reader->columns) : reader->entries;
+    entry_arrays entries;
+    TRY(check_count(reader, (double)min_index(count, min_index(reader->rows, reader->columns)),
+                    error));
+    TRY(check_count(reader, (double)count, error));
+    *data = (array){.rank = 2, .shape = {reader->rows, reader->columns}};
+    TRY(array_allocate_entries(owner, count, &entries, data, error));
+    for (int64_t k = 0; k < count; k++) {
+        double entry[3] = {(double)k + 1, (double)k + 1, 0};
+        TRY(diagonal ? read_numbers(reader, 1, entry + 2, error)
+                     : read_numbers(reader, 3, entry, error));
+        if (!(entry[0] >= 1 && entry[0] <= (double)reader->rows && entry[1] >= 1 &&
+              entry[1] <= (double)reader->columns))
+            return FAIL(error, FAULT_INPUT, "line %lld: the entry lies outside the matrix",
+                        (long long)reader->lines.number);
+        entries.row[k] = (int64_t)entry[0] - 1;
+        entries.column[k] = (int64_t)entry[1] - 1;
+        entries.value[k] = entry[2];
+    }
+    data->entries.count = count;
+    return OK;
+}
+
+/* With "rows" and "columns" the numbers come row by row. With "ndims" they come column by column,
+ * after the dimensions. */
+static fault_code read_full(arena *owner, variable_reader *reader, array *data, fault *error)
+{
+    double shape[MAX_RANK] = {(double)reader->rows, (double)reader->columns, 1};
+    if (reader->dimensions > MAX_RANK)
+        return FAIL(error, FAULT_INPUT, "it has more than %d dimensions", MAX_RANK);
+    TRY(read_numbers(reader, reader->dimensions, shape, error));
+    *data = (array){.rank = (int)max_index(reader->dimensions, 2)};
+    for (int k = 0; k < data->rank; k++) {
+        TRY(check_count(reader, shape[k], error));
+        data->shape[k] = (int64_t)shape[k];
+    }
+    TRY(check_count(reader, array_size(data), error));
+    TRY(array_make_dense(owner, data, error));
+    TRY(read_numbers(reader, (int64_t)array_size(data), data->values, error));
+    const element_type by_columns = {'f', sizeof(double), false, true};
+    return reader->dimensions < 0
+               ? OK
+               : array_from_elements(owner, by_columns, (const char *)data->values, data, error);
+}
+
+static fault_code read_value(arena *owner, variable_reader *reader, array *data, fault *error)
+{
+    read_keys(reader);
+    const span type = reader->type;
+    const bool is_matrix = has_word(type, "matrix") && !has_word(type, "permutation");
+    const bool is_range = has_word(type, "range") || has_word(type, "double_range");
+    const bool is_scalar = has_word(type, "scalar") || span_is(type, "bool");
+    if (has_word(type, "complex") || has_word(type, "struct") ||
+        !(is_matrix || is_range || is_scalar))
+        return FAIL(error, FAULT_INPUT, "its type is '%.*s', and it must be a real array",
+                    QUOTE(type));
+    if (is_range)
+        return read_range(owner, reader, data, error);
+    if (has_word(type, "sparse") || has_word(type, "diagonal"))
+        return read_entries(owner, reader, has_word(type, "diagonal"), data, error);
+    if (is_scalar)
+        reader->rows = reader->columns = 1;
+    return read_full(owner, reader, data, error);
+}
+
+static fault_code read_variable(arena *owner, void *handle, const char *name, array *data,
+                                fault *error)
+{
+    const octave_file *file = handle;
+    int found = 0; /* `save -append` may repeat a name, and the last one counts */
+    for (int k = 0; k < file->opened->count; k++)
+        found = strcmp(file->opened->names[k], name) == 0 ? k : found;
+    const line_reader lines = file->starts[found];
+    variable_reader reader = {{lines.next, lines.next}, -1, -1, -1, -1, lines,
+                              {lines.next, lines.next}};
+    if (read_value(owner, &reader, data, error) != OK)
+        fault_prefix(error, "variable %s", name);
+    return error->code;
+}
+
+/* The fields of a struct, and the variables that a function has captured, are written like
+ * variables of the file. Their number is the "length" of what holds them. */
+fault_code open_octave_text(arena *owner, buffer text, archive *opened, fault *error)
+{
+    octave_file *file = opened->handle = NEW(owner, octave_file, 1);
+    TRY(arena_check(owner, error));
+    file->opened = opened;
+    opened->read = read_variable;
+    line_reader lines = lines_of(text);
+    int64_t nested = 0, length = 0;
+    bool is_string = false;
+    for (span line, value; next_line(&lines, &line);) {
+        if (is_keyed(line, "type", &value))
+            is_string = has_word(value, "string") || has_word(value, "sq_string");
+        if (is_keyed(line, "length", &value) && !is_string && parse_integer(value, &length))
+            nested += min_index(max_index(length, 0), INT32_MAX);
+        if (!is_keyed(line, "name", &value) || span_is(value, "<cell-element>"))
+            continue;
+        if (nested > 0) {
+            nested--;
+            continue;
+        }
+        TRY(archive_add_name(opened, value.begin, (size_t)(value.end - value.begin), error));
+        file->starts[opened->count - 1] = lines;
+    }
+    return opened->count > 0 ? OK : FAIL(error, FAULT_INPUT, "the file has no variable");
+}
