@@ -5,7 +5,8 @@
 
 #include "cqr.h"
 #include "cqr/io/array.h"
-#include "kernels/support.h"
+#include "kernels/base/threads.h"
+#include "kernels/base/vector.h"
 
 CQR_API double time_dpotrf(int n, const double *H, double shift);
 CQR_API double time_dsyevd_loop(int64_t count, int n, const double *H);
@@ -97,7 +98,7 @@ double time_cholesky_newton(int n, const double *H, const double *g, double sigm
 double time_reading(const char *path, double *sum)
 {
     arena memory = {0};
-    fault error = {0};
+    error_record error = {0};
     array data = {0};
     const double started = clock_seconds();
     const bool was_read = read_array(&memory, path, (array_request){0}, &data, &error) == OK;

@@ -1,11 +1,19 @@
 add_library(cqr_model OBJECT
-  api.c blur.c bound.c certify.c equilibration.c mass_matrix.c quadratic.c json.c matrix.c options.c pencil.c placement.c
-  problem.c relaxation.c result.c scales.c sdp.c solve.c symmetry.c
-  batch/gpu.c batch/many.c batch/quick.c batch/routes.c batch/stacked.c
-  model/extract.c model/polish.c model/radii.c model/regularizer.c model/tridiagonal.c
-  outer/function.c outer/minimize.c
-  space/convergence.c space/cost_model.c space/energy_basis.c space/noise.c space/shift_choice.c
-  space/shift_invert.c space/shifted.c space/shifted_pcg.c space/compress.c space/floor.c space/hessian.c space/lanczos.c space/reduction.c space/subspace.c
+  quadratic.c solve.c
+  api/json.c api/result_json.c api/sdp.c api/text.c
+  batch/gpu.c batch/handles.c batch/scheduling.c batch/simd.c batch/strided.c
+  certificate/bound.c certificate/certify.c certificate/result.c
+  context/device_choice.c context/handle.c context/monitor.c context/options.c
+  optimize/function.c optimize/minimize.c
+  problem/equilibration.c problem/mass_matrix.c problem/matrix.c problem/pencil.c
+  problem/perturbation.c problem/problem.c problem/regularizer.c problem/symmetry.c
+  relaxation/relaxation.c relaxation/scaling.c
+  spectral/branch_and_bound.c spectral/extraction.c spectral/secular_equation.c
+  spectral/tridiagonal.c
+  subspace/compression.c subspace/convergence.c subspace/cost_model.c subspace/energy_basis.c
+  subspace/hessian.c subspace/lambda_min_bound.c subspace/lanczos.c subspace/noise.c
+  subspace/reduction.c subspace/ritz_basis.c subspace/shift_choice.c subspace/shift_invert.c
+  subspace/shifted.c subspace/shifted_pcg.c
   verify/fill.c verify/rigorous.c verify/verify.c)
 target_link_libraries(cqr_model PUBLIC cqr_settings OpenMP::OpenMP_C)
 target_compile_definitions(cqr_model PRIVATE CQR_VERSION_STRING="${PROJECT_VERSION}")

@@ -1,7 +1,7 @@
 /* See quadratic.h. */
 #include "cqr/quadratic.h"
 
-#include "kernels/support.h"
+#include "kernels/base/vector.h"
 
 /* A variable that H leaves out is scaled so that its entry of g, if it has one, stands out. */
 static void choose_weights(const cqr_problem *problem, const double *diagonal, double *weights)
@@ -16,8 +16,8 @@ static void choose_weights(const cqr_problem *problem, const double *diagonal, d
     }
 }
 
-fault_code quadratic_equilibrate(arena *owner, cqr_problem *problem, cqr_problem **equilibrated,
-                                 fault *error)
+error_code quadratic_equilibrate(arena *owner, cqr_problem *problem, cqr_problem **equilibrated,
+                                 error_record *error)
 {
     const pencil *pair = &problem->pair;
     equilibration scales = {0};
@@ -33,7 +33,7 @@ fault_code quadratic_equilibrate(arena *owner, cqr_problem *problem, cqr_problem
     TRY(matrix_create_diagonal(problem->n, weights, &W, error));
     arena_defer(owner, handle_free, W);
     TRY(arena_check(owner, error));
-    TRY(problem_create(pair->H, W, problem->g, problem->penalty, equilibrated, error));
+    TRY(problem_create(pair->H, W, problem->g, problem->regularizer, equilibrated, error));
     (*equilibrated)->f0 = problem->f0;
     cqr_problem_set_preconditioner(*equilibrated, pair->preconditioner,
                                    pair->preconditioner_context);
@@ -56,7 +56,8 @@ static double orthogonalize(const pencil *pair, const double *basis, int64_t cou
     return sqrt(host_dot(n, x, Wx));
 }
 
-fault_code quadratic_restore_norm(const cqr_problem *problem, cqr_result *result, fault *error)
+error_code quadratic_restore_norm(const cqr_problem *problem, cqr_result *result,
+                                  error_record *error)
 {
     const pencil *pair = &problem->pair;
     const int64_t n = problem->n;

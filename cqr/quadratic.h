@@ -7,13 +7,14 @@
 #ifndef CQR_QUADRATIC_H
 #define CQR_QUADRATIC_H
 
-#include "cqr/result.h"
+#include "cqr/certificate/result.h"
 
 /* The same problem with that weight, which the arena owns; NULL if its own norm is as good. */
-fault_code quadratic_equilibrate(arena *owner, cqr_problem *problem, cqr_problem **equilibrated,
-                                 fault *error);
+error_code quadratic_equilibrate(arena *owner, cqr_problem *problem, cqr_problem **equilibrated,
+                                 error_record *error);
 
 /* Restates that problem's result in the norm of the original one. */
-fault_code quadratic_restore_norm(const cqr_problem *problem, cqr_result *result, fault *error);
+error_code quadratic_restore_norm(const cqr_problem *problem, cqr_result *result,
+                                  error_record *error);
 
 #endif

@@ -3,15 +3,15 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "cqr/placement.h"
+#include "cqr/context/device_choice.h"
 #include "cqr/quadratic.h"
-#include "cqr/result.h"
-#include "kernels/support.h"
+#include "cqr/solve.h"
+#include "kernels/base/threads.h"
 
 enum {
     /* Up to these orders, all eigenvectors cost less than a subspace, and so does the full block.
      */
-    WHOLE_ORDER = 64,
+    FULL_SPECTRUM_ORDER = 64,
     FULL_BLOCK_ORDER = 32,
     SPARSE_FALLBACK_ORDER =
         4096, /* up to here, a sparse H that defeats the subspace is made dense */
@@ -24,10 +24,10 @@ enum {
 typedef struct {
     cqr_problem *problem;
     const cqr_options *options;
-    monitor *watch;
+    progress_monitor *monitor;
     const solve_head_start *head_start;
     cqr_result *result;
-    bool on_gpu, uses_admm, full_block, whole;
+    bool on_gpu, uses_admm, full_block, full_spectrum;
     bool componentwise;    /* whether the shift-and-invert method has been called for */
     bool repeated_on_host; /* and has given the result */
     bool complete;         /* whether the model holds the whole answer */
@@ -46,22 +46,25 @@ static void end_phase(solve_run *run, solve_phase phase)
 }
 
 /* Keeps the problem's reduction if it suits this solve, and otherwise opens another. */
-static fault_code open_reduction(solve_run *run, bool whole, fault *error)
+static error_code open_reduction(solve_run *run, bool full_spectrum, error_record *error)
 {
-    if (whole || run->full_block || run->on_gpu)
+    if (full_spectrum || run->full_block || run->on_gpu)
         TRY(problem_standardize(run->problem, error));
-    reduction *reduced = &run->problem->reduced;
+    reduction *reduced = run->problem->reduced;
     const bool wants_small_block = run->uses_admm && !run->admm.ran && !run->full_block;
     const bool suits =
-        reduced->device && (reduced->device != &reduced->cpu) == run->on_gpu &&
-        (reduced->whole
-             ? whole || !wants_small_block
-             : !whole && reduced->vectors == compressor_vectors(&run->problem->pair,
-                                                                reduced->device, run->options));
+        reduced && (reduced->device != &reduced->cpu) == run->on_gpu &&
+        (reduced->full_spectrum
+             ? full_spectrum || !wants_small_block
+             : !full_spectrum &&
+                   reduced->vectors ==
+                       compressor_vectors(&run->problem->pair, reduced->device, run->options));
     /* A kept factor would take device memory from the full block. */
-    if (!suits || (run->full_block && !reduced->whole && reduced->H.has_factored)) {
+    if (!suits || (run->full_block && !reduced->full_spectrum && reduced->H.has_factored)) {
         problem_drop_reduction(run->problem);
-        TRY(reduction_open(&run->problem->pair, run->on_gpu, whole, run->options, reduced, error));
+        TRY(reduction_open(&run->problem->pair, run->on_gpu, full_spectrum, run->options,
+                           &run->problem->reduced, error));
+        reduced = run->problem->reduced;
     }
     reduced->H.products = reduced->H.factorizations = 0;
     if (run->head_start && run->head_start->eigenvalues && !reduced->eigenvalues) {
@@ -73,14 +76,14 @@ static fault_code open_reduction(solve_run *run, bool whole, fault *error)
     return OK;
 }
 
-static fault_code admm_on_full_block(solve_run *run, fault *error)
+static error_code admm_on_full_block(solve_run *run, error_record *error)
 {
     cqr_problem *problem = run->problem;
-    backend *device = problem->reduced.device;
+    backend *device = problem->reduced->device;
     relaxation_data data = {.n = problem->n,
                             .gradient = problem->standard_g,
-                            .penalty = problem->penalty,
-                            .on_backend = problem->reduced.H.dense,
+                            .regularizer = problem->regularizer,
+                            .on_backend = problem->reduced->H.dense,
                             .placement = PLACE_ON_BACKEND};
     if (data.on_backend.rows == 0) {
         const double *entries = NULL;
@@ -94,50 +97,50 @@ static fault_code admm_on_full_block(solve_run *run, fault *error)
     }
     relaxation_scales scales;
     TRY(scales_estimate(problem, &scales, error));
-    TRY(relaxation_solve(&data, scales, device, run->watch, &run->admm, error));
+    TRY(relaxation_solve(&data, scales, device, run->monitor, &run->admm, error));
     arena_release(&run->scratch);
     return OK;
 }
 
-static fault_code admm_on_subspace(solve_run *run, fault *error)
+static error_code admm_on_subspace(solve_run *run, error_record *error)
 {
     const spectral_model *model = &run->model;
     const relaxation_data data = {.n = model->size,
                                   .gradient = model->gradient,
-                                  .penalty = model->penalty,
+                                  .regularizer = model->regularizer,
                                   .diagonal = model->eigenvalues};
     relaxation_scales scales;
     TRY(scales_of_model(model, &scales, error));
     /* The device's plan has no room for a block, and one this small is quicker on the host. */
-    return relaxation_solve(&data, scales, &run->problem->reduced.cpu, run->watch, &run->admm,
+    return relaxation_solve(&data, scales, &run->problem->reduced->cpu, run->monitor, &run->admm,
                             error);
 }
 
-static fault_code reduce(solve_run *run, fault *error)
+static error_code reduce(solve_run *run, error_record *error)
 {
     cqr_problem *problem = run->problem;
     const reduction_request request = {problem->g, problem->standard_g, problem->gradient_version,
-                                       problem->penalty, run->componentwise};
-    return reduction_model(&problem->reduced, request, run->watch, &run->model, &run->complete,
+                                       problem->regularizer, run->componentwise};
+    return reduction_model(problem->reduced, request, run->monitor, &run->model, &run->complete,
                            error);
 }
 
 /* Where no small subspace holds the answer, polish and extraction get all the eigenvectors. */
-static fault_code expand_if_incomplete(solve_run *run, fault *error)
+static error_code expand_if_incomplete(solve_run *run, error_record *error)
 {
     const cqr_problem *problem = run->problem;
     const bool can_expand =
         problem->pair.standard->kind == MATRIX_DENSE ||
         (problem->pair.H->kind == MATRIX_SPARSE && problem->n <= SPARSE_FALLBACK_ORDER);
-    if (run->complete || run->watch->stopped || !can_expand ||
-        (problem->reduced.uses_inverted && !problem->reduced.inverted->null_space_is_too_large))
+    if (run->complete || run->monitor->stopped || !can_expand ||
+        (problem->reduced->uses_inverted && !problem->reduced->inverted->null_space_is_too_large))
         return OK;
     options_say(run->options, false, "no small subspace holds the answer: taking all eigenvectors");
     TRY(open_reduction(run, true, error));
     return reduce(run, error);
 }
 
-static fault_code polish_and_extract(solve_run *run, fault *error)
+static error_code polish_and_extract(solve_run *run, error_record *error)
 {
     const bool polish = !run->admm.ran || run->options->polish == POLISH_ON;
     const model_request request = {run->admm.ran ? run->admm.multiplier : NAN, polish,
@@ -154,14 +157,14 @@ static void declare_unbounded(cqr_result *result, const char *because)
     result->summary.message = because;
 }
 
-static fault_code conclude(solve_run *run, fault *error)
+static error_code conclude(solve_run *run, error_record *error)
 {
     cqr_summary *summary = &run->result->summary;
     const bool negative = run->model.eigenvalues[0] < -run->model.resolution;
     /* A null vector proves nothing if the subspace is unfinished, or H is known to be definite. */
-    const floor_proof proof = reduction_proof(&run->problem->reduced);
-    const bool singular = !run->watch->stopped && run->model.noise == 0 &&
-                          !(proof.kind == BY_DOMINANCE && proof.floor > 0);
+    const lambda_min_proof proof = reduction_proof(run->problem->reduced);
+    const bool singular = !run->monitor->stopped && run->model.noise == 0 &&
+                          !(proof.kind == BY_DOMINANCE && proof.lambda_min_bound > 0);
     if (run->solution.unbounded && (negative || singular)) {
         declare_unbounded(
             run->result,
@@ -171,7 +174,7 @@ static fault_code conclude(solve_run *run, fault *error)
         return OK;
     }
     run->result->rests_on_null_space =
-        regularizer_is_zero(run->problem->penalty) && run->solution.sets[0].nullity > 0;
+        regularizer_is_zero(run->problem->regularizer) && run->solution.sets[0].nullity > 0;
     TRY(certify(run->problem, &run->model, &run->solution, run->options, run->result, error));
     summary->tight = run->solution.tight;
     if (!summary->polished)
@@ -182,7 +185,7 @@ static fault_code conclude(solve_run *run, fault *error)
     return OK;
 }
 
-static fault_code extract_and_certify(solve_run *run, fault *error)
+static error_code extract_and_certify(solve_run *run, error_record *error)
 {
     end_phase(run, PHASE_REDUCE);
     TRY(polish_and_extract(run, error));
@@ -197,20 +200,20 @@ static fault_code extract_and_certify(solve_run *run, fault *error)
 static bool needs_componentwise(const solve_run *run)
 {
     const cqr_summary *summary = &run->result->summary;
-    if (summary->status != CQR_UNCERTIFIED || run->problem->reduced.uses_inverted ||
-        run->watch->stopped || !summary->polished || run->model.noise > 0)
+    if (summary->status != CQR_UNCERTIFIED || run->problem->reduced->uses_inverted ||
+        run->monitor->stopped || !summary->polished || run->model.noise > 0)
         return false;
     return run->options->proof != PROOF_NONE ||
            rounding_hides_decrease(&run->model, &run->solution);
 }
 
 /* Solves again by the shift-and-invert method, and keeps the better of the two results. */
-static fault_code repeat_componentwise(solve_run *run, fault *error)
+static error_code repeat_componentwise(solve_run *run, error_record *error)
 {
     cqr_result *first = run->result, *second = result_create(run->problem, error);
     if (!second)
-        return FAULT_MEMORY;
-    fault cause = {0};
+        return ERROR_MEMORY;
+    error_record cause = {0};
     memcpy(second->seconds, first->seconds, sizeof first->seconds);
     run->result = second;
     run->componentwise = true;
@@ -225,14 +228,14 @@ static fault_code repeat_componentwise(solve_run *run, fault *error)
     run->repeated_on_host = better;
     run->result = better ? second : first;
     cqr_result_free(better ? first : second);
-    if (cause.code == OK || cause.code == FAULT_NUMERICAL || cause.code == FAULT_MEMORY)
+    if (cause.code == OK || cause.code == ERROR_NUMERICAL || cause.code == ERROR_MEMORY)
         return OK;
     return FAIL(error, cause.code, "%s", cause.message);
 }
 
-static fault_code run_pipeline(solve_run *run, fault *error)
+static error_code run_pipeline(solve_run *run, error_record *error)
 {
-    TRY(open_reduction(run, run->whole, error));
+    TRY(open_reduction(run, run->full_spectrum, error));
     end_phase(run, PHASE_REDUCE);
     if (run->full_block)
         TRY(admm_on_full_block(run, error));
@@ -249,7 +252,7 @@ static fault_code run_pipeline(solve_run *run, fault *error)
 
 static void record_what_ran(const solve_run *run)
 {
-    const reduction *reduced = &run->problem->reduced;
+    const reduction *reduced = run->problem->reduced;
     const backend *device = run->repeated_on_host                        ? &reduced->cpu
                             : run->head_start && run->head_start->device ? run->head_start->device
                                                                          : reduced->device;
@@ -265,19 +268,19 @@ static void record_what_ran(const solve_run *run)
     result->summary.noise = reduced->H.noise > 0 ? reduced->H.noise : 0;
 }
 
-static fault_code attempt(solve_run run, cqr_result **result, fault *error)
+static error_code attempt(solve_run run, cqr_result **result, error_record *error)
 {
     cqr_problem *problem = run.problem;
     cqr_result_free(*result);
     run.result = *result = result_create(problem, error);
     if (!run.result)
-        return FAULT_MEMORY;
-    if (regularizer_is_unbounded(problem->penalty)) {
+        return ERROR_MEMORY;
+    if (regularizer_is_unbounded(problem->regularizer)) {
         declare_unbounded(run.result, "sigma = 0 and beta < 0");
         return OK;
     }
     run.lap_started = clock_seconds();
-    const fault_code code = run_pipeline(&run, error);
+    const error_code code = run_pipeline(&run, error);
     *result = run.result;
     arena_release(&run.scratch);
     if (code == OK)
@@ -288,8 +291,8 @@ static fault_code attempt(solve_run run, cqr_result **result, fault *error)
 }
 
 /* Replaces the bound by the verifier's, which holds despite rounding. */
-static fault_code make_rigorous(const cqr_problem *problem, const cqr_options *options,
-                                cqr_result *result, fault *error)
+static error_code make_rigorous(const cqr_problem *problem, const cqr_options *options,
+                                cqr_result *result, error_record *error)
 {
     cqr_error cause;
     cqr_verdict verdict;
@@ -298,7 +301,7 @@ static fault_code make_rigorous(const cqr_problem *problem, const cqr_options *o
                          cqr_verify(problem, text, options, &verdict, &cause) == CQR_OK;
     cqr_text_free(text);
     if (!checked)
-        return FAIL(error, (fault_code)cause.code, "%s", cause.message);
+        return FAIL(error, (error_code)cause.code, "%s", cause.message);
     if (verdict.accepted) {
         result->summary.lower_bound = verdict.lower_bound;
         result->summary.certificate = "rigorous";
@@ -320,89 +323,93 @@ static int64_t gpu_threshold(const solve_run *run)
                                    : INT64_MAX;
 }
 
-static fault_code solve_where_best(solve_run run, cqr_result **result, fault *error)
+static error_code solve_where_best(solve_run run, cqr_result **result, error_record *error)
 {
     const cqr_options *options = run.options;
     run.on_gpu =
-        !run.head_start && placement_wants_gpu(options, run.problem->n, gpu_threshold(&run));
-    const fault_code code = attempt(run, result, error);
+        !run.head_start && device_choice_wants_gpu(options, run.problem->n, gpu_threshold(&run));
+    const error_code code = attempt(run, result, error);
     if (!run.on_gpu || options->device != DEVICE_AUTO)
         return code;
     const bool should_certify =
-        !run.watch->stopped && options->polish == POLISH_ON && options->proof != PROOF_NONE;
+        !run.monitor->stopped && options->polish == POLISH_ON && options->proof != PROOF_NONE;
     if (code == OK && (*result)->summary.status == CQR_UNCERTIFIED && should_certify)
-        fault_record(error, FAULT_DEVICE, "the GPU's answer did not certify");
-    if (!placement_falls_back(options, error))
+        error_set(error, ERROR_DEVICE, "the GPU's answer did not certify");
+    if (!device_choice_falls_back(options, error))
         return code;
     run.on_gpu = false;
     return attempt(run, result, error);
 }
 
-static solve_run plan(cqr_problem *problem, monitor *watch, const solve_head_start *head_start)
+static solve_run plan(cqr_problem *problem, progress_monitor *monitor,
+                      const solve_head_start *head_start)
 {
-    const cqr_options *options = watch->options;
+    const cqr_options *options = monitor->options;
     solve_run run = {
-        .problem = problem, .options = options, .watch = watch, .head_start = head_start};
+        .problem = problem, .options = options, .monitor = monitor, .head_start = head_start};
     run.admm = head_start ? head_start->admm : run.admm;
     /* Without a regularizer there are no moments of the radius, and so no relaxation to solve. */
-    run.uses_admm = options->method != METHOD_DIRECT && !regularizer_is_zero(problem->penalty);
+    run.uses_admm = options->method != METHOD_DIRECT && !regularizer_is_zero(problem->regularizer);
     const bool admm_ahead = run.uses_admm && !run.admm.ran, off = options->subspace == SUBSPACE_OFF;
     run.full_block = admm_ahead && (off || problem->n <= FULL_BLOCK_ORDER);
-    run.whole = problem->n <= (admm_ahead && !run.full_block ? FULL_BLOCK_ORDER : WHOLE_ORDER) ||
-                (off && !run.uses_admm) || (head_start && head_start->eigenvalues);
-    run.full_block |= admm_ahead && run.whole;
+    run.full_spectrum =
+        problem->n <= (admm_ahead && !run.full_block ? FULL_BLOCK_ORDER : FULL_SPECTRUM_ORDER) ||
+        (off && !run.uses_admm) || (head_start && head_start->eigenvalues);
+    run.full_block |= admm_ahead && run.full_spectrum;
     return run;
 }
 
 /* See quadratic.h. */
-static fault_code repeat_equilibrated(arena *scratch, cqr_problem *problem, monitor *watch,
-                                      cqr_result **result, fault *error)
+static error_code repeat_equilibrated(arena *scratch, cqr_problem *problem,
+                                      progress_monitor *monitor, cqr_result **result,
+                                      error_record *error)
 {
     cqr_problem *equilibrated = NULL;
     TRY(quadratic_equilibrate(scratch, problem, &equilibrated, error));
     if (!equilibrated)
         return OK;
-    TRY(solve_where_best(plan(equilibrated, watch, NULL), result, error));
+    TRY(solve_where_best(plan(equilibrated, monitor, NULL), result, error));
     return quadratic_restore_norm(problem, *result, error);
 }
 
-static fault_code solve_and_confirm(solve_run run, cqr_result **result, fault *error)
+static error_code solve_and_confirm(solve_run run, cqr_result **result, error_record *error)
 {
     TRY(solve_where_best(run, result, error));
     const cqr_summary *summary = &(*result)->summary;
-    const bool in_doubt =
-        (*result)->rests_on_null_space || (summary->status == CQR_UNCERTIFIED &&
-                                           run.options->proof != PROOF_NONE && !run.watch->stopped);
-    if (regularizer_is_zero(run.problem->penalty) && in_doubt && summary->noise == 0) {
+    const bool in_doubt = (*result)->rests_on_null_space ||
+                          (summary->status == CQR_UNCERTIFIED && run.options->proof != PROOF_NONE &&
+                           !run.monitor->stopped);
+    if (regularizer_is_zero(run.problem->regularizer) && in_doubt && summary->noise == 0) {
         arena scratch = {0};
-        const fault_code code =
-            repeat_equilibrated(&scratch, run.problem, run.watch, result, error);
+        const error_code code =
+            repeat_equilibrated(&scratch, run.problem, run.monitor, result, error);
         arena_release(&scratch);
         TRY(code);
     }
     if (run.options->proof == PROOF_RIGOROUS && (*result)->summary.status == CQR_OPTIMAL)
         TRY(make_rigorous(run.problem, run.options, *result, error));
-    result_explain(*result, run.watch, run.problem->f0);
+    result_explain(*result, run.monitor, run.problem->f0);
     return OK;
 }
 
-fault_code solve(cqr_problem *problem, monitor *watch, const solve_head_start *head_start,
-                 cqr_result **result, fault *error)
+error_code solve(cqr_problem *problem, progress_monitor *monitor,
+                 const solve_head_start *head_start, cqr_result **result, error_record *error)
 {
-    const cqr_options *options = watch->options;
+    const cqr_options *options = monitor->options;
     const double started = clock_seconds();
-    const solve_run run = plan(problem, watch, head_start);
+    const solve_run run = plan(problem, monitor, head_start);
     *result = NULL;
     if (problem->pair.H->kind == MATRIX_OPERATOR &&
-        (options->proof == PROOF_RIGOROUS || (options->proof == PROOF_NUMERICAL && !run.whole)))
+        (options->proof == PROOF_RIGOROUS ||
+         (options->proof == PROOF_NUMERICAL && !run.full_spectrum)))
         return FAIL(
-            error, FAULT_INPUT,
+            error, ERROR_INPUT,
             "products with H give only a probabilistic proof: a stronger one needs its entries");
 
     const int threads = limit_threads((int)options->threads);
-    if (problem->pair.standard->kind == MATRIX_DENSE || problem->n <= WHOLE_ORDER)
+    if (problem->pair.standard->kind == MATRIX_DENSE || problem->n <= FULL_SPECTRUM_ORDER)
         limit_threads_for_order(problem->n);
-    const fault_code code = solve_and_confirm(run, result, error);
+    const error_code code = solve_and_confirm(run, result, error);
     limit_threads(threads);
     if (code == OK) {
         (*result)->seconds[PHASE_VALIDATE] = problem->setup_seconds;
@@ -415,19 +422,19 @@ fault_code solve(cqr_problem *problem, monitor *watch, const solve_head_start *h
     return code;
 }
 
-static fault_code solve_alone(cqr_problem *problem, const cqr_options *options, cqr_result **result,
-                              fault *error)
+static error_code solve_alone(cqr_problem *problem, const cqr_options *options, cqr_result **result,
+                              error_record *error)
 {
     REQUIRE(result, error);
     *result = NULL;
     REQUIRE(problem, error);
-    monitor watch = monitor_start(options_or_defaults(options));
-    return solve(problem, &watch, NULL, result, error);
+    progress_monitor monitor = monitor_start(options_or_defaults(options));
+    return solve(problem, &monitor, NULL, result, error);
 }
 
 cqr_code cqr_solve(cqr_problem *problem, const cqr_options *options, cqr_result **result,
                    cqr_error *error)
 {
-    fault cause = {0};
+    error_record cause = {0};
     return publish(solve_alone(problem, options, result, &cause), &cause, error);
 }

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "kernels/support.h"
+#include "kernels/base/vector.h"
 
 /* A projection may err by this fraction of the last residual without misleading the acceleration.
  */
@@ -19,8 +19,8 @@ static int choose_memory(const standard_form *form, bool long_memory)
     return (int)min_index(max_index(cached, ANDERSON_MEMORY), ANDERSON_LONGEST_MEMORY);
 }
 
-static fault_code create_large_blocks(arena *owner, backend *device, int slots, admm_state *state,
-                                      fault *error)
+static error_code create_large_blocks(arena *owner, backend *device, int slots, admm_state *state,
+                                      error_record *error)
 {
     const standard_form *form = &state->form;
     double bytes = 0;
@@ -41,37 +41,37 @@ static fault_code create_large_blocks(arena *owner, backend *device, int slots, 
     return OK;
 }
 
-static fault_code create_vectors(arena *owner, int memory, admm_state *state, fault *error)
+static error_code create_vectors(arena *owner, int memory, admm_state *state, error_record *error)
 {
     const standard_form *form = &state->form;
     int64_t residual_size = form->host_size;
     for (int64_t k = 0; k < state->large_count; k++)
         residual_size += state->large[k].buckets;
     state->w = NEW(owner, double, form->size);
-    state->mix = NEW(owner, double, form->size);
+    state->accelerated = NEW(owner, double, form->size);
     state->projected = NEW(owner, double, form->size);
     state->scratch = NEW(owner, double, form->size);
     state->y = NEW(owner, double, form->constraints);
     state->y_change = NEW(owner, double, form->constraints);
     state->violation = NEW(owner, double, form->constraints);
     state->residual = NEW(owner, double, residual_size);
-    state->images = NEW(owner, double, (form->host_size + form->constraints) * (memory + 1));
+    state->history = NEW(owner, double, (form->host_size + form->constraints) * (memory + 1));
     return anderson_create(owner, residual_size, memory, &state->accelerator, error);
 }
 
-static fault_code factor_gram(arena *owner, admm_state *state, fault *error)
+static error_code factor_gram(arena *owner, admm_state *state, error_record *error)
 {
     bool definite = false;
     TRY(sparse_cholesky_analyze_gram(owner, &state->form.A_transposed, &state->gram, error));
     TRY(sparse_cholesky_factor(state->gram, GRAM_REGULARIZATION, NULL, &definite, error));
-    return definite ? OK : FAIL(error, FAULT_NUMERICAL, "the constraints' Gram matrix overflowed");
+    return definite ? OK : FAIL(error, ERROR_NUMERICAL, "the constraints' Gram matrix overflowed");
 }
 
-fault_code admm_create(arena *owner, backend *device, const sdp_problem *problem,
-                       const sdp_settings *settings, admm_state *state, fault *error)
+error_code admm_create(arena *owner, backend *device, const sdp_problem *problem,
+                       const sdp_settings *settings, admm_state *state, error_record *error)
 {
     *state = (admm_state){0};
-    TRY(form_build(owner, problem, settings->equilibrate, &state->form, error));
+    TRY(standard_form_build(owner, problem, settings->equilibrate, &state->form, error));
     TRY(factor_gram(owner, state, error));
     TRY(cone_workspace_create(owner, &state->form, &state->cones, error));
     const int memory = choose_memory(&state->form, settings->long_memory);
@@ -87,37 +87,38 @@ void admm_form_iterate(admm_state *state)
     for (int64_t j = 0; j < form->size; j++)
         state->w[j] = state->step * (state->w[j] - form->c[j]);
     for (int64_t j = 0; j < form->host_size; j++) /* the back end adds its own part of U */
-        state->w[j] += state->mix[j];
+        state->w[j] += state->accelerated[j];
 }
 
-static fault_code project_small_blocks(admm_state *state, fault *error)
+static error_code project_small_blocks(admm_state *state, error_record *error)
 {
     for (int64_t b = 0; b < state->form.block_count; b++) {
-        const form_block *block = &state->form.blocks[b];
+        const cone_block *block = &state->form.blocks[b];
         if (!block->on_backend && block->shape.placement != PLACE_IN_LOCKSTEP)
             TRY(cone_project(block, state->w, state->projected, &state->cones, error));
     }
     return OK;
 }
 
-static void account_for_unseen_entries(admm_state *state, const form_block *block, double squares)
+static void account_for_unseen_entries(admm_state *state, const cone_block *block, double squares)
 {
     double inverse_scale = 0;
     for (int64_t i = 0; i < block->shape.order; i++)
         inverse_scale += 1 / (block->scale[i] * block->scale[i] * (double)block->shape.order);
     for (int64_t j = block->first; j < block->first + block->count; j++)
-        squares -= (state->projected[j] - state->mix[j]) * (state->projected[j] - state->mix[j]);
+        squares -= (state->projected[j] - state->accelerated[j]) *
+                   (state->projected[j] - state->accelerated[j]);
     state->unseen_change += fmax(squares, 0);
     state->unseen_residual += fmax(squares, 0) * inverse_scale * inverse_scale;
 }
 
-static fault_code project_large_blocks(admm_state *state, fault *error)
+static error_code project_large_blocks(admm_state *state, error_record *error)
 {
     projection_request request = {.step = state->step,
                                   .accuracy = PROJECTION_ACCURACY * state->residual_norm,
                                   .slot = state->accelerator.slot,
                                   .w = state->w,
-                                  .mix = state->mix,
+                                  .accelerated = state->accelerated,
                                   .projected = state->projected,
                                   .sketch = state->residual + state->form.host_size};
     request.wants_size = step_wants_size(&state->control);
@@ -136,11 +137,11 @@ static fault_code project_large_blocks(admm_state *state, fault *error)
     return OK;
 }
 
-static fault_code enforce_equalities(admm_state *state, fault *error)
+static error_code enforce_equalities(admm_state *state, error_record *error)
 {
     const standard_form *form = &state->form;
     csr_product(&form->A, state->projected, state->violation);
-    csr_product(&form->A, state->mix, state->y_change);
+    csr_product(&form->A, state->accelerated, state->y_change);
     for (int64_t i = 0; i < form->constraints; i++) {
         const double reached = state->violation[i];
         state->violation[i] = form->b[i] - reached;
@@ -162,7 +163,7 @@ static void form_residual(admm_state *state)
         sketch += state->large[k].buckets;
     }
     for (int64_t j = 0; j < form->size; j++)
-        state->scratch[j] += state->projected[j] - state->mix[j];
+        state->scratch[j] += state->projected[j] - state->accelerated[j];
     copy_doubles(form->host_size, state->scratch, state->residual);
     state->residual_norm =
         sqrt(host_dot(form->size, state->scratch, state->scratch) + state->unseen_change);
@@ -178,7 +179,7 @@ static void measure(admm_state *state)
         primal += violation * violation;
     }
     for (int64_t j = 0; j < form->size; j++) {
-        const double change = (state->projected[j] - state->mix[j]) / form->column_scale[j];
+        const double change = (state->projected[j] - state->accelerated[j]) / form->column_scale[j];
         dual += change * change;
     }
     progress->iteration++;
@@ -197,7 +198,7 @@ static void measure(admm_state *state)
                     (1 + fabs(progress->primal_objective) + fabs(progress->dual_objective));
 }
 
-fault_code admm_evaluate(admm_state *state, fault *error)
+error_code admm_evaluate(admm_state *state, error_record *error)
 {
     TRY(project_large_blocks(state, error));
     TRY(project_small_blocks(state, error));
@@ -206,39 +207,41 @@ fault_code admm_evaluate(admm_state *state, fault *error)
     measure(state);
     return isfinite(state->residual_norm)
                ? OK
-               : FAIL(error, FAULT_NUMERICAL, "the ADMM iterate overflowed");
+               : FAIL(error, ERROR_NUMERICAL, "the ADMM iterate overflowed");
 }
 
 double admm_change_norm(const admm_state *state)
 {
     double squares = state->unseen_change;
     for (int64_t j = 0; j < state->form.size; j++)
-        squares += (state->projected[j] - state->mix[j]) * (state->projected[j] - state->mix[j]);
+        squares += (state->projected[j] - state->accelerated[j]) *
+                   (state->projected[j] - state->accelerated[j]);
     return sqrt(squares);
 }
 
-static void store_image(admm_state *state)
+static void store_in_history(admm_state *state)
 {
     const standard_form *form = &state->form;
-    double *image = state->images + state->accelerator.slot * (form->host_size + form->constraints);
+    double *image =
+        state->history + state->accelerator.slot * (form->host_size + form->constraints);
     copy_doubles(form->host_size, state->projected, image);
     for (int64_t i = 0; i < form->constraints; i++)
         image[form->host_size + i] = state->y[i] + state->y_change[i];
 }
 
-static void mix_images(admm_state *state)
+static void combine_history(admm_state *state)
 {
     const int64_t host_size = state->form.host_size, constraints = state->form.constraints;
     const double *weights = state->accelerator.weights;
-    zero_doubles(host_size, state->mix);
+    zero_doubles(host_size, state->accelerated);
     zero_doubles(constraints, state->y);
     for (int slot = 0; slot < state->accelerator.slots; slot++) {
-        const double *image = state->images + slot * (host_size + constraints);
-        host_add_multiple(host_size, weights[slot], image, state->mix);
+        const double *image = state->history + slot * (host_size + constraints);
+        host_add_multiple(host_size, weights[slot], image, state->accelerated);
         host_add_multiple(constraints, weights[slot], image + host_size, state->y);
     }
     for (int64_t k = 0; k < state->large_count; k++)
-        large_block_mix(&state->large[k], weights);
+        large_block_accelerate(&state->large[k], weights);
 }
 
 void admm_advance(admm_state *state)
@@ -247,12 +250,12 @@ void admm_advance(admm_state *state)
     state->jumped = false;
     for (int64_t k = 0; k < state->large_count; k++)
         restart |= !large_block_remembers(&state->large[k]);
-    store_image(state);
+    store_in_history(state);
     if (restart)
         anderson_restart(&state->accelerator);
     else
         anderson_step(&state->accelerator, state->residual, state->residual_norm);
-    mix_images(state);
+    combine_history(state);
 }
 
 double admm_error(const sdp_progress *progress)

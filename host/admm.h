@@ -9,9 +9,9 @@
 #ifndef HOST_ADMM_H
 #define HOST_ADMM_H
 
-#include "host/cone.h"
 #include "host/large_block.h"
-#include "host/step.h"
+#include "host/psd_projection.h"
+#include "host/step_size.h"
 #include "kernels/cpu/sparse_cholesky.h"
 
 /* Added to the Gram matrix, whose diagonal is 1, so that redundant constraints do no harm. It
@@ -28,12 +28,12 @@ struct admm_state {
     step_control control;
     double step;
 
-    double *w, *mix, *projected, *scratch; /* laid out as x: w, U, u */
-    double *y, *y_change, *violation;      /* one a constraint; the violation is b - A u */
-    double *residual;                      /* of the fixed point: the host's part, then sketches */
-    double *images;                        /* Anderson's slots: the host's part of u, then y */
-    bool *confines;                        /* one a constraint, or NULL: see face.h */
-    bool jumped; /* the iterate has been moved, so that the acceleration must start again */
+    double *w, *accelerated, *projected, *scratch; /* laid out as x: w, U, u */
+    double *y, *y_change, *violation;              /* one a constraint; the violation is b - A u */
+    double *residual; /* of the fixed point: the host's part, then sketches */
+    double *history;  /* Anderson's slots: the host's part of u, then y */
+    bool *confines;   /* one a constraint, or NULL: see face.h */
+    bool jumped;      /* the iterate has been moved, so that the acceleration must start again */
     double residual_norm;
     double unseen_change;   /* squared norm of u - U outside x, in our scale */
     double unseen_residual; /* the same, estimated in the user's scale for the dual */
@@ -42,13 +42,13 @@ struct admm_state {
     sdp_progress progress;
 };
 
-fault_code admm_create(arena *owner, backend *device, const sdp_problem *problem,
-                       const sdp_settings *settings, admm_state *state, fault *error);
+error_code admm_create(arena *owner, backend *device, const sdp_problem *problem,
+                       const sdp_settings *settings, admm_state *state, error_record *error);
 
 /* A step is these three calls in turn. Between the first two, the caller projects any block that is
  * placed in lockstep. Between the last two, state->progress describes the point (u, y). */
 void admm_form_iterate(admm_state *state);
-fault_code admm_evaluate(admm_state *state, fault *error);
+error_code admm_evaluate(admm_state *state, error_record *error);
 void admm_advance(admm_state *state);
 
 /* The norm of u - U. */

@@ -5,7 +5,7 @@
 #include <lapacke.h>
 #include <math.h>
 
-#include "kernels/support.h"
+#include "kernels/base/vector.h"
 
 /* A mixed point is kept unless its residual exceeds the one before by this factor. */
 static const double SAFEGUARD = 2;
@@ -13,8 +13,8 @@ static const double SAFEGUARD = 2;
  * bounds the weights where the residual hardly changes, as it does on an infeasible problem. */
 static const double DIFFERENCE_REGULARIZATION = 1e-10, RESIDUAL_REGULARIZATION = 1e-8;
 
-fault_code anderson_create(arena *owner, int64_t size, int memory, anderson *accelerator,
-                           fault *error)
+error_code anderson_create(arena *owner, int64_t size, int memory, anderson *accelerator,
+                           error_record *error)
 {
     const int64_t square = (int64_t)memory * memory;
     *accelerator = (anderson){.size = size,
@@ -73,7 +73,7 @@ static void record_difference(anderson *accelerator, const double *residual)
     accelerator->next = (column + 1) % accelerator->memory;
 }
 
-static void mix(anderson *accelerator, const double *residual, double norm)
+static void solve_for_weights(anderson *accelerator, const double *residual, double norm)
 {
     const int k = accelerator->kept;
     double *normal = accelerator->normal, step[ANDERSON_LONGEST_MEMORY];
@@ -106,7 +106,7 @@ void anderson_step(anderson *accelerator, const double *residual, double norm)
     choose_slot(accelerator, accelerator->slot);
     if (accelerator->kept > 0) {
         record_difference(accelerator, residual);
-        mix(accelerator, residual, norm);
+        solve_for_weights(accelerator, residual, norm);
     }
     copy_doubles(accelerator->size, residual, accelerator->previous);
     accelerator->previous_norm = norm;

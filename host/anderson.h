@@ -5,7 +5,7 @@
 #ifndef HOST_ANDERSON_H
 #define HOST_ANDERSON_H
 
-#include "kernels/arena.h"
+#include "kernels/base/arena.h"
 
 enum { ANDERSON_MEMORY = 10, ANDERSON_LONGEST_MEMORY = 50 };
 
@@ -23,8 +23,8 @@ typedef struct {
     double *weights;       /* the next point is this mix of the slots */
 } anderson;
 
-fault_code anderson_create(arena *owner, int64_t size, int memory, anderson *accelerator,
-                           fault *error);
+error_code anderson_create(arena *owner, int64_t size, int memory, anderson *accelerator,
+                           error_record *error);
 
 /* Sets the weights and moves on to the next slot. If mixing has made the residual grow, the weights
  * lead back to the last plain image. */

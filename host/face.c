@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "kernels/support.h"
+#include "kernels/base/vector.h"
 
 /* With the multiplier at t times the cost, the gap that remains is of the order of 1/t, and the
  * projection's rounding errors of t times the unit roundoff. */
@@ -22,8 +22,8 @@ typedef struct {
     double *value;
 } face_search;
 
-static fault_code prepare(arena *owner, const standard_form *form, face_search *search,
-                          fault *error)
+static error_code prepare(arena *owner, const standard_form *form, face_search *search,
+                          error_record *error)
 {
     int64_t order = 0;
     for (int64_t b = 0; b < form->block_count; b++)
@@ -34,7 +34,7 @@ static fault_code prepare(arena *owner, const standard_form *form, face_search *
                             NEW(owner, double, form->size)};
     TRY(arena_check(owner, error));
     for (int64_t b = 0, offset = 0; b < form->block_count; b++) {
-        const form_block *block = &form->blocks[b];
+        const cone_block *block = &form->blocks[b];
         for (int64_t k = 0; k < block->count; k++) {
             search->row[block->first + k] = offset + entry_row(block, k);
             search->column[block->first + k] = offset + entry_column(block, k);
@@ -80,8 +80,8 @@ static int64_t list_entries(face_search *search, const csr_matrix *A, int64_t i,
     return inside ? order : 0;
 }
 
-static fault_code factor_row(arena *scratch, face_search *search, const csr_matrix *A, int64_t i,
-                             double sign, bool *semidefinite, fault *error)
+static error_code factor_row(arena *scratch, face_search *search, const csr_matrix *A, int64_t i,
+                             double sign, bool *semidefinite, error_record *error)
 {
     const int64_t order = list_entries(search, A, i, sign);
     const triplets entries = {A->start[i + 1] - A->start[i], search->local_row,
@@ -96,7 +96,7 @@ static fault_code factor_row(arena *scratch, face_search *search, const csr_matr
     return sparse_cholesky_factor(cholesky, SEMIDEFINITE_SHIFT, NULL, semidefinite, error);
 }
 
-static fault_code search_rows(arena *scratch, admm_state *state, double push, fault *error)
+static error_code search_rows(arena *scratch, admm_state *state, double push, error_record *error)
 {
     const standard_form *form = &state->form;
     face_search search;
@@ -106,7 +106,7 @@ static fault_code search_rows(arena *scratch, admm_state *state, double push, fa
         if (sign == 0)
             continue;
         arena factor = {0};
-        const fault_code code =
+        const error_code code =
             factor_row(&factor, &search, &form->A, i, sign, &state->confines[i], error);
         arena_release(&factor);
         TRY(code);
@@ -116,14 +116,15 @@ static fault_code search_rows(arena *scratch, admm_state *state, double push, fa
     return OK;
 }
 
-fault_code face_start_multipliers(arena *owner, admm_state *state, double tolerance, fault *error)
+error_code face_start_multipliers(arena *owner, admm_state *state, double tolerance,
+                                  error_record *error)
 {
     const standard_form *form = &state->form;
     const double push = fmin(fmax(PUSH_TIMES_TOLERANCE / tolerance, LEAST_PUSH), MOST_PUSH);
     state->confines = NEW(owner, bool, form->constraints);
     TRY(arena_check(owner, error));
     arena scratch = {0};
-    const fault_code code =
+    const error_code code =
         search_rows(&scratch, state, push * host_norm(form->size, form->c), error);
     arena_release(&scratch);
     return code;

@@ -11,7 +11,8 @@
 
 /* Sets state->confines, and moves those of their multipliers that are zero. No block may carry its
  * trace. */
-fault_code face_start_multipliers(arena *owner, admm_state *state, double tolerance, fault *error);
+error_code face_start_multipliers(arena *owner, admm_state *state, double tolerance,
+                                  error_record *error);
 
 /* To be called just before admm_advance(). */
 void face_push_multipliers(admm_state *state, double tolerance);

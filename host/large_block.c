@@ -2,9 +2,9 @@
 
 #include <math.h>
 
-#include "host/cone.h"
+#include "host/psd_projection.h"
+#include "kernels/base/vector.h"
 #include "kernels/sketch.h"
-#include "kernels/support.h"
 
 enum {
     /* With this many buckets, sketched inner products are good to a few percent. */
@@ -60,7 +60,7 @@ double sdp_block_bytes(backend *device, const sdp_block *block)
 /* The report: U and the change at the pattern, the change's sketch and squares, the terms of
  * the dense cost's inner product with U and with the change, and on request those of U's norm. */
 enum {
-    REPORT_MIX,
+    REPORT_ACCELERATED,
     REPORT_CHANGE,
     REPORT_SKETCH,
     REPORT_SQUARES,
@@ -93,19 +93,19 @@ static void allocate_on_backend(arena *owner, large_block *large, int64_t incomi
     large->solver = device->op->create_eigen(device, owner, n, 0);
     large->pattern =
         device->op->share_pattern(device, owner, large->block->positions, large->block->count);
-    large->mix = backend_matrix(device, owner, n, n);
+    large->accelerated = backend_matrix(device, owner, n, n);
     large->work = backend_matrix(device, owner, n, n);
     large->history = large->slot_columns > 0
                          ? backend_matrix(device, owner, n, large->slots * large->slot_columns)
                          : backend_matrix(device, owner, n * n, large->slots);
     large->incoming = backend_matrix(device, owner, incoming, 1);
     large->report = backend_matrix(device, owner, report_offset(large, REPORT_END), 1);
-    backend_scale(device, 0, large->mix, large->mix);
+    backend_scale(device, 0, large->accelerated, large->accelerated);
     backend_scale(device, 0, large->history, large->history);
 }
 
-fault_code large_block_create(arena *owner, backend *device, const form_block *block, int slots,
-                              large_block *large, fault *error)
+error_code large_block_create(arena *owner, backend *device, const cone_block *block, int slots,
+                              large_block *large, error_record *error)
 {
     const int64_t n = block->shape.order;
     const int64_t incoming = max_index(max_index(n, block->count), slots);
@@ -147,7 +147,7 @@ static view under_dense_cost(const large_block *large, view A)
 
 static view slot_matrix(const large_block *large, int slot)
 {
-    const int64_t n = large->mix.rows;
+    const int64_t n = large->accelerated.rows;
     return (view){large->history.array, slot * n * n, n, n, n};
 }
 
@@ -159,8 +159,8 @@ static view slot_factor(const large_block *large, int slot)
 static void assemble(large_block *large, const projection_request *request, view W)
 {
     backend *device = large->device;
-    const form_block *block = large->block;
-    device->op->combine_lower(device, 1, large->mix, 0, 0, W);
+    const cone_block *block = large->block;
+    device->op->combine_lower(device, 1, large->accelerated, 0, 0, W);
     if (block->shape.dense_cost.rows > 0)
         device->op->combine_lower(device, -request->step * block->shape.dense_scale,
                                   block->shape.dense_cost, 1, 0, under_dense_cost(large, W));
@@ -173,7 +173,7 @@ static void assemble(large_block *large, const projection_request *request, view
 static bool split_spectrum(large_block *large, const projection_request *request, index_range known,
                            bool from_top, index_range *kept)
 {
-    const form_block *block = large->block;
+    const cone_block *block = large->block;
     const int64_t n = block->shape.order;
     const double *values = large->values + known.first;
     if (block->trace >= 0)
@@ -236,23 +236,24 @@ static void store_projection(large_block *large, const projection_request *reque
     if (large->slot_columns > 0) {
         large->slot_rank[large->slot] = large_block_remembers(large) ? large->factor.cols : 0;
         backend_scale(device, 1, large->factor, slot_factor(large, large->slot));
-        device->op->rank_update(device, 1, large->factor, -1, large->mix);
+        device->op->rank_update(device, 1, large->factor, -1, large->accelerated);
         return;
     }
     const view projection = slot_matrix(large, large->slot);
     if (from_negative_side) /* the projection is W plus its negative part */
         assemble(large, request, projection);
     device->op->rank_update(device, 1, large->factor, from_negative_side ? 1 : 0, projection);
-    device->op->combine_lower(device, 1, projection, -1, 0, large->mix);
+    device->op->combine_lower(device, 1, projection, -1, 0, large->accelerated);
 }
 
-static void report_mix(large_block *large, int entries_part, int cost_part)
+static void report_accelerated(large_block *large, int entries_part, int cost_part)
 {
     backend *device = large->device;
     const view cost = large->block->shape.dense_cost;
-    device->op->gather(device, large->pattern, large->mix, report_part(large, entries_part));
+    device->op->gather(device, large->pattern, large->accelerated,
+                       report_part(large, entries_part));
     if (cost.rows > 0)
-        device->op->inner_terms(device, cost, under_dense_cost(large, large->mix),
+        device->op->inner_terms(device, cost, under_dense_cost(large, large->accelerated),
                                 report_part(large, cost_part));
 }
 
@@ -267,11 +268,12 @@ static double sum_parts(const large_block *large, int first, int end)
 static void read_report(const large_block *large, const projection_request *request,
                         projection_report *report)
 {
-    const form_block *block = large->block;
-    const double *mix = large->staging, *change = mix + block->count;
+    const cone_block *block = large->block;
+    const double *accelerated = large->staging, *change = accelerated + block->count;
     for (int64_t k = 0; k < block->count; k++) {
-        request->mix[block->first + k] = large->entry_weight[k] * mix[k];
-        request->projected[block->first + k] = large->entry_weight[k] * (mix[k] + change[k]);
+        request->accelerated[block->first + k] = large->entry_weight[k] * accelerated[k];
+        request->projected[block->first + k] =
+            large->entry_weight[k] * (accelerated[k] + change[k]);
     }
     if (block->trace >= 0)
         request->projected[block->trace] =
@@ -283,19 +285,20 @@ static void read_report(const large_block *large, const projection_request *requ
     report->squared_size = request->wants_size ? sum_parts(large, REPORT_SIZE, REPORT_END) : 0;
 }
 
-fault_code large_block_project(large_block *large, const projection_request *request,
-                               projection_report *report, fault *error)
+error_code large_block_project(large_block *large, const projection_request *request,
+                               projection_report *report, error_record *error)
 {
     backend *device = large->device;
     const index_range kept = find_smaller_side(large, request);
     TRY(backend_check(device, error));
     form_factor(large, kept);
-    report_mix(large, REPORT_MIX, REPORT_COST);
+    report_accelerated(large, REPORT_ACCELERATED, REPORT_COST);
     if (request->wants_size)
-        device->op->inner_terms(device, large->mix, large->mix, report_part(large, REPORT_SIZE));
-    store_projection(large, request, kept.first == 0 && kept.count < large->mix.rows);
-    report_mix(large, REPORT_CHANGE, REPORT_COST_CHANGE);
-    device->op->sketch(device, large->mix, report_part(large, REPORT_SKETCH),
+        device->op->inner_terms(device, large->accelerated, large->accelerated,
+                                report_part(large, REPORT_SIZE));
+    store_projection(large, request, kept.first == 0 && kept.count < large->accelerated.rows);
+    report_accelerated(large, REPORT_CHANGE, REPORT_COST_CHANGE);
+    device->op->sketch(device, large->accelerated, report_part(large, REPORT_SKETCH),
                        report_part(large, REPORT_SQUARES));
     device->op->download(device, large->report, large->staging);
     TRY(backend_check(device, error));
@@ -309,23 +312,24 @@ void large_block_sketch_entries(const large_block *large, const double *x, doubl
         sketch[large->entry_bucket[k]] += large->entry_sign[k] * x[large->block->first + k];
 }
 
-void large_block_mix(large_block *large, const double *weights)
+void large_block_accelerate(large_block *large, const double *weights)
 {
     backend *device = large->device;
     if (large->slot_columns == 0) {
         const int64_t size = large->history.rows;
         device->op->product(device, false, 1, large->history, send(large, weights, large->slots), 0,
-                            (view){large->mix.array, 0, size, 1, size});
+                            (view){large->accelerated.array, 0, size, 1, size});
         return;
     }
-    device->op->rank_update(device, weights[large->slot], large->factor, 0, large->mix);
+    device->op->rank_update(device, weights[large->slot], large->factor, 0, large->accelerated);
     for (int slot = 0; slot < large->slots; slot++)
         if (slot != large->slot && weights[slot] != 0)
-            device->op->rank_update(device, weights[slot], slot_factor(large, slot), 1, large->mix);
+            device->op->rank_update(device, weights[slot], slot_factor(large, slot), 1,
+                                    large->accelerated);
 }
 
 void large_block_download(const large_block *large, double *projection, double *change)
 {
     large->device->op->download(large->device, slot_matrix(large, large->slot), projection);
-    large->device->op->download(large->device, large->mix, change);
+    large->device->op->download(large->device, large->accelerated, change);
 }

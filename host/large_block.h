@@ -6,19 +6,19 @@
 #define HOST_LARGE_BLOCK_H
 
 #include "host/anderson.h"
-#include "host/form.h"
+#include "host/standard_form.h"
 
 typedef struct {
-    const form_block *block;
+    const cone_block *block;
     backend *device;
     backend_eigen *solver;
     backend_pattern *pattern;
-    view mix;      /* U; between projecting and mixing, the projection minus U */
-    view work;     /* W, then its eigenvectors */
-    view history;  /* Anderson's slots: factors side by side, or one flattened matrix a column */
-    view incoming; /* a vector from the host */
-    view report;   /* vectors for the host, gathered so that they cross at once */
-    view factor;   /* of the latest projection, inside `work` */
+    view accelerated; /* U; between projecting and mixing, the projection minus U */
+    view work;        /* W, then its eigenvectors */
+    view history;     /* Anderson's slots: factors side by side, or one flattened matrix a column */
+    view incoming;    /* a vector from the host */
+    view report;      /* vectors for the host, gathered so that they cross at once */
+    view factor;      /* of the latest projection, inside `work` */
     int64_t slot_columns; /* the widest factor that a slot holds; 0 if slots are full matrices */
     int64_t slot_rank[ANDERSON_LONGEST_MEMORY + 1];
     int slots, slot; /* their number, and that of the latest projection */
@@ -32,8 +32,8 @@ typedef struct {
 typedef struct {
     double step, accuracy;
     int slot;
-    const double *w; /* laid out as x: S at the block's entries, and its trace's iterate */
-    double *mix;     /* laid out as x: receives U at the block's entries */
+    const double *w;     /* laid out as x: S at the block's entries, and its trace's iterate */
+    double *accelerated; /* laid out as x: receives U at the block's entries */
     double *projected;
     double *sketch; /* receives that of the projection minus U */
     bool wants_size;
@@ -48,11 +48,11 @@ typedef struct {
 /* What the block will take on the back end, or 0 if it stays on the host. */
 double large_block_bytes(backend *device, const sdp_block *block, int slots);
 
-fault_code large_block_create(arena *owner, backend *device, const form_block *block, int slots,
-                              large_block *large, fault *error);
+error_code large_block_create(arena *owner, backend *device, const cone_block *block, int slots,
+                              large_block *large, error_record *error);
 
-fault_code large_block_project(large_block *large, const projection_request *request,
-                               projection_report *report, fault *error);
+error_code large_block_project(large_block *large, const projection_request *request,
+                               projection_report *report, error_record *error);
 
 /* Adds the sketch of a sparse matrix, laid out as x, to the sketch. */
 void large_block_sketch_entries(const large_block *large, const double *x, double *sketch);
@@ -61,7 +61,7 @@ void large_block_sketch_entries(const large_block *large, const double *x, doubl
 bool large_block_remembers(const large_block *large);
 
 /* U = the weighted sum of the slots. */
-void large_block_mix(large_block *large, const double *weights);
+void large_block_accelerate(large_block *large, const double *weights);
 
 /* Lower triangles of the latest projection, and of it minus U. The slots must be full matrices. */
 void large_block_download(const large_block *large, double *projection, double *change);

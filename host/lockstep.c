@@ -1,7 +1,8 @@
 /* Runs the iteration on many small problems at once. Each keeps its own step and acceleration and
  * stops by itself; they share only the call that finds the eigenpairs of their first blocks. */
 #include "host/admm.h"
-#include "kernels/support.h"
+#include "kernels/base/threads.h"
+#include "kernels/base/vector.h"
 
 typedef struct {
     backend *device;
@@ -13,8 +14,8 @@ typedef struct {
     double *staging, *values;
 } lockstep;
 
-static fault_code prepare(arena *scratch, int64_t count, const sdp_problem *problems,
-                          const sdp_settings *settings, lockstep *group, fault *error)
+static error_code prepare(arena *scratch, int64_t count, const sdp_problem *problems,
+                          const sdp_settings *settings, lockstep *group, error_record *error)
 {
     backend *device = group->device;
     const int64_t n = group->order = problems[0].blocks[0].order;
@@ -36,7 +37,7 @@ static fault_code prepare(arena *scratch, int64_t count, const sdp_problem *prob
     return backend_check(device, error);
 }
 
-static fault_code find_eigenpairs(lockstep *group, fault *error)
+static error_code find_eigenpairs(lockstep *group, error_record *error)
 {
     backend *device = group->device;
     const int64_t n = group->order;
@@ -57,8 +58,8 @@ static fault_code find_eigenpairs(lockstep *group, fault *error)
 static bool finish_step(admm_state *state, const double *values, double *vectors,
                         const sdp_settings *settings, sdp_solution *solution)
 {
-    const form_block *block = &state->form.blocks[0];
-    fault breakdown = {0};
+    const cone_block *block = &state->form.blocks[0];
+    error_record breakdown = {0};
     if (first_not_finite(block->shape.order, values) >= 0)
         return false;
     cone_project_from_eigenpairs(block, values, vectors, state->w, state->projected, &state->cones);
@@ -93,9 +94,9 @@ static void finish_steps(lockstep *group, const sdp_settings *settings, sdp_solu
     group->active_count = kept;
 }
 
-fault_code sdp_solve_lockstep(arena *owner, backend *device, int64_t count,
+error_code sdp_solve_lockstep(arena *owner, backend *device, int64_t count,
                               const sdp_problem *problems, const sdp_settings *settings,
-                              sdp_solution *solutions, fault *error)
+                              sdp_solution *solutions, error_record *error)
 {
     for (int64_t k = 0; k < count; k++)
         solutions[k] = (sdp_solution){.status = SDP_STOPPED,
@@ -103,7 +104,7 @@ fault_code sdp_solve_lockstep(arena *owner, backend *device, int64_t count,
     TRY(arena_check(owner, error));
     arena scratch = {0};
     lockstep group = {.device = device};
-    fault_code code = count > 0 ? prepare(&scratch, count, problems, settings, &group, error) : OK;
+    error_code code = count > 0 ? prepare(&scratch, count, problems, settings, &group, error) : OK;
     while (code == OK && group.active_count > 0) {
         code = find_eigenpairs(&group, error);
         if (code == OK)

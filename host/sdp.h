@@ -59,7 +59,7 @@ typedef struct {
 /* Matrices hold block after block: a semidefinite one in full, a nonnegative one as a vector. */
 typedef struct {
     double *X, *y, *Z;
-} sdp_point;
+} sdp_primal_dual;
 
 typedef struct {
     double tolerance;
@@ -70,7 +70,7 @@ typedef struct {
     /* Whether to return X and Z, accept them only by their exact DIMACS errors, and look for
      * infeasibility. No block may then carry its trace or have a dense cost. */
     bool certify;
-    sdp_point start;                                      /* X and y, each optional */
+    sdp_primal_dual start;                                /* X and y, each optional */
     bool (*observe)(const sdp_progress *, void *context); /* returns true to stop; optional */
     void *context;
 } sdp_settings;
@@ -88,11 +88,11 @@ typedef struct {
     sdp_status status;
     bool inconsistent; /* the equalities alone have no solution */
     sdp_progress last;
-    sdp_point point;
+    sdp_primal_dual point;
     double errors[DIMACS_ERRORS];
 } sdp_solution;
 
-/* The doubles that a block takes in an sdp_point. */
+/* The doubles that a block takes in an sdp_primal_dual. */
 static inline int64_t sdp_block_size(const sdp_block *block)
 {
     return block->nonnegative ? block->order : block->order * block->order;
@@ -103,19 +103,20 @@ static inline int64_t sdp_block_size(const sdp_block *block)
 double sdp_block_bytes(backend *device, const sdp_block *block);
 
 /* The arena owns the solution's point. */
-fault_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
-                     const sdp_settings *settings, sdp_solution *solution, fault *error);
+error_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
+                     const sdp_settings *settings, sdp_solution *solution, error_record *error);
 
 /* The same, after splitting the blocks that the data leave block diagonal. The settings must ask to
  * certify. */
-fault_code sdp_solve_in_parts(arena *owner, backend *device, const sdp_problem *problem,
-                              const sdp_settings *settings, sdp_solution *solution, fault *error);
+error_code sdp_solve_in_parts(arena *owner, backend *device, const sdp_problem *problem,
+                              const sdp_settings *settings, sdp_solution *solution,
+                              error_record *error);
 
 /* Solves independent problems together, with one batched projection an iteration. Block 0 of each
  * is placed in lockstep, and all have one order. Each has its own settings, of which only the
  * tolerance, iteration limit, step and equilibration apply. */
-fault_code sdp_solve_lockstep(arena *owner, backend *device, int64_t count,
+error_code sdp_solve_lockstep(arena *owner, backend *device, int64_t count,
                               const sdp_problem *problems, const sdp_settings *settings,
-                              sdp_solution *solutions, fault *error);
+                              sdp_solution *solutions, error_record *error);
 
 #endif

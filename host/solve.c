@@ -2,8 +2,9 @@
 #include <math.h>
 
 #include "host/face.h"
-#include "host/ray.h"
-#include "kernels/support.h"
+#include "host/infeasibility.h"
+#include "kernels/base/threads.h"
+#include "kernels/base/vector.h"
 
 /* The errors do not fall steadily, so a run that is stopped may have passed a far better point than
  * its last. One is kept whenever the estimate has fallen by this factor, which is seldom. */
@@ -11,25 +12,25 @@ static const double WORTH_KEEPING = 2;
 
 typedef struct {
     admm_state state;
-    point_judge judge;
+    dimacs_checker checker;
     const sdp_settings *settings;
     sdp_solution *solution;
     double target; /* for the iteration's own estimate of the errors */
-    ray_finder rays;
+    infeasibility_search rays;
     double kept_error; /* the estimate for the point in the solution; infinite if there is none */
     double kept_gap;
 } sdp_run;
 
-static fault_code keep_point(sdp_run *run, fault *error)
+static error_code keep_point(sdp_run *run, error_record *error)
 {
     run->kept_error = admm_error(&run->state.progress);
     run->kept_gap = run->state.progress.gap;
-    return point_store(&run->state, run->solution->point, error);
+    return primal_dual_store(&run->state, run->solution->point, error);
 }
 
 /* Accepts the better of the current and the kept point, if it is good enough. If the iteration's
  * estimate was too hopeful, its target is tightened to match. */
-static fault_code judge_point(sdp_run *run, fault *error)
+static error_code check_solution(sdp_run *run, error_record *error)
 {
     sdp_solution *solution = run->solution;
     const double estimate = admm_error(&run->state.progress);
@@ -38,7 +39,7 @@ static fault_code judge_point(sdp_run *run, fault *error)
         if (!(estimate > run->kept_error))
             TRY(keep_point(run, error));
         solution->last.gap = run->kept_gap;
-        judge_errors(&run->judge, solution);
+        dimacs_errors(&run->checker, solution);
         worst =
             first_not_finite(DIMACS_ERRORS, solution->errors) < 0 ? solution->last.gap : INFINITY;
         for (int k = 0; k < DIMACS_ERRORS; k++)
@@ -53,7 +54,7 @@ static fault_code judge_point(sdp_run *run, fault *error)
     return OK;
 }
 
-static fault_code iterate(sdp_run *run, fault *error)
+static error_code iterate(sdp_run *run, error_record *error)
 {
     const sdp_settings *settings = run->settings;
     const sdp_progress *progress = &run->state.progress;
@@ -64,13 +65,13 @@ static fault_code iterate(sdp_run *run, fault *error)
         const bool last = (settings->observe && settings->observe(progress, settings->context)) ||
                           progress->iteration >= settings->max_iterations;
         if (last || admm_error(progress) <= run->target)
-            TRY(judge_point(run, error));
+            TRY(check_solution(run, error));
         else if (settings->certify && WORTH_KEEPING * admm_error(progress) < run->kept_error)
             TRY(keep_point(run, error));
         if (last || run->solution->status != SDP_STOPPED)
             break;
-        if (settings->certify && ray_is_suspected(&run->rays)) {
-            TRY(ray_search(&run->rays, run->solution, error));
+        if (settings->certify && infeasibility_is_suspected(&run->rays)) {
+            TRY(infeasibility_search_run(&run->rays, run->solution, error));
             run->kept_error = INFINITY; /* the search works in the solution's point */
         } else {
             face_push_multipliers(&run->state, settings->tolerance);
@@ -80,12 +81,12 @@ static fault_code iterate(sdp_run *run, fault *error)
     return OK;
 }
 
-static fault_code prepare(arena *owner, arena *scratch, backend *device, const sdp_problem *problem,
-                          sdp_run *run, fault *error)
+static error_code prepare(arena *owner, arena *scratch, backend *device, const sdp_problem *problem,
+                          sdp_run *run, error_record *error)
 {
     const sdp_settings *settings = run->settings;
     const standard_form *form = &run->state.form;
-    sdp_point *point = &run->solution->point;
+    sdp_primal_dual *point = &run->solution->point;
     TRY(admm_create(scratch, device, problem, settings, &run->state, error));
     point->y = NEW(owner, double, form->constraints);
     if (settings->certify) {
@@ -94,17 +95,18 @@ static fault_code prepare(arena *owner, arena *scratch, backend *device, const s
     }
     TRY(arena_check(owner, error));
     if (settings->certify || settings->start.X)
-        TRY(judge_create(scratch, problem, form, &run->judge, error));
-    TRY(point_load(&run->state, settings->start, run->judge.matrix, error));
+        TRY(dimacs_checker_create(scratch, problem, form, &run->checker, error));
+    TRY(primal_dual_load(&run->state, settings->start, run->checker.matrix, error));
     if (!settings->certify)
         return OK;
     TRY(face_start_multipliers(scratch, &run->state, settings->tolerance, error));
-    TRY(ray_finder_create(scratch, &run->state, &run->judge, settings, &run->rays, error));
-    return ray_test_equalities(&run->rays, run->solution, error);
+    TRY(infeasibility_search_create(scratch, &run->state, &run->checker, settings, &run->rays,
+                                    error));
+    return infeasibility_test_equalities(&run->rays, run->solution, error);
 }
 
-fault_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
-                     const sdp_settings *settings, sdp_solution *solution, fault *error)
+error_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
+                     const sdp_settings *settings, sdp_solution *solution, error_record *error)
 {
     int64_t largest_order = 0;
     for (int64_t b = 0; b < problem->block_count; b++)
@@ -118,7 +120,7 @@ fault_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
                    .target = settings->tolerance,
                    .kept_error = INFINITY};
     arena scratch = {0};
-    fault_code code = prepare(owner, &scratch, device, problem, &run, error);
+    error_code code = prepare(owner, &scratch, device, problem, &run, error);
     if (code == OK)
         code = iterate(&run, error);
     arena_release(&scratch);

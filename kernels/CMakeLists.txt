@@ -1,8 +1,9 @@
 include(CheckSymbolExists)
 
 add_library(cqr_kernels OBJECT
-  arena.c backend.c csr.c fault.c support.c
-  cpu/backend.c cpu/eigen.c cpu/lanes.c cpu/lanes_plain.c cpu/sparse_cholesky.c cpu/tracker.c)
+  backend.c base/arena.c base/csr.c base/error.c base/random.c base/threads.c base/vector.c
+  cpu/backend.c cpu/chebyshev_subspace.c cpu/eigen.c cpu/lanes.c cpu/lanes_plain.c
+  cpu/sparse_cholesky.c)
 target_link_libraries(cqr_kernels PUBLIC cqr_settings OpenMP::OpenMP_C)
 # Vector code is slow without optimization, whatever the build type of an enclosing project.
 set_source_files_properties(cpu/lanes_plain.c cpu/backend.c PROPERTIES COMPILE_OPTIONS -O3)
@@ -21,7 +22,8 @@ target_compile_definitions(cqr_loader PRIVATE
 
 if(CQR_HAVE_CUDA)
   add_library(cqr_cuda MODULE
-    cuda/backend.c cuda/context.c cuda/kernels.cu cuda/solver.c cuda/sparse.c arena.c backend.c fault.c)
+    cuda/backend.c cuda/context.c cuda/kernels.cu cuda/solver.c cuda/sparse.c
+    backend.c base/arena.c base/error.c)
   target_include_directories(cqr_cuda PRIVATE ${PROJECT_SOURCE_DIR})
   target_compile_definitions(cqr_cuda PRIVATE _GNU_SOURCE DISABLE_CUSPARSE_DEPRECATED)
   target_compile_options(cqr_cuda PRIVATE "$<$<COMPILE_LANGUAGE:C>:-Wall;-Wextra;-Wshadow>"

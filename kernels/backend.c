@@ -3,14 +3,14 @@
 
 #include <string.h>
 
-fault_code backend_check(const backend *self, fault *error)
+error_code backend_check(const backend *self, error_record *error)
 {
     if (!backend_failed(self))
         return OK;
     return FAIL(error, self->error.code, "%s", self->error.message);
 }
 
-fault_code backend_reserve(backend *self, double bytes, fault *error)
+error_code backend_reserve(backend *self, double bytes, error_record *error)
 {
     const bool on_host = strcmp(self->name, "cpu") == 0;
     /* Asking the system costs more than a small solve, and a small allocation fails cleanly. */
@@ -20,7 +20,7 @@ fault_code backend_reserve(backend *self, double bytes, fault *error)
     TRY(backend_check(self, error));
     if (bytes <= available)
         return OK;
-    return FAIL(error, on_host ? FAULT_MEMORY : FAULT_DEVICE,
+    return FAIL(error, on_host ? ERROR_MEMORY : ERROR_DEVICE,
                 "the problem needs %.3g GB of %s memory, and the %s has %.3g GB", bytes / 1e9,
                 on_host ? "host" : "device", on_host ? "machine" : "GPU", available / 1e9);
 }

@@ -3,15 +3,15 @@
  * Matrices are column-major, and a symmetric one is its lower triangle. Whatever a back end creates
  * belongs to an arena, which must be released before the back end's own.
  *
- * Faults are sticky. After the first, operations do nothing, constructors return NULL and scalars
+ * Errors are sticky. After the first, operations do nothing, constructors return NULL and scalars
  * are NaN, so that an algorithm need only check backend_check() where it takes a decision.
  *
  * Operations may be queued. The host waits only in those that return something to it. */
 #ifndef KERNELS_BACKEND_H
 #define KERNELS_BACKEND_H
 
-#include "kernels/arena.h"
-#include "kernels/csr.h"
+#include "kernels/base/arena.h"
+#include "kernels/base/csr.h"
 
 typedef struct backend backend;
 typedef struct backend_array backend_array;       /* doubles */
@@ -103,7 +103,7 @@ struct backend {
     const char *name; /* "cpu" or "cuda" */
     char description[BACKEND_DESCRIPTION_SIZE];
     int64_t batch_limit; /* the most matrices in one eigen_batch */
-    fault error;
+    error_record error;
 };
 
 /* The CPU back end holds no resources, so it needs no arena. */
@@ -114,11 +114,11 @@ static inline bool backend_failed(const backend *self)
     return self->error.code != OK;
 }
 
-/* Passes on the back end's fault, if it has one. */
-fault_code backend_check(const backend *self, fault *error);
+/* Passes on the back end's error, if it has one. */
+error_code backend_check(const backend *self, error_record *error);
 
 /* Fails, with both sizes, unless the bytes fit. */
-fault_code backend_reserve(backend *self, double bytes, fault *error);
+error_code backend_reserve(backend *self, double bytes, error_record *error);
 
 view backend_matrix(backend *self, arena *owner, int64_t rows, int64_t cols);
 view backend_triangle(backend *self, arena *owner, int64_t order);

@@ -45,21 +45,21 @@ static bool driver_present(void)
     return dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL) != NULL;
 }
 
-fault_code device_module_load(const device_module **module, fault *error)
+error_code device_module_load(const device_module **module, error_record *error)
 {
     char path[2 * PATH_MAX];
     if (!find_module(path, sizeof path))
-        return FAIL(error, FAULT_DEVICE, "CUDA support was not built: %s is not installed",
+        return FAIL(error, ERROR_DEVICE, "CUDA support was not built: %s is not installed",
                     MODULE_FILE);
     if (!driver_present())
-        return FAIL(error, FAULT_DEVICE, "no NVIDIA driver is installed (libcuda.so.1 not found)");
+        return FAIL(error, ERROR_DEVICE, "no NVIDIA driver is installed (libcuda.so.1 not found)");
     void *library = dlopen(path, RTLD_NOW | RTLD_LOCAL);
     if (!library)
-        return FAIL(error, FAULT_DEVICE, "the CUDA module cannot be loaded: %s", dlerror());
+        return FAIL(error, ERROR_DEVICE, "the CUDA module cannot be loaded: %s", dlerror());
     const device_module *(*entry)(void) = NULL;
     *(void **)&entry = dlsym(library, "cqr_cuda_module");
     if (!entry || entry()->version != DEVICE_MODULE_VERSION)
-        return FAIL(error, FAULT_DEVICE, "%s belongs to another version of cqr", path);
+        return FAIL(error, ERROR_DEVICE, "%s belongs to another version of cqr", path);
     *module = entry();
     return OK;
 }

@@ -11,16 +11,16 @@ enum { DEVICE_MODULE_VERSION = 2 };
 typedef struct {
     int version;
     /* Fails with the cause when there is no usable GPU. */
-    fault_code (*count)(int *devices, fault *error);
-    fault_code (*describe)(int index, char text[BACKEND_DESCRIPTION_SIZE], fault *error);
+    error_code (*count)(int *devices, error_record *error);
+    error_code (*describe)(int index, char text[BACKEND_DESCRIPTION_SIZE], error_record *error);
     /* Opens the calling thread's current GPU. The arena owns the back end. */
-    fault_code (*open)(arena *owner, backend **opened, fault *error);
+    error_code (*open)(arena *owner, backend **opened, error_record *error);
 } device_module;
 
 /* The module's one export. */
 __attribute__((visibility("default"))) const device_module *cqr_cuda_module(void);
 
 /* Loads the module, which then stays loaded. */
-fault_code device_module_load(const device_module **module, fault *error);
+error_code device_module_load(const device_module **module, error_record *error);
 
 #endif

@@ -9,10 +9,13 @@ target_compile_definitions(test_settings INTERFACE
 add_library(test_objects OBJECT
   fuzz/readers.c support/brute_force.c support/oracle.c support/problems.c support/sdp.c support/testing.c
   ${PROJECT_SOURCE_DIR}/cqr/cli/examples.c
-  kernels/conformance_test.c kernels/lanes_test.c host/infeasibility_test.c host/sdp_test.c
-  cqr/batch_test.c cqr/cases_test.c cqr/cli_test.c cqr/files_test.c cqr/minimize_test.c
-  cqr/graded_test.c cqr/operator_test.c cqr/trust_region_test.c
-  cqr/property_test.c cqr/solve_test.c cqr/verify_test.c cqr/weight_test.c)
+  kernels/conformance_test.c
+  kernels/cpu/lanes_test.c
+  host/infeasibility_test.c host/sdp_test.c
+  cqr/cases_test.c cqr/property_test.c cqr/solve_test.c
+  cqr/batch/batch_test.c cqr/certificate/graded_test.c cqr/cli/cli_test.c cqr/io/files_test.c
+  cqr/optimize/minimize_test.c cqr/problem/weight_test.c cqr/spectral/trust_region_test.c
+  cqr/subspace/operator_test.c cqr/verify/verify_test.c)
 target_link_libraries(test_objects PUBLIC test_settings)
 
 # The tests with the real loader. Those named *_cuda run on a GPU, or report a skip.
@@ -29,7 +32,7 @@ if(CQR_HAVE_CUDA)
     ${cuda}/backend.c ${cuda}/context.c ${cuda}/solver.c ${cuda}/sparse.c
     emulation/cublas.cpp emulation/cusolver.cpp emulation/cusparse.cpp emulation/kernels.cpp
     emulation/loader.c emulation/memory.cpp emulation/runtime.cpp
-    kernels/emulation_test.c cqr/gpu_test.c)
+    kernels/cuda/emulation_test.c cqr/context/gpu_test.c)
   target_include_directories(test_emulated SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
   target_compile_definitions(test_emulated PRIVATE DISABLE_CUSPARSE_DEPRECATED)
   target_link_libraries(test_emulated PRIVATE test_objects)

@@ -2,7 +2,7 @@
 #ifndef CQR_BATCH_BATCH_H
 #define CQR_BATCH_BATCH_H
 
-#include "cqr/result.h"
+#include "cqr/solve.h"
 #include "cqr_batch.h"
 #include "kernels/cpu/lanes.h"
 
@@ -26,35 +26,35 @@ typedef struct {
 
 /* Solves them across the threads. With *on_gpu, the GPU first does for all at once what it can; if
  * it fails under device auto, *on_gpu is cleared. */
-fault_code batch_solve_list(problem_list list, const cqr_options *options, bool *on_gpu,
-                            fault *error);
+error_code batch_solve_list(problem_list list, const cqr_options *options, bool *on_gpu,
+                            error_record *error);
 
 /* The GPU's share: eigenpairs for the direct method, or ADMM in lockstep. The arena owns them. */
-fault_code batch_head_starts(arena *owner, problem_list list, const cqr_options *options,
-                             solve_head_start *starts, fault *error);
+error_code batch_head_starts(arena *owner, problem_list list, const cqr_options *options,
+                             solve_head_start *starts, error_record *error);
 
 /* ---- The quick route, for problems with one minimizer and a tight relaxation ---- */
 
 typedef struct {
     const double *H, *g;
-    regularizer penalty;
+    regularization regularizer;
     cqr_summary *summary; /* its status becomes CQR_OPTIMAL if the route succeeds */
     double *minimizer;
-} quick_problem;
+} simd_problem;
 
-enum { QUICK_MAX_ORDER = 192 }; /* beyond it, eight matrices outgrow the cache */
+enum { SIMD_MAX_ORDER = 192 }; /* beyond it, eight matrices outgrow the cache */
 
-static inline int64_t quick_workspace_lanes(int64_t n)
+static inline int64_t simd_workspace_lanes(int64_t n)
 {
     return 2 * lanes_packed_size(n) + 10 * n;
 }
 
 /* Up to LANES problems, by one tridiagonalization and one Cholesky factorization each. */
-void quick_solve_lanes(int64_t n, int count, const quick_problem *problems, bool exactly_symmetric,
-                       double tolerance, lanes *workspace);
+void simd_solve_lanes(int64_t n, int count, const simd_problem *problems, bool exactly_symmetric,
+                      double tolerance, lanes *workspace);
 
 /* One problem whose H has a whole reduction. Needs 3n of work. */
-void quick_solve_reduced(const reduction *reduced, const quick_problem *problem, double tolerance,
-                         double *work);
+void solve_with_shared_eigenvectors(const reduction *reduced, const simd_problem *problem,
+                                    double tolerance, double *work);
 
 #endif

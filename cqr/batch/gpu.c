@@ -4,7 +4,8 @@
 
 #include <math.h>
 
-#include "cqr/placement.h"
+#include "cqr/context/device_choice.h"
+#include "kernels/base/vector.h"
 
 /* Of the free device memory, a chunk takes at most this share. */
 static const double MEMORY_SHARE = 0.8;
@@ -21,8 +22,8 @@ typedef struct {
     const int64_t *members;
 } chunk;
 
-static fault_code chunk_size(backend *device, int64_t order, int64_t wanted, int64_t *size,
-                             fault *error)
+static error_code chunk_size(backend *device, int64_t order, int64_t wanted, int64_t *size,
+                             error_record *error)
 {
     const double available = MEMORY_SHARE * device->op->free_bytes(device);
     const int64_t entries = order * order;
@@ -38,7 +39,7 @@ static fault_code chunk_size(backend *device, int64_t order, int64_t wanted, int
                            error);
 }
 
-static fault_code find_eigenpairs(arena *scratch, const chunk *part, fault *error)
+static error_code find_eigenpairs(arena *scratch, const chunk *part, error_record *error)
 {
     backend *device = part->device;
     const int64_t n = part->n;
@@ -65,7 +66,7 @@ static fault_code find_eigenpairs(arena *scratch, const chunk *part, fault *erro
     return OK;
 }
 
-static fault_code run_admm(arena *scratch, const chunk *part, fault *error)
+static error_code run_admm(arena *scratch, const chunk *part, error_record *error)
 {
     sdp_problem *sdps = NEW(scratch, sdp_problem, part->count);
     sdp_settings *settings = NEW(scratch, sdp_settings, part->count);
@@ -77,10 +78,11 @@ static fault_code run_admm(arena *scratch, const chunk *part, fault *error)
         const cqr_problem *problem = part->problems[part->members[k]];
         relaxation_data data = {.n = part->n,
                                 .gradient = problem->standard_g,
-                                .penalty = problem->penalty,
+                                .regularizer = problem->regularizer,
                                 .placement = PLACE_IN_LOCKSTEP};
-        fault own = {0}; /* the problem will meet it again on the CPU, and fail alone */
-        if (regularizer_is_zero(problem->penalty) || regularizer_is_unbounded(problem->penalty) ||
+        error_record own = {0}; /* the problem will meet it again on the CPU, and fail alone */
+        if (regularizer_is_zero(problem->regularizer) ||
+            regularizer_is_unbounded(problem->regularizer) ||
             scales_estimate(problem, &scales[count], &own) != OK)
             continue;
         TRY(matrix_entries(scratch, problem->pair.standard, &data.entries, error));
@@ -96,7 +98,7 @@ static fault_code run_admm(arena *scratch, const chunk *part, fault *error)
     return OK;
 }
 
-static fault_code run_group(chunk group, fault *error)
+static error_code run_group(chunk group, error_record *error)
 {
     const bool admm = group.options->method == METHOD_ADMM;
     int64_t size = 0;
@@ -106,7 +108,7 @@ static fault_code run_group(chunk group, fault *error)
         part.members += first;
         part.count = min_index(size, group.count - first);
         arena scratch = {0};
-        const fault_code code =
+        const error_code code =
             admm ? run_admm(&scratch, &part, error) : find_eigenpairs(&scratch, &part, error);
         arena_release(&scratch);
         TRY(code);
@@ -114,14 +116,14 @@ static fault_code run_group(chunk group, fault *error)
     return OK;
 }
 
-fault_code batch_head_starts(arena *owner, problem_list list, const cqr_options *options,
-                             solve_head_start *starts, fault *error)
+error_code batch_head_starts(arena *owner, problem_list list, const cqr_options *options,
+                             solve_head_start *starts, error_record *error)
 {
     backend cpu, *device = NULL;
     int64_t *members = NEW(owner, int64_t, list.count);
     bool *taken = NEW(owner, bool, list.count);
     TRY(arena_check(owner, error));
-    TRY(placement_open(owner, true, &cpu, &device, error));
+    TRY(device_choice_open(owner, true, &cpu, &device, error));
     for (int64_t k = 0; k < list.count; k++) {
         taken[k] = !list.problems[k] || list.problems[k]->pair.unfactored ||
                    list.problems[k]->pair.H->kind == MATRIX_OPERATOR;

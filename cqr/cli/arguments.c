@@ -95,23 +95,23 @@ void print_flags(int command)
     }
 }
 
-static fault_code find_flag(span name, int command, const flag **found, fault *error)
+static error_code find_flag(span name, int command, const flag **found, error_record *error)
 {
     const flag *similar = NULL;
     for (*found = FLAGS; *found < FLAGS + FLAG_COUNT; ++*found) {
         const bool applies = ((*found)->commands & command) != 0;
         if (span_is(name, (*found)->name))
             return applies ? OK
-                           : FAIL(error, FAULT_INPUT, "--%s does not apply to this command",
+                           : FAIL(error, ERROR_INPUT, "--%s does not apply to this command",
                                   (*found)->name);
         if (applies && !similar && strncmp((*found)->name, name.begin, 3) == 0)
             similar = *found;
     }
-    return FAIL(error, FAULT_INPUT, "unknown flag --%.*s; %s%s", QUOTE(name),
+    return FAIL(error, ERROR_INPUT, "unknown flag --%.*s; %s%s", QUOTE(name),
                 similar ? "perhaps --" : "see --help", similar ? similar->name : "");
 }
 
-static fault_code store(session *run, const flag *entry, const char *value, fault *error)
+static error_code store(session *run, const flag *entry, const char *value, error_record *error)
 {
     cqr_error cause;
     if (entry->field >= 0)
@@ -119,17 +119,17 @@ static fault_code store(session *run, const flag *entry, const char *value, faul
     if (!entry->option ||
         cqr_options_set(run->options, entry->option, value ? value : "off", &cause) == CQR_OK)
         return OK;
-    return FAIL(error, FAULT_INPUT, "--%s%s", entry->name, cause.message + strlen(entry->option));
+    return FAIL(error, ERROR_INPUT, "--%s%s", entry->name, cause.message + strlen(entry->option));
 }
 
-fault_code parse_arguments(session *run, int command, int count, char **words, fault *error)
+error_code parse_arguments(session *run, int command, int count, char **words, error_record *error)
 {
     for (int k = 0; k < count; k++) {
         const char *word = strcmp(words[k], "-h") == 0 ? "--help" : words[k],
                    *equals = strchr(word, '=');
         if (word[0] != '-' || word[1] == '\0') {
             if (run->given.file || command & (FOR_MINIMIZE | FOR_DEVICES))
-                return FAIL(error, FAULT_INPUT, "unexpected argument '%s'; see --help", word);
+                return FAIL(error, ERROR_INPUT, "unexpected argument '%s'; see --help", word);
             run->given.file = word;
             continue;
         }
@@ -138,7 +138,7 @@ fault_code parse_arguments(session *run, int command, int count, char **words, f
                       command, &entry, error));
         const bool next_is_value = k + 1 < count && strncmp(words[k + 1], "--", 2) != 0;
         if (entry->value ? !equals && !next_is_value : equals != NULL)
-            return FAIL(error, FAULT_INPUT, "--%s %s%s", entry->name,
+            return FAIL(error, ERROR_INPUT, "--%s %s%s", entry->name,
                         entry->value ? "needs a value: " : "takes no value",
                         entry->value ? entry->value : "");
         TRY(store(run, entry, !entry->value ? NULL : equals ? equals + 1 : words[++k], error));
@@ -146,43 +146,43 @@ fault_code parse_arguments(session *run, int command, int count, char **words, f
     return OK;
 }
 
-fault_code real_argument(const char *name, const char *text, double *value, fault *error)
+error_code real_argument(const char *name, const char *text, double *value, error_record *error)
 {
     if (!text || (parse_real(text, text + strlen(text), value) && isfinite(*value)))
         return OK;
-    return FAIL(error, FAULT_INPUT, "--%s must be a finite number, not '%s'", name, text);
+    return FAIL(error, ERROR_INPUT, "--%s must be a finite number, not '%s'", name, text);
 }
 
-fault_code whole_argument(const char *name, const char *text, int64_t lowest, int64_t *value,
-                          fault *error)
+error_code whole_argument(const char *name, const char *text, int64_t lowest, int64_t *value,
+                          error_record *error)
 {
     double number = (double)*value;
     TRY(real_argument(name, text, &number, error));
     if (text && (number != floor(number) || number < (double)lowest || number > 9e15))
-        return FAIL(error, FAULT_INPUT, "--%s must be a whole number from %lld up, not '%s'", name,
+        return FAIL(error, ERROR_INPUT, "--%s must be a whole number from %lld up, not '%s'", name,
                     (long long)lowest, text);
     *value = (int64_t)number;
     return OK;
 }
 
-fault_code matrix_flags(const arguments *given, int *flags, fault *error)
+error_code matrix_flags(const arguments *given, int *flags, error_record *error)
 {
     *flags = given->symmetrize ? CQR_SYMMETRIZE : 0;
     if (!given->triangle)
         return OK;
     if (given->symmetrize)
-        return FAIL(error, FAULT_INPUT, "give --symmetrize or --triangle, not both");
+        return FAIL(error, ERROR_INPUT, "give --symmetrize or --triangle, not both");
     *flags = strcmp(given->triangle, "lower") == 0   ? CQR_LOWER
              : strcmp(given->triangle, "upper") == 0 ? CQR_UPPER
                                                      : 0;
     return *flags ? OK
-                  : FAIL(error, FAULT_INPUT, "--triangle must be lower or upper, not '%s'",
+                  : FAIL(error, ERROR_INPUT, "--triangle must be lower or upper, not '%s'",
                          given->triangle);
 }
 
 /* A character among those allowed, by its name or as itself. */
-static fault_code character_argument(const char *name, const char *text, const char *allowed,
-                                     char *value, fault *error)
+static error_code character_argument(const char *name, const char *text, const char *allowed,
+                                     char *value, error_record *error)
 {
     static const char characters[] = ",;\t |.";
     static const char *const names[] = {"comma", "semicolon", "tab", "space", "bar", "point"};
@@ -192,11 +192,11 @@ static fault_code character_argument(const char *name, const char *text, const c
             *value = characters[k];
     return !text || *value
                ? OK
-               : FAIL(error, FAULT_INPUT, "--%s cannot be '%s'; see --help", name, text);
+               : FAIL(error, ERROR_INPUT, "--%s cannot be '%s'; see --help", name, text);
 }
 
-fault_code read_argument_array(session *run, arena *owner, const char *location,
-                               array_request request, array *data, fault *error)
+error_code read_argument_array(session *run, arena *owner, const char *location,
+                               array_request request, array *data, error_record *error)
 {
     TRY(character_argument("delimiter", run->given.delimiter, ",;\t |", &request.delimiter, error));
     TRY(character_argument("decimal", run->given.decimal, ".,", &request.decimal, error));

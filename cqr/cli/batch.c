@@ -2,8 +2,11 @@
 #include <math.h>
 #include <string.h>
 
+#include "cqr/api/result_json.h"
 #include "cqr/batch/batch.h"
 #include "cqr/cli/cli.h"
+#include "kernels/base/threads.h"
+#include "kernels/base/vector.h"
 
 enum { FAILURES_SHOWN = 10 };
 
@@ -15,30 +18,30 @@ typedef struct {
 } stacked_input;
 
 /* An array with one item is shared. The others must agree on the number of problems. */
-static fault_code count_items(stacked_input *input, const char *source, int64_t items,
-                              int shared_flag, fault *error)
+static error_code count_items(stacked_input *input, const char *source, int64_t items,
+                              int shared_flag, error_record *error)
 {
     if (items == 1)
         input->flags |= shared_flag;
     else if (items < 1 || (input->count > 0 && items != input->count))
-        return FAIL(error, FAULT_INPUT, "%s: it holds %lld problems, but %lld are expected", source,
+        return FAIL(error, ERROR_INPUT, "%s: it holds %lld problems, but %lld are expected", source,
                     (long long)items, (long long)max_index(input->count, 1));
     else
         input->count = items;
     return OK;
 }
 
-static fault_code read_dense(session *run, const char *location, array_request request, array *data,
-                             fault *error)
+static error_code read_dense(session *run, const char *location, array_request request, array *data,
+                             error_record *error)
 {
     TRY(read_argument_array(run, &run->memory, location, request, data, error));
     if (array_make_dense(&run->memory, data, error) != OK)
-        fault_prefix(error, "%s", location);
+        error_prefix(error, "%s", location);
     return error->code;
 }
 
-static fault_code read_weights(session *run, stacked_input *input, const char *name,
-                               const char *text, int shared_flag, array *data, fault *error)
+static error_code read_weights(session *run, stacked_input *input, const char *name,
+                               const char *text, int shared_flag, array *data, error_record *error)
 {
     *data = (array){.values = NEW(&run->memory, double, 1)};
     TRY(arena_check(&run->memory, error));
@@ -47,19 +50,19 @@ static fault_code read_weights(session *run, stacked_input *input, const char *n
         TRY(shared_flag == CQR_SHARED_RADIUS
                 ? check_trust_radius(data->values[0], error)
                 : check_regularizer(
-                      (regularizer){0, shared_flag == CQR_SHARED_SIGMA ? data->values[0] : 0},
+                      (regularization){0, shared_flag == CQR_SHARED_SIGMA ? data->values[0] : 0},
                       error));
     } else {
         TRY(read_dense(run, text, (array_request){WANT_VECTOR, input->count, .variable = name},
                        data, error));
     }
     if (array_vector_length(data) < 0)
-        return FAIL(error, FAULT_INPUT, "%s: it is %s, and must be a vector", text,
+        return FAIL(error, ERROR_INPUT, "%s: it is %s, and must be a vector", text,
                     array_describe(data).text);
     return count_items(input, text, array_vector_length(data), shared_flag, error);
 }
 
-static fault_code read_stack(session *run, stacked_input *input, fault *error)
+static error_code read_stack(session *run, stacked_input *input, error_record *error)
 {
     const arguments *given = &run->given;
     const array *H = &input->H, *g = &input->g;
@@ -68,7 +71,7 @@ static fault_code read_stack(session *run, stacked_input *input, fault *error)
     TRY(read_dense(run, given->hessian, (array_request){.shape = WANT_SQUARE, .variable = "H"},
                    &input->H, error));
     if (H->rank < 2 || H->shape[H->rank - 1] != H->shape[H->rank - 2] || array_size(H) == 0)
-        return FAIL(error, FAULT_INPUT, "%s: it is %s, and must be n x n or count x n x n",
+        return FAIL(error, ERROR_INPUT, "%s: it is %s, and must be n x n or count x n x n",
                     given->hessian, array_describe(H).text);
     const int64_t n = input->n = H->shape[H->rank - 1];
     TRY(count_items(input, given->hessian, H->rank == 3 ? H->shape[0] : 1, CQR_SHARED_H, error));
@@ -76,7 +79,7 @@ static fault_code read_stack(session *run, stacked_input *input, fault *error)
                    error));
     const bool stacked = (g->rank == 2 && g->shape[1] == n) || (g->rank == 1 && n == 1);
     if (!stacked && array_vector_length(g) != n)
-        return FAIL(error, FAULT_INPUT,
+        return FAIL(error, ERROR_INPUT,
                     "%s: it is %s, and must have %lld entries, or be count x %lld", given->gradient,
                     array_describe(g).text, (long long)n, (long long)n);
     TRY(count_items(input, given->gradient, stacked ? g->shape[0] : 1, CQR_SHARED_G, error));
@@ -139,8 +142,8 @@ static json_t *member_to_json(const cqr_batch *batch, int64_t k, double f0, bool
                : object;
 }
 
-static fault_code report(session *run, const stacked_input *input, const cqr_batch *batch,
-                         double seconds, fault *error)
+static error_code report(session *run, const stacked_input *input, const cqr_batch *batch,
+                         double seconds, error_record *error)
 {
     const tally total = count_statuses(run, batch, input->count);
     run->exit_status = exit_status_of(total.worst);
@@ -167,14 +170,14 @@ static fault_code report(session *run, const stacked_input *input, const cqr_bat
         error);
 }
 
-fault_code command_batch(session *run, fault *error)
+error_code command_batch(session *run, error_record *error)
 {
     const arguments *given = &run->given;
     if (given->file && !given->hessian && !given->gradient)
         return command_batch_lines(run, error);
     if (given->file || !given->hessian || !given->gradient ||
         !(given->radius || (given->beta && given->sigma)))
-        return FAIL(error, FAULT_INPUT,
+        return FAIL(error, ERROR_INPUT,
                     "give a JSON Lines file, or --hessian, --gradient, --beta and --sigma (or "
                     "--radius); see --help");
     stacked_input input = {0};
@@ -191,8 +194,8 @@ fault_code command_batch(session *run, fault *error)
                                           input.beta.values, input.sigma.values,
                                           input.radius.values, input.flags, run->options, &batch,
                                           &cause),
-              &cause, error) == FAULT_INPUT)
-        fault_prefix(error, "%s", given->hessian);
+              &cause, error) == ERROR_INPUT)
+        error_prefix(error, "%s", given->hessian);
     TRY(error->code);
     const double seconds = clock_seconds() - started;
     end_progress(run);

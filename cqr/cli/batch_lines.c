@@ -8,8 +8,10 @@
 #include <unistd.h>
 #include <zlib.h>
 
+#include "cqr/api/result_json.h"
 #include "cqr/batch/batch.h"
 #include "cqr/cli/cli.h"
+#include "kernels/base/threads.h"
 
 enum { CHUNK_LINES = 1024, CHUNK_BYTES = 1 << 24, FIRST_LINE_CAPACITY = 1 << 12 };
 
@@ -71,7 +73,7 @@ static int next_byte(line_batch *self)
 }
 
 /* *found is false at the end of the input. */
-static fault_code read_line(line_batch *self, span *line, bool *found, fault *error)
+static error_code read_line(line_batch *self, span *line, bool *found, error_record *error)
 {
     if (self->decoded.next) {
         *found = next_line(&self->decoded, line);
@@ -86,7 +88,7 @@ static fault_code read_line(line_batch *self, span *line, bool *found, fault *er
                                ? realloc(self->line, capacity)
                                : NULL;
             if (!longer)
-                return FAIL(error, FAULT_MEMORY, "the line does not fit in memory");
+                return FAIL(error, ERROR_MEMORY, "the line does not fit in memory");
             self->line = longer;
             self->capacity = capacity;
         }
@@ -94,14 +96,14 @@ static fault_code read_line(line_batch *self, span *line, bool *found, fault *er
     }
     gzerror(self->stream, &status);
     if (c < 0 && status != Z_OK && !was_interrupted())
-        return FAIL(error, FAULT_INPUT, "%s",
+        return FAIL(error, ERROR_INPUT, "%s",
                     status == Z_ERRNO ? strerror(errno) : "the gzip data is truncated or corrupt");
     *found = c >= 0 || length > 0;
     *line = length > 0 ? trim((span){self->line, self->line + length}) : (span){NULL, NULL};
     return OK;
 }
 
-static fault_code read_chunk(line_batch *self, fault *error)
+static error_code read_chunk(line_batch *self, error_record *error)
 {
     span line;
     bool found = true;
@@ -121,12 +123,12 @@ static fault_code read_chunk(line_batch *self, fault *error)
     return OK;
 }
 
-static fault_code build_member(const line_batch *self, member *own, cqr_problem **problem,
-                               fault *error)
+static error_code build_member(const line_batch *self, member *own, cqr_problem **problem,
+                               error_record *error)
 {
     problem_data data = {0};
     TRY(decode_text(&own->memory, &own->text, error));
-    const fault_code parsed =
+    const error_code parsed =
         parse_problem_json(&own->memory, own->text.bytes, own->text.size, &data, error);
     own->name = data.name;
     TRY(parsed);
@@ -138,11 +140,11 @@ static void format_member(line_batch *self, int64_t k)
 {
     member *own = &self->members[k];
     const cqr_result *result = self->results[k];
-    fault ignored = {0}; /* a missing report is noticed when it is printed */
+    error_record ignored = {0}; /* a missing report is noticed when it is printed */
     if (!result) {
-        fault cause = {FAULT_INPUT, ""};
+        error_record cause = {ERROR_INPUT, ""};
         memcpy(cause.message, self->errors[k].message, sizeof cause.message);
-        fault_prefix(&cause, "line %lld", (long long)own->line);
+        error_prefix(&cause, "line %lld", (long long)own->line);
         publish(cause.code, &cause, &self->errors[k]);
     }
     if (self->run->given.json) {
@@ -160,12 +162,12 @@ static void format_member(line_batch *self, int64_t k)
     }
 }
 
-static fault_code solve_chunk(line_batch *self, fault *error)
+static error_code solve_chunk(line_batch *self, error_record *error)
 {
     cqr_error cause;
 #pragma omp parallel for schedule(dynamic)
     for (int64_t k = 0; k < self->count; k++) {
-        fault own = {0};
+        error_record own = {0};
         const int threads = limit_threads(1);
         if (publish(build_member(self, &self->members[k], &self->problems[k], &own), &own,
                     &self->errors[k]) != CQR_OK)
@@ -181,7 +183,7 @@ static fault_code solve_chunk(line_batch *self, fault *error)
     for (int64_t k = 0; k < self->count; k++) {
         const cqr_status status = self->results[k] ? self->results[k]->summary.status : CQR_FAILED;
         if (!self->members[k].report)
-            return FAIL(error, FAULT_MEMORY, "out of memory while writing results");
+            return FAIL(error, ERROR_MEMORY, "out of memory while writing results");
         fprintf(self->out, "%s\n", self->members[k].report);
         if (status == CQR_FAILED && !was_interrupted())
             fprintf(stderr, "cqr: %s: %s\n", self->run->given.file, self->errors[k].message);
@@ -190,16 +192,16 @@ static fault_code solve_chunk(line_batch *self, fault *error)
     self->total += self->count;
     return fflush(self->out) == 0
                ? OK
-               : FAIL(error, FAULT_INPUT, "cannot write the results: %s", strerror(errno));
+               : FAIL(error, ERROR_INPUT, "cannot write the results: %s", strerror(errno));
 }
 
-static fault_code open_input(line_batch *self, fault *error)
+static error_code open_input(line_batch *self, error_record *error)
 {
     const char *path = self->run->given.file;
     struct stat status;
     self->stream = strcmp(path, "-") == 0 ? gzdopen(dup(STDIN_FILENO), "rb") : gzopen(path, "rbe");
     if (!self->stream)
-        return FAIL(error, FAULT_INPUT, "%s", strerror(errno));
+        return FAIL(error, ERROR_INPUT, "%s", strerror(errno));
     if (stat(path, &status) != 0 || !S_ISREG(status.st_mode))
         return OK;
     self->run->batch_total = status.st_size;
@@ -215,15 +217,15 @@ static fault_code open_input(line_batch *self, fault *error)
     return OK;
 }
 
-static fault_code stream_chunks(line_batch *self, fault *error)
+static error_code stream_chunks(line_batch *self, error_record *error)
 {
     const double started = clock_seconds(), limit = self->run->options->time_limit;
-    fault unreadable = {0};
+    error_record unreadable = {0};
     /* The lines before a damaged part are still answered. */
     for (bool more = true; more; clear_chunk(self)) {
         read_chunk(self, &unreadable);
         more = self->count > 0 && unreadable.code == OK;
-        if (unreadable.code != FAULT_MEMORY && self->count > 0)
+        if (unreadable.code != ERROR_MEMORY && self->count > 0)
             TRY(solve_chunk(self, error));
         const double elapsed = clock_seconds() - started;
         show_batch_progress(self->run, gzoffset(self->stream), elapsed);
@@ -236,14 +238,14 @@ static fault_code stream_chunks(line_batch *self, fault *error)
         }
     }
     if (unreadable.code != OK)
-        return FAIL(error, FAULT_INPUT, "%s: line %lld: %s", self->run->given.file,
+        return FAIL(error, ERROR_INPUT, "%s: line %lld: %s", self->run->given.file,
                     (long long)self->line_number, unreadable.message);
     return self->total > 0
                ? OK
-               : FAIL(error, FAULT_INPUT, "%s: the file holds no problem", self->run->given.file);
+               : FAIL(error, ERROR_INPUT, "%s: the file holds no problem", self->run->given.file);
 }
 
-fault_code command_batch_lines(session *run, fault *error)
+error_code command_batch_lines(session *run, error_record *error)
 {
     line_batch *self = NEW(&run->memory, line_batch, 1);
     output_file *file = NULL;
@@ -252,7 +254,7 @@ fault_code command_batch_lines(session *run, fault *error)
     self->run = run;
     TRY(matrix_flags(&run->given, &self->flags, error));
     if (open_input(self, error) != OK) {
-        fault_prefix(error, "%s", run->given.file);
+        error_prefix(error, "%s", run->given.file);
         return error->code;
     }
     run->loaded = true;

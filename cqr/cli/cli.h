@@ -2,9 +2,10 @@
 #ifndef CQR_CLI_CLI_H
 #define CQR_CLI_CLI_H
 
+#include "cqr/api/json.h"
+#include "cqr/context/options.h"
 #include "cqr/io/output.h"
 #include "cqr/io/problem_file.h"
-#include "cqr/json.h"
 
 enum { EXIT_OPTIMAL, EXIT_UNCERTIFIED, EXIT_USAGE, EXIT_NO_MINIMUM, EXIT_RESOURCE };
 
@@ -30,7 +31,7 @@ typedef struct {
     arena memory;
     arguments given;
     cqr_options *options;
-    bool loaded; /* once the input is in, running out of memory is no longer the input's fault */
+    bool loaded; /* once the input is in, running out of memory is no longer the input's error */
     int exit_status;
     /* The live log */
     double objective_sign, objective_offset, last_shown;
@@ -38,22 +39,22 @@ typedef struct {
     bool log_started, bar_shown;
 } session;
 
-fault_code parse_arguments(session *run, int command, int count, char **words, fault *error);
+error_code parse_arguments(session *run, int command, int count, char **words, error_record *error);
 void print_flags(int command);
 
-fault_code real_argument(const char *name, const char *text, double *value, fault *error);
-fault_code whole_argument(const char *name, const char *text, int64_t lowest, int64_t *value,
-                          fault *error);
-fault_code matrix_flags(const arguments *given, int *flags, fault *error);
-fault_code read_argument_array(session *run, arena *owner, const char *location,
-                               array_request request, array *data, fault *error);
+error_code real_argument(const char *name, const char *text, double *value, error_record *error);
+error_code whole_argument(const char *name, const char *text, int64_t lowest, int64_t *value,
+                          error_record *error);
+error_code matrix_flags(const arguments *given, int *flags, error_record *error);
+error_code read_argument_array(session *run, arena *owner, const char *location,
+                               array_request request, array *data, error_record *error);
 
 /* Applies --beta, --sigma, --radius and --f0, and checks them. With a radius, beta and sigma may be
  * left out, and are then 0. */
-fault_code complete_scalars(const arguments *given, problem_data *data, fault *error);
+error_code complete_scalars(const arguments *given, problem_data *data, error_record *error);
 
 /* The problem from a file, from --hessian and --gradient, or from --random. */
-fault_code load_problem(session *run, cqr_problem **problem, fault *error);
+error_code load_problem(session *run, cqr_problem **problem, error_record *error);
 
 /* Installs the log and the handler for Ctrl-C. */
 void start_progress(session *run);
@@ -64,19 +65,19 @@ void show_batch_progress(session *run, int64_t done, double seconds);
 int exit_status_of(cqr_status status);
 
 /* Passes on the error of a public function. */
-fault_code adopt(cqr_code code, const cqr_error *cause, fault *error);
+error_code adopt(cqr_code code, const cqr_error *cause, error_record *error);
 
 /* Prints the value on one line, and releases it. */
-fault_code print_json(json_t *value, fault *error);
+error_code print_json(json_t *value, error_record *error);
 void print_vector(const char *label, int64_t n, const double *values);
 void print_summary(const cqr_result *result, bool verbose);
 
-fault_code command_solve(session *run, fault *error);
-fault_code command_verify(session *run, fault *error);
-fault_code command_export(session *run, fault *error);
-fault_code command_batch(session *run, fault *error);
-fault_code command_batch_lines(session *run, fault *error);
-fault_code command_minimize(session *run, fault *error);
-fault_code command_sdp(session *run, fault *error);
+error_code command_solve(session *run, error_record *error);
+error_code command_verify(session *run, error_record *error);
+error_code command_export(session *run, error_record *error);
+error_code command_batch(session *run, error_record *error);
+error_code command_batch_lines(session *run, error_record *error);
+error_code command_minimize(session *run, error_record *error);
+error_code command_sdp(session *run, error_record *error);
 
 #endif

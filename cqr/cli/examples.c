@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "kernels/support.h"
+#include "kernels/base/vector.h"
 
 enum { ENTRIES_PER_PAIR = 4 };
 
@@ -85,15 +85,15 @@ static int third_derivative(const double *x, const double *d, double *out, void 
     return 0;
 }
 
-fault_code example_function(arena *owner, const char *name, int64_t n, cqr_function **function,
-                            fault *error)
+error_code example_function(arena *owner, const char *name, int64_t n, cqr_function **function,
+                            error_record *error)
 {
     const bool is_rosenbrock = strcmp(name, "rosenbrock") == 0;
     if (!is_rosenbrock && strcmp(name, "double-well") != 0)
-        return FAIL(error, FAULT_INPUT, "the function must be rosenbrock or double-well, not '%s'",
+        return FAIL(error, ERROR_INPUT, "the function must be rosenbrock or double-well, not '%s'",
                     name);
     if (is_rosenbrock && n % 2 != 0)
-        return FAIL(error, FAULT_INPUT, "rosenbrock needs an even number of variables, not %lld",
+        return FAIL(error, ERROR_INPUT, "rosenbrock needs an even number of variables, not %lld",
                     (long long)n);
     const int64_t stride = is_rosenbrock ? 2 : 1, count = n / stride * ENTRIES_PER_PAIR;
     pair_sum *sum = NEW(owner, pair_sum, 1);
@@ -106,12 +106,12 @@ fault_code example_function(arena *owner, const char *name, int64_t n, cqr_funct
     }
     cqr_error cause;
     if (cqr_function_create(n, value, gradient, sum, function, &cause) != CQR_OK)
-        return FAIL(error, (fault_code)cause.code, "%s", cause.message);
+        return FAIL(error, (error_code)cause.code, "%s", cause.message);
     arena_defer(owner, handle_free, *function);
     TRY(arena_check(owner, error));
     cqr_function_set_third_derivative(*function, third_derivative);
     if (cqr_function_set_sparse_hessian(*function, count, rows, columns, hessian_values, &cause) !=
         CQR_OK)
-        return FAIL(error, (fault_code)cause.code, "%s", cause.message);
+        return FAIL(error, (error_code)cause.code, "%s", cause.message);
     return OK;
 }

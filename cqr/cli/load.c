@@ -2,24 +2,25 @@
 #include <math.h>
 
 #include "cqr/cli/cli.h"
-#include "cqr/problem.h"
+#include "cqr/problem/problem.h"
+#include "kernels/base/random.h"
 
 /* H and its Cholesky factor. */
 static const double DENSE_COPIES = 2.1;
 
-static fault_code check_dense_fits(const char *source, int64_t n, fault *error)
+static error_code check_dense_fits(const char *source, int64_t n, error_record *error)
 {
     const double bytes = DENSE_COPIES * sizeof(double) * (double)n * (double)n;
     if (bytes < 1e9 || bytes <= host_memory_bytes())
         return OK;
     return FAIL(
-        error, FAULT_MEMORY,
+        error, ERROR_MEMORY,
         "%s: a dense problem of order %lld needs %.3g GB of memory, and the machine has %.3g GB",
         source, (long long)n, bytes / 1e9, host_memory_bytes() / 1e9);
 }
 
 /* g = randn(n, 1), H1 = randn(n, n), H = (H1 + H1') / 2. */
-static fault_code make_random(session *run, problem_data *data, fault *error)
+static error_code make_random(session *run, problem_data *data, error_record *error)
 {
     int64_t n = 0, seed = 0;
     TRY(whole_argument("random", run->given.random, 1, &n, error));
@@ -38,13 +39,13 @@ static fault_code make_random(session *run, problem_data *data, fault *error)
     return OK;
 }
 
-static fault_code read_problem_file(session *run, problem_data *data, fault *error)
+static error_code read_problem_file(session *run, problem_data *data, error_record *error)
 {
     arena bytes = {0};
     buffer file;
     if (read_bytes(&bytes, run->given.file, &file, error) != OK ||
         parse_problem(&run->memory, file, data, error) != OK)
-        fault_prefix(error, "%s", run->given.file);
+        error_prefix(error, "%s", run->given.file);
     arena_release(&bytes);
     for (int part = 0; part < PARTS; part++)
         data->sources[part] = run->given.file;
@@ -52,21 +53,21 @@ static fault_code read_problem_file(session *run, problem_data *data, fault *err
 }
 
 /* Dense values are borrowed by the problem. Sparse entries are copied, so they go to `entries`. */
-static fault_code read_part(session *run, arena *entries, const char *location, int part,
-                            array_request request, problem_data *data, fault *error)
+static error_code read_part(session *run, arena *entries, const char *location, int part,
+                            array_request request, problem_data *data, error_record *error)
 {
     arena own = {0};
     if (!location)
         return OK;
     data->sources[part] = location;
     data->has_weight |= part == PART_W;
-    const fault_code code =
+    const error_code code =
         read_argument_array(run, &own, location, request, &data->parts[part], error);
     arena_merge(data->parts[part].values ? &run->memory : entries, &own);
     return code;
 }
 
-fault_code complete_scalars(const arguments *given, problem_data *data, fault *error)
+error_code complete_scalars(const arguments *given, problem_data *data, error_record *error)
 {
     TRY(real_argument("beta", given->beta, &data->beta, error));
     TRY(real_argument("sigma", given->sigma, &data->sigma, error));
@@ -79,12 +80,12 @@ fault_code complete_scalars(const arguments *given, problem_data *data, fault *e
     }
     const char *missing = isnan(data->beta) ? "beta" : isnan(data->sigma) ? "sigma" : NULL;
     if (missing)
-        return FAIL(error, FAULT_INPUT, "%s is missing: give it %swith --%s", missing,
+        return FAIL(error, ERROR_INPUT, "%s is missing: give it %swith --%s", missing,
                     given->file ? "in the file or " : "", missing);
-    return check_regularizer((regularizer){data->beta, data->sigma}, error);
+    return check_regularizer((regularization){data->beta, data->sigma}, error);
 }
 
-static fault_code assemble(session *run, arena *entries, cqr_problem **problem, fault *error)
+static error_code assemble(session *run, arena *entries, cqr_problem **problem, error_record *error)
 {
     const arguments *given = &run->given;
     problem_data data = no_problem_data();
@@ -93,14 +94,14 @@ static fault_code assemble(session *run, arena *entries, cqr_problem **problem, 
     if ((given->file != NULL) + (given->hessian != NULL) + (given->random != NULL) != 1 ||
         (given->hessian && !given->gradient))
         return FAIL(
-            error, FAULT_INPUT,
+            error, ERROR_INPUT,
             "give one problem: a file, or --hessian and --gradient, or --random; see --help");
     TRY(matrix_flags(given, &flags, error));
     if (given->file)
         TRY(read_problem_file(run, &data, error));
     if (complete_scalars(given, &data, error) != OK) {
         if (given->file && !given->beta && !given->sigma && !given->radius && !given->f0)
-            fault_prefix(error, "%s", given->file);
+            error_prefix(error, "%s", given->file);
         return error->code;
     }
     if (given->random)
@@ -117,10 +118,10 @@ static fault_code assemble(session *run, arena *entries, cqr_problem **problem, 
     return build_problem(&run->memory, &data, flags, problem, error);
 }
 
-fault_code load_problem(session *run, cqr_problem **problem, fault *error)
+error_code load_problem(session *run, cqr_problem **problem, error_record *error)
 {
     arena entries = {0};
-    const fault_code code = assemble(run, &entries, problem, error);
+    const error_code code = assemble(run, &entries, problem, error);
     arena_release(&entries);
     run->loaded = code == OK;
     return code;

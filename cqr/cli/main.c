@@ -4,11 +4,11 @@
 #include <string.h>
 
 #include "cqr/cli/cli.h"
-#include "cqr/options.h"
+#include "cqr/context/options.h"
 #include "kernels/backend.h"
-#include "kernels/support.h"
+#include "kernels/base/threads.h"
 
-static fault_code command_devices(session *run, fault *error)
+static error_code command_devices(session *run, error_record *error)
 {
     backend cpu;
     cqr_error absent, cause;
@@ -41,7 +41,7 @@ static fault_code command_devices(session *run, fault *error)
 typedef struct {
     const char *name;
     int id;
-    fault_code (*run)(session *, fault *);
+    error_code (*run)(session *, error_record *);
     const char *purpose, *examples;
 } command;
 
@@ -85,8 +85,8 @@ static void print_overview(FILE *stream)
             COMMANDS[0].examples, EXIT_HELP);
 }
 
-static fault_code run_command(session *run, const command *entry, int count, char **words,
-                              fault *error)
+static error_code run_command(session *run, const command *entry, int count, char **words,
+                              error_record *error)
 {
     cqr_error cause;
     TRY(adopt(cqr_options_create(&run->options, &cause), &cause, error));
@@ -105,7 +105,7 @@ static fault_code run_command(session *run, const command *entry, int count, cha
     return OK;
 }
 
-static fault_code dispatch(session *run, int count, char **words, fault *error)
+static error_code dispatch(session *run, int count, char **words, error_record *error)
 {
     for (const command *entry = COMMANDS; entry < COMMANDS + COMMAND_COUNT; entry++)
         if (strcmp(words[0], entry->name) == 0)
@@ -116,7 +116,7 @@ static fault_code dispatch(session *run, int count, char **words, fault *error)
              strcmp(words[0], "help") == 0)
         print_overview(stdout);
     else
-        return FAIL(error, FAULT_INPUT, "unknown command '%s'; see cqr --help", words[0]);
+        return FAIL(error, ERROR_INPUT, "unknown command '%s'; see cqr --help", words[0]);
     return OK;
 }
 
@@ -128,13 +128,13 @@ int main(int argc, char **argv)
     }
     signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then an error like a full disk */
     session run = {.objective_sign = 1};
-    fault error = {0};
+    error_record error = {0};
     if (dispatch(&run, argc - 1, argv + 1, &error) == OK && (fflush(stdout) != 0 || ferror(stdout)))
-        fault_record(&error, FAULT_INPUT, "cannot write to standard output: %s", strerror(errno));
+        error_set(&error, ERROR_INPUT, "cannot write to standard output: %s", strerror(errno));
     arena_release(&run.memory);
     if (error.code == OK)
         return run.exit_status;
     fprintf(stderr, "cqr: %s\n", error.message);
-    return error.code == FAULT_DEVICE || (error.code == FAULT_MEMORY && run.loaded) ? EXIT_RESOURCE
+    return error.code == ERROR_DEVICE || (error.code == ERROR_MEMORY && run.loaded) ? EXIT_RESOURCE
                                                                                     : EXIT_USAGE;
 }

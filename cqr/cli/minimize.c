@@ -6,7 +6,7 @@
 
 enum { DEFAULT_VARIABLES = 100 };
 
-static fault_code read_start(session *run, int64_t *n, double **start, fault *error)
+static error_code read_start(session *run, int64_t *n, double **start, error_record *error)
 {
     const char *text = run->given.start ? run->given.start : "0";
     double entry = 0;
@@ -24,7 +24,7 @@ static fault_code read_start(session *run, int64_t *n, double **start, fault *er
     TRY(read_argument_array(run, &run->memory, text,
                             (array_request){WANT_VECTOR, *n, .variable = "x"}, &data, error));
     if (array_vector_length(&data) < 1 || (*n > 0 && array_vector_length(&data) != *n))
-        return FAIL(error, FAULT_INPUT, "%s: it is %s, and must be a vector%s", text,
+        return FAIL(error, ERROR_INPUT, "%s: it is %s, and must be a vector%s", text,
                     array_describe(&data).text, *n > 0 ? " of the length that --n gives" : "");
     TRY(array_make_dense(&run->memory, &data, error));
     *n = array_vector_length(&data);
@@ -42,8 +42,8 @@ static void write_history(FILE *stream, const cqr_run *outcome)
                 step->accepted);
 }
 
-static fault_code report(const session *run, int64_t n, const cqr_run_summary *summary,
-                         fault *error)
+static error_code report(const session *run, int64_t n, const cqr_run_summary *summary,
+                         error_record *error)
 {
     if (run->given.json)
         return print_json(
@@ -67,7 +67,7 @@ static fault_code report(const session *run, int64_t n, const cqr_run_summary *s
     return OK;
 }
 
-fault_code command_minimize(session *run, fault *error)
+error_code command_minimize(session *run, error_record *error)
 {
     int64_t n = 0;
     double *start = NULL;
@@ -76,7 +76,7 @@ fault_code command_minimize(session *run, fault *error)
     cqr_error cause;
     output_file *files[2];
     if (!run->given.function)
-        return FAIL(error, FAULT_INPUT,
+        return FAIL(error, ERROR_INPUT,
                     "minimize needs --function rosenbrock or --function double-well");
     TRY(read_start(run, &n, &start, error));
     TRY(example_function(&run->memory, run->given.function, n, &function, error));

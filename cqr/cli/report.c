@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "cqr/certificate/result.h"
 #include "cqr/cli/cli.h"
-#include "cqr/result.h"
 
 enum { ENTRIES_SHOWN = 6 };
 
@@ -19,12 +19,12 @@ int exit_status_of(cqr_status status)
     return statuses[status];
 }
 
-fault_code adopt(cqr_code code, const cqr_error *cause, fault *error)
+error_code adopt(cqr_code code, const cqr_error *cause, error_record *error)
 {
-    return code == CQR_OK ? OK : FAIL(error, (fault_code)code, "%s", cause->message);
+    return code == CQR_OK ? OK : FAIL(error, (error_code)code, "%s", cause->message);
 }
 
-fault_code print_json(json_t *value, fault *error)
+error_code print_json(json_t *value, error_record *error)
 {
     char *text = NULL;
     TRY(json_to_text(value, &text, error));

@@ -2,8 +2,8 @@
  * reverse of the library's. */
 #include <math.h>
 
-#include "cqr/api.h"
 #include "cqr/cli/cli.h"
+#include "cqr/context/handle.h"
 #include "cqr/io/sdpa.h"
 
 static cqr_status in_sdpa_terms(cqr_status status)
@@ -13,7 +13,7 @@ static cqr_status in_sdpa_terms(cqr_status status)
                                            : status;
 }
 
-static fault_code report(const session *run, const cqr_sdp_summary *summary, fault *error)
+static error_code report(const session *run, const cqr_sdp_summary *summary, error_record *error)
 {
     const char *status = cqr_status_name(in_sdpa_terms(summary->status));
     const char *message =
@@ -43,7 +43,7 @@ static fault_code report(const session *run, const cqr_sdp_summary *summary, fau
     return OK;
 }
 
-fault_code command_sdp(session *run, fault *error)
+error_code command_sdp(session *run, error_record *error)
 {
     buffer text;
     cqr_sdp *sdp = NULL;
@@ -51,10 +51,10 @@ fault_code command_sdp(session *run, fault *error)
     cqr_error cause;
     output_file *file = NULL;
     if (!run->given.file)
-        return FAIL(error, FAULT_INPUT, "sdp needs a file in SDPA format; see --help");
+        return FAIL(error, ERROR_INPUT, "sdp needs a file in SDPA format; see --help");
     if (read_bytes(&run->memory, run->given.file, &text, error) != OK ||
         parse_sdpa(&run->memory, text, &sdp, error) != OK) {
-        fault_prefix(error, "%s", run->given.file);
+        error_prefix(error, "%s", run->given.file);
         return error->code;
     }
     run->loaded = true;

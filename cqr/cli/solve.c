@@ -2,12 +2,13 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "cqr/api/result_json.h"
 #include "cqr/cli/cli.h"
 #include "cqr/io/sdpa.h"
-#include "cqr/result.h"
+#include "cqr/relaxation/relaxation.h"
 
-static fault_code write_files(const session *run, const cqr_result *result, output_file *vector,
-                              output_file *proof, fault *error)
+static error_code write_files(const session *run, const cqr_result *result, output_file *vector,
+                              output_file *proof, error_record *error)
 {
     const cqr_summary *summary = &result->summary;
     output_file *const files[] = {summary->minimizer ? vector : NULL,
@@ -28,7 +29,7 @@ static fault_code write_files(const session *run, const cqr_result *result, outp
     return output_commit(2, files, error);
 }
 
-fault_code command_solve(session *run, fault *error)
+error_code command_solve(session *run, error_record *error)
 {
     cqr_problem *problem = NULL;
     cqr_result *result = NULL;
@@ -52,8 +53,8 @@ fault_code command_solve(session *run, fault *error)
     return OK;
 }
 
-static fault_code check_certificate(session *run, const cqr_problem *problem, cqr_verdict *verdict,
-                                    fault *error)
+static error_code check_certificate(session *run, const cqr_problem *problem, cqr_verdict *verdict,
+                                    error_record *error)
 {
     buffer file;
     cqr_error cause;
@@ -62,15 +63,15 @@ static fault_code check_certificate(session *run, const cqr_problem *problem, cq
     return adopt(cqr_verify(problem, file.bytes, run->options, verdict, &cause), &cause, error);
 }
 
-fault_code command_verify(session *run, fault *error)
+error_code command_verify(session *run, error_record *error)
 {
     cqr_problem *problem = NULL;
     cqr_verdict verdict;
     if (!run->given.certificate)
-        return FAIL(error, FAULT_INPUT, "verify needs --certificate FILE");
+        return FAIL(error, ERROR_INPUT, "verify needs --certificate FILE");
     TRY(load_problem(run, &problem, error));
     if (check_certificate(run, problem, &verdict, error) != OK) {
-        fault_prefix(error, "%s", run->given.certificate);
+        error_prefix(error, "%s", run->given.certificate);
         return error->code;
     }
     run->exit_status = verdict.accepted ? EXIT_OPTIMAL : EXIT_UNCERTIFIED;
@@ -91,19 +92,19 @@ fault_code command_verify(session *run, fault *error)
     return OK;
 }
 
-fault_code command_export(session *run, fault *error)
+error_code command_export(session *run, error_record *error)
 {
     cqr_problem *problem = NULL;
     output_file *file = NULL;
     if (!run->given.output)
-        return FAIL(error, FAULT_INPUT,
+        return FAIL(error, ERROR_INPUT,
                     "export needs --output FILE.dat-s, or - for standard output");
     TRY(load_problem(run, &problem, error));
     TRY(problem_standardize(problem, error));
     const cqr_matrix *H = problem->pair.standard;
     relaxation_data data = {.n = problem->n,
                             .gradient = problem->standard_g,
-                            .penalty = problem->penalty,
+                            .regularizer = problem->regularizer,
                             .sparse = H->kind == MATRIX_SPARSE ? &H->sparse : NULL,
                             .portable = true,
                             .f0 = problem->f0};

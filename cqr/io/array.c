@@ -36,17 +36,17 @@ shape_text array_describe(const array *data)
     return shape;
 }
 
-static fault_code allocate_dense(arena *owner, array *data, fault *error)
+static error_code allocate_dense(arena *owner, array *data, error_record *error)
 {
     const double size = array_size(data);
     data->values = size < 1e17 ? NEW(owner, double, (int64_t)size) : NULL;
     if (data->values)
         return OK;
-    return FAIL(error, FAULT_MEMORY, "%s takes %.3g GB, which does not fit in memory",
+    return FAIL(error, ERROR_MEMORY, "%s takes %.3g GB, which does not fit in memory",
                 array_describe(data).text, 8 * size / 1e9);
 }
 
-fault_code array_make_dense(arena *owner, array *data, fault *error)
+error_code array_make_dense(arena *owner, array *data, error_record *error)
 {
     if (data->values)
         return OK;
@@ -57,8 +57,8 @@ fault_code array_make_dense(arena *owner, array *data, fault *error)
     return OK;
 }
 
-fault_code array_allocate_entries(arena *owner, int64_t count, entry_arrays *entries, array *data,
-                                  fault *error)
+error_code array_allocate_entries(arena *owner, int64_t count, entry_arrays *entries, array *data,
+                                  error_record *error)
 {
     *entries = (entry_arrays){NEW(owner, int64_t, count), NEW(owner, int64_t, count),
                               NEW(owner, double, count)};
@@ -111,8 +111,8 @@ double element_value(element_type type, const char *bytes)
     return type.size == 8 ? (double)v.u8 : type.size == 4 ? v.u4 : type.size == 2 ? v.u2 : v.u1;
 }
 
-fault_code array_from_elements(arena *owner, element_type type, const char *bytes, array *data,
-                               fault *error)
+error_code array_from_elements(arena *owner, element_type type, const char *bytes, array *data,
+                               error_record *error)
 {
     TRY(allocate_dense(owner, data, error));
     int64_t size[MAX_RANK] = {1, 1, 1};
@@ -125,10 +125,10 @@ fault_code array_from_elements(arena *owner, element_type type, const char *byte
     return OK;
 }
 
-fault_code archive_add_name(archive *opened, const char *name, size_t length, fault *error)
+error_code archive_add_name(archive *opened, const char *name, size_t length, error_record *error)
 {
     if (opened->count == MAX_VARIABLES || length >= MAX_NAME)
-        return FAIL(error, FAULT_INPUT, "an archive may hold %d arrays, with names of %d bytes",
+        return FAIL(error, ERROR_INPUT, "an archive may hold %d arrays, with names of %d bytes",
                     MAX_VARIABLES, MAX_NAME - 1);
     snprintf(opened->names[opened->count++], MAX_NAME, "%.*s", (int)length, name);
     return OK;
@@ -147,7 +147,7 @@ bool is_archive(buffer file)
     return is_npz(file) || is_mat(file) || is_octave_text(file);
 }
 
-fault_code open_archive(arena *owner, buffer file, archive *opened, fault *error)
+error_code open_archive(arena *owner, buffer file, archive *opened, error_record *error)
 {
     opened->count = 0;
     if (is_npz(file))
@@ -156,8 +156,8 @@ fault_code open_archive(arena *owner, buffer file, archive *opened, fault *error
                         : open_octave_text(owner, file, opened, error);
 }
 
-static fault_code parse_archive(arena *owner, arena *scratch, buffer file, array_request request,
-                                array *data, fault *error)
+static error_code parse_archive(arena *owner, arena *scratch, buffer file, array_request request,
+                                array *data, error_record *error)
 {
     archive opened;
     TRY(open_archive(scratch, file, &opened, error));
@@ -166,28 +166,29 @@ static fault_code parse_archive(arena *owner, arena *scratch, buffer file, array
     if (opened.count <= 1 && !request.variable_required)
         return opened.read(owner, opened.handle, opened.count == 1 ? opened.names[0] : NULL, data,
                            error);
-    char names[FAULT_MESSAGE_SIZE / 2] = "";
+    char names[ERROR_MESSAGE_SIZE / 2] = "";
     for (int k = 0; k < opened.count; k++)
         snprintf(names + strlen(names), sizeof names - strlen(names), k > 0 ? ", %s" : "%s",
                  opened.names[k]);
-    return FAIL(error, FAULT_INPUT, "no array is named %s: pick one as FILE:NAME, from: %s",
+    return FAIL(error, ERROR_INPUT, "no array is named %s: pick one as FILE:NAME, from: %s",
                 request.variable ? request.variable : "in the request", names);
 }
 
-fault_code parse_array(arena *owner, buffer file, array_request request, array *data, fault *error)
+error_code parse_array(arena *owner, buffer file, array_request request, array *data,
+                       error_record *error)
 {
     *data = (array){0};
     if (!is_archive(file) && !is_npy(file))
         TRY(decode_text(owner, &file, error));
     if (is_archive(file)) {
         arena scratch = {0};
-        const fault_code code = parse_archive(owner, &scratch, file, request, data, error);
+        const error_code code = parse_archive(owner, &scratch, file, request, data, error);
         arena_release(&scratch);
         return code;
     }
     if (request.variable_required)
         return FAIL(
-            error, FAULT_INPUT,
+            error, ERROR_INPUT,
             "FILE:NAME picks an array from a .mat, .npz or Octave file, and this is neither");
     if (is_npy(file))
         return parse_npy(owner, file, data, error);
@@ -195,8 +196,8 @@ fault_code parse_array(arena *owner, buffer file, array_request request, array *
                                   : parse_delimited(owner, file, request, data, error);
 }
 
-static fault_code load(arena *owner, arena *bytes, const char *location, array_request request,
-                       array *data, fault *error)
+static error_code load(arena *owner, arena *bytes, const char *location, array_request request,
+                       array *data, error_record *error)
 {
     const char *colon = strrchr(location, ':'), *path = location;
     if (colon && !strchr(colon, '/') && access(location, F_OK) != 0) {
@@ -214,13 +215,13 @@ static fault_code load(arena *owner, arena *bytes, const char *location, array_r
     return OK;
 }
 
-fault_code read_array(arena *owner, const char *location, array_request request, array *data,
-                      fault *error)
+error_code read_array(arena *owner, const char *location, array_request request, array *data,
+                      error_record *error)
 {
     arena bytes = {0};
-    const fault_code code = load(owner, &bytes, location, request, data, error);
+    const error_code code = load(owner, &bytes, location, request, data, error);
     arena_release(&bytes);
     if (code != OK)
-        fault_prefix(error, "%s", location);
+        error_prefix(error, "%s", location);
     return code;
 }

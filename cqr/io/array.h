@@ -3,7 +3,7 @@
 #define CQR_IO_ARRAY_H
 
 #include "cqr/io/input.h"
-#include "kernels/csr.h"
+#include "kernels/base/csr.h"
 
 enum { MAX_RANK = 3 };
 
@@ -27,17 +27,18 @@ typedef struct {
 } array_request;
 
 /* Reads FILE or FILE:NAME. Messages begin with it. */
-fault_code read_array(arena *owner, const char *location, array_request request, array *data,
-                      fault *error);
+error_code read_array(arena *owner, const char *location, array_request request, array *data,
+                      error_record *error);
 
 /* The same from bytes, which the result may point into, and which may be overwritten. */
-fault_code parse_array(arena *owner, buffer file, array_request request, array *data, fault *error);
+error_code parse_array(arena *owner, buffer file, array_request request, array *data,
+                       error_record *error);
 
 /* As doubles, so that no shape overflows. */
 double array_size(const array *data);
 
 /* Gives a sparse matrix its dense values. */
-fault_code array_make_dense(arena *owner, array *data, fault *error);
+error_code array_make_dense(arena *owner, array *data, error_record *error);
 
 /* The length, if at most one dimension differs from 1; otherwise -1. */
 int64_t array_vector_length(const array *data);
@@ -53,8 +54,8 @@ typedef struct {
     int64_t *row, *column;
     double *value;
 } entry_arrays;
-fault_code array_allocate_entries(arena *owner, int64_t count, entry_arrays *entries, array *data,
-                                  fault *error);
+error_code array_allocate_entries(arena *owner, int64_t count, entry_arrays *entries, array *data,
+                                  error_record *error);
 
 /* Converts C's numeric types, and Fortran order. kind is one of NumPy's f, i, u and b. */
 typedef struct {
@@ -64,8 +65,8 @@ typedef struct {
 } element_type;
 bool element_type_is_known(element_type type);
 double element_value(element_type type, const char *bytes);
-fault_code array_from_elements(arena *owner, element_type type, const char *bytes, array *data,
-                               fault *error);
+error_code array_from_elements(arena *owner, element_type type, const char *bytes, array *data,
+                               error_record *error);
 
 /* ---- The formats ---- */
 
@@ -78,10 +79,10 @@ bool is_octave_text(buffer text);
 /* Whether it holds named arrays: .npz, .mat, or Octave's text. */
 bool is_archive(buffer file);
 
-fault_code parse_matrix_market(arena *owner, buffer text, array *data, fault *error);
-fault_code parse_delimited(arena *owner, buffer text, array_request request, array *data,
-                           fault *error);
-fault_code parse_npy(arena *owner, buffer file, array *data, fault *error);
+error_code parse_matrix_market(arena *owner, buffer text, array *data, error_record *error);
+error_code parse_delimited(arena *owner, buffer text, array_request request, array *data,
+                           error_record *error);
+error_code parse_npy(arena *owner, buffer file, array *data, error_record *error);
 
 /* A compressed file expands by at most this factor. */
 enum { LARGEST_COMPRESSION = 1100 };
@@ -92,18 +93,19 @@ typedef struct {
     int count;
     char names[MAX_VARIABLES][MAX_NAME];
     void *handle;
-    fault_code (*read)(arena *owner, void *handle, const char *name, array *data, fault *error);
+    error_code (*read)(arena *owner, void *handle, const char *name, array *data,
+                       error_record *error);
 } archive;
 
-fault_code open_npz(arena *owner, buffer file, archive *opened, fault *error);
-fault_code open_mat(arena *owner, buffer bytes, archive *opened, fault *error);
-fault_code open_mat_hdf5(arena *owner, buffer bytes, archive *opened, fault *error);
-fault_code open_octave_text(arena *owner, buffer text, archive *opened, fault *error);
-fault_code open_archive(arena *owner, buffer file, archive *opened, fault *error);
+error_code open_npz(arena *owner, buffer file, archive *opened, error_record *error);
+error_code open_mat(arena *owner, buffer bytes, archive *opened, error_record *error);
+error_code open_mat_hdf5(arena *owner, buffer bytes, archive *opened, error_record *error);
+error_code open_octave_text(arena *owner, buffer text, archive *opened, error_record *error);
+error_code open_archive(arena *owner, buffer file, archive *opened, error_record *error);
 bool archive_has(const archive *opened, const char *name);
-fault_code archive_add_name(archive *opened, const char *name, size_t length, fault *error);
+error_code archive_add_name(archive *opened, const char *name, size_t length, error_record *error);
 
 /* The bytes after an .npy header, if it is that of a string. */
-fault_code parse_npy_string(buffer file, char *text, size_t size, fault *error);
+error_code parse_npy_string(buffer file, char *text, size_t size, error_record *error);
 
 #endif

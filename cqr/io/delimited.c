@@ -6,14 +6,14 @@
 
 #include "cqr/io/array.h"
 #include "cqr/io/delimited.h"
-#include "kernels/support.h"
+#include "kernels/base/vector.h"
 
 typedef struct {
     arena *owner;
     array_request request;
     array *accepted;
     dialect accepted_style;
-    fault best_failure; /* of the reading that came furthest */
+    error_record best_failure; /* of the reading that came furthest */
     int64_t best_progress;
 } readings;
 
@@ -38,14 +38,14 @@ static bool same_reading(const array *accepted, const double *corner, int64_t ro
     return true;
 }
 
-static fault_code offer(readings *all, dialect style, const table *found, int64_t skip_rows,
-                        int64_t skip_cols, fault *error)
+static error_code offer(readings *all, dialect style, const table *found, int64_t skip_rows,
+                        int64_t skip_cols, error_record *error)
 {
     const int64_t rows = found->rows - skip_rows, cols = found->cols - skip_cols;
     const double *corner = found->values + skip_rows * found->cols + skip_cols;
     if (all->accepted->values && !same_reading(all->accepted, corner, rows, cols, found->cols))
         return FAIL(
-            error, FAULT_INPUT, "line %lld: the numbers can be read in two ways; say which with %s",
+            error, ERROR_INPUT, "line %lld: the numbers can be read in two ways; say which with %s",
             (long long)found->first_line,
             style.decimal != all->accepted_style.decimal ? "--decimal point or --decimal comma"
                                                          : "--delimiter");
@@ -59,7 +59,7 @@ static fault_code offer(readings *all, dialect style, const table *found, int64_
     return OK;
 }
 
-static void note_failure(readings *all, const fault *failure, int64_t progress)
+static void note_failure(readings *all, const error_record *failure, int64_t progress)
 {
     if (all->best_failure.code == OK || progress > all->best_progress) {
         all->best_failure = *failure;
@@ -67,11 +67,12 @@ static void note_failure(readings *all, const fault *failure, int64_t progress)
     }
 }
 
-static fault_code try_dialect(readings *all, buffer text, dialect style, table *found, fault *error)
+static error_code try_dialect(readings *all, buffer text, dialect style, table *found,
+                              error_record *error)
 {
     static const char *const shapes[] = {"a square matrix", "a vector",
                                          "a square matrix or a vector", "rows"};
-    fault failure = {0};
+    error_record failure = {0};
     if (read_table(text, style, found, &failure) != OK) {
         note_failure(all, &failure, found->rows);
         return OK;
@@ -88,12 +89,12 @@ static fault_code try_dialect(readings *all, buffer text, dialect style, table *
                 TRY(offer(all, style, found, header, index, error));
         }
     }
-    fault_record(&failure, FAULT_INPUT,
-                 "lines %lld to %lld hold %lld x %lld numbers, and not %s%s%.0lld%s",
-                 (long long)found->first_line, (long long)found->last_line, (long long)rows,
-                 (long long)cols, shapes[all->request.shape],
-                 all->request.length > 0 ? " of size " : "", (long long)all->request.length,
-                 found->first_line > 1 ? "; what comes before was taken for a heading" : "");
+    error_set(&failure, ERROR_INPUT,
+              "lines %lld to %lld hold %lld x %lld numbers, and not %s%s%.0lld%s",
+              (long long)found->first_line, (long long)found->last_line, (long long)rows,
+              (long long)cols, shapes[all->request.shape],
+              all->request.length > 0 ? " of size " : "", (long long)all->request.length,
+              found->first_line > 1 ? "; what comes before was taken for a heading" : "");
     note_failure(all, &failure, INT64_MAX);
     return OK;
 }
@@ -112,7 +113,7 @@ static bool has_spaced_thousands(buffer text)
     return false;
 }
 
-static fault_code try_dialects(readings *all, buffer text, table *found, fault *error)
+static error_code try_dialects(readings *all, buffer text, table *found, error_record *error)
 {
     for (const char *delimiter = ";\t|, "; *delimiter; delimiter++) {
         const bool occurs = *delimiter == ' ' || contains(text, *delimiter) ||
@@ -135,17 +136,17 @@ static fault_code try_dialects(readings *all, buffer text, table *found, fault *
     return OK;
 }
 
-fault_code parse_delimited(arena *owner, buffer text, array_request request, array *data,
-                           fault *error)
+error_code parse_delimited(arena *owner, buffer text, array_request request, array *data,
+                           error_record *error)
 {
     arena scratch = {0};
     readings all = {.owner = owner, .request = request, .accepted = data};
     table found = {.values = NEW(&scratch, double, (int64_t)text.size / 2 + 2)};
     *data = (array){0};
-    fault_code code = arena_check(&scratch, error);
+    error_code code = arena_check(&scratch, error);
     if (code == OK)
         code = try_dialects(&all, text, &found, error);
     arena_release(&scratch);
     TRY(code);
-    return data->values ? OK : FAIL(error, FAULT_INPUT, "%s", all.best_failure.message);
+    return data->values ? OK : FAIL(error, ERROR_INPUT, "%s", all.best_failure.message);
 }

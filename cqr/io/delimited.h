@@ -22,6 +22,6 @@ typedef struct {
 bool is_numbering(const double *values, int64_t count, int64_t stride);
 
 /* data->values must have room for a number in every second byte of the text. */
-fault_code read_table(buffer text, dialect style, table *data, fault *error);
+error_code read_table(buffer text, dialect style, table *data, error_record *error);
 
 #endif

@@ -18,7 +18,7 @@ typedef struct {
     size_t capacity;
 } growing_buffer;
 
-static fault_code make_room(growing_buffer *data, fault *error)
+static error_code make_room(growing_buffer *data, error_record *error)
 {
     if (data->filled.size + 1 < data->capacity)
         return OK;
@@ -26,7 +26,7 @@ static fault_code make_room(growing_buffer *data, fault *error)
     const bool fits = capacity < LARGEST_STEP || (double)capacity < host_memory_bytes() / 2;
     char *longer = fits ? realloc(data->filled.bytes, capacity) : NULL;
     if (!longer)
-        return FAIL(error, FAULT_MEMORY, "the contents do not fit in memory: they exceed %.3g GB",
+        return FAIL(error, ERROR_MEMORY, "the contents do not fit in memory: they exceed %.3g GB",
                     (double)data->capacity / 1e9);
     data->filled.bytes = longer;
     data->capacity = capacity;
@@ -39,8 +39,8 @@ static size_t room(const growing_buffer *data)
     return left < LARGEST_STEP ? left : LARGEST_STEP;
 }
 
-static fault_code hand_over(fault_code code, arena *owner, growing_buffer *data, buffer *file,
-                            fault *error)
+static error_code hand_over(error_code code, arena *owner, growing_buffer *data, buffer *file,
+                            error_record *error)
 {
     if (code == OK)
         data->filled.bytes[data->filled.size] = '\0';
@@ -50,13 +50,13 @@ static fault_code hand_over(fault_code code, arena *owner, growing_buffer *data,
     return arena_check(owner, error);
 }
 
-static fault_code read_to_end(int descriptor, growing_buffer *data, fault *error)
+static error_code read_to_end(int descriptor, growing_buffer *data, error_record *error)
 {
     for (;;) {
         TRY(make_room(data, error));
         const ssize_t got = read(descriptor, data->filled.bytes + data->filled.size, room(data));
         if (got < 0)
-            return FAIL(error, FAULT_INPUT, "%s", strerror(errno));
+            return FAIL(error, ERROR_INPUT, "%s", strerror(errno));
         if (got == 0)
             return OK;
         data->filled.size += (size_t)got;
@@ -64,29 +64,29 @@ static fault_code read_to_end(int descriptor, growing_buffer *data, fault *error
 }
 
 /* A large array is used where it lies, so its memory is the arena's, with its alignment. */
-static fault_code read_regular(arena *owner, int descriptor, size_t size, buffer *file,
-                               fault *error)
+static error_code read_regular(arena *owner, int descriptor, size_t size, buffer *file,
+                               error_record *error)
 {
     *file = (buffer){NEW(owner, char, (int64_t)size + 1), 0};
     if (!file->bytes)
-        return FAIL(error, FAULT_MEMORY, "its %.3g GB do not fit in memory", (double)size / 1e9);
+        return FAIL(error, ERROR_MEMORY, "its %.3g GB do not fit in memory", (double)size / 1e9);
     for (ssize_t got = 1; got > 0 && file->size < size; file->size += (size_t)got) {
         got = read(descriptor, file->bytes + file->size, size - file->size);
         if (got < 0)
-            return FAIL(error, FAULT_INPUT, "%s", strerror(errno));
+            return FAIL(error, ERROR_INPUT, "%s", strerror(errno));
     }
     return OK;
 }
 
-fault_code read_bytes(arena *owner, const char *path, buffer *file, fault *error)
+error_code read_bytes(arena *owner, const char *path, buffer *file, error_record *error)
 {
     const int descriptor =
         strcmp(path, "-") == 0 ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
     if (descriptor < 0)
-        return FAIL(error, FAULT_INPUT, "%s", strerror(errno));
+        return FAIL(error, ERROR_INPUT, "%s", strerror(errno));
     struct stat status;
     growing_buffer data = {0};
-    const fault_code code =
+    const error_code code =
         fstat(descriptor, &status) == 0 && S_ISREG(status.st_mode) && status.st_size > 0
             ? read_regular(owner, descriptor, (size_t)status.st_size, file, error)
             : hand_over(read_to_end(descriptor, &data, error), owner, &data, file, error);
@@ -95,7 +95,8 @@ fault_code read_bytes(arena *owner, const char *path, buffer *file, fault *error
     return undo_gzip(owner, file, error);
 }
 
-static fault_code inflate_all(z_stream *stream, buffer packed, growing_buffer *data, fault *error)
+static error_code inflate_all(z_stream *stream, buffer packed, growing_buffer *data,
+                              error_record *error)
 {
     for (size_t used = 0;;) {
         TRY(make_room(data, error));
@@ -116,23 +117,23 @@ static fault_code inflate_all(z_stream *stream, buffer packed, growing_buffer *d
         if (status == Z_STREAM_END)
             inflateReset(stream); /* another member follows */
         else if (status != Z_OK)
-            return FAIL(error, FAULT_INPUT, "the gzip data is %s at byte %zu",
+            return FAIL(error, ERROR_INPUT, "the gzip data is %s at byte %zu",
                         status == Z_BUF_ERROR ? "truncated" : "corrupt", used);
     }
 }
 
-fault_code undo_gzip(arena *owner, buffer *file, fault *error)
+error_code undo_gzip(arena *owner, buffer *file, error_record *error)
 {
     return starts_with(*file, "\x1f\x8b") ? decompress(owner, file, error) : OK;
 }
 
-fault_code decompress(arena *owner, buffer *file, fault *error)
+error_code decompress(arena *owner, buffer *file, error_record *error)
 {
     z_stream stream = {0};
     growing_buffer data = {0};
     if (inflateInit2(&stream, MAX_WBITS + 32) != Z_OK)
-        return FAIL(error, FAULT_MEMORY, "out of memory for gzip");
-    const fault_code code = inflate_all(&stream, *file, &data, error);
+        return FAIL(error, ERROR_MEMORY, "out of memory for gzip");
+    const error_code code = inflate_all(&stream, *file, &data, error);
     inflateEnd(&stream);
     return hand_over(code, owner, &data, file, error);
 }
@@ -157,18 +158,18 @@ static const char *wide_encoding(buffer file)
     return b[0] != 0 && b[1] == 0 && b[2] != 0 && b[3] == 0 ? "UTF-16LE" : NULL;
 }
 
-static fault_code convert(arena *owner, const char *encoding, buffer *file, fault *error)
+static error_code convert(arena *owner, const char *encoding, buffer *file, error_record *error)
 {
     size_t left = file->size, space = 2 * file->size;
     char *converted = NEW(owner, char, (int64_t)space + 1), *from = file->bytes, *to = converted;
     TRY(arena_check(owner, error));
     iconv_t converter = iconv_open("UTF-8", encoding);
     if ((intptr_t)converter == -1)
-        return FAIL(error, FAULT_INPUT, "this system cannot read %s", encoding);
+        return FAIL(error, ERROR_INPUT, "this system cannot read %s", encoding);
     iconv(converter, &from, &left, &to, &space);
     iconv_close(converter);
     if (left > 0)
-        return FAIL(error, FAULT_INPUT, "byte %zu is not valid %s", file->size - left + 1,
+        return FAIL(error, ERROR_INPUT, "byte %zu is not valid %s", file->size - left + 1,
                     encoding);
     *file = (buffer){converted, (size_t)(to - converted)};
     return OK;
@@ -190,7 +191,7 @@ static void replace_all(buffer *file, const char *from, char to)
     file->size = (size_t)(out - file->bytes);
 }
 
-fault_code decode_text(arena *owner, buffer *file, fault *error)
+error_code decode_text(arena *owner, buffer *file, error_record *error)
 {
     if (wide_encoding(*file))
         TRY(convert(owner, wide_encoding(*file), file, error));
@@ -200,7 +201,7 @@ fault_code decode_text(arena *owner, buffer *file, fault *error)
         file->bytes[--file->size] = '\0';
     const char *zero = memchr(file->bytes, 0, file->size);
     if (zero)
-        return FAIL(error, FAULT_INPUT, "not text, nor a known binary format: byte %zu is zero",
+        return FAIL(error, ERROR_INPUT, "not text, nor a known binary format: byte %zu is zero",
                     (size_t)(zero - file->bytes) + 1);
     const char *first_feed = memchr(file->bytes, '\n', file->size);
     if (!first_feed || first_feed == file->bytes + file->size - 1)

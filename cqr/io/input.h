@@ -2,7 +2,7 @@
 #ifndef CQR_IO_INPUT_H
 #define CQR_IO_INPUT_H
 
-#include "kernels/arena.h"
+#include "kernels/base/arena.h"
 
 /* A zero byte follows the last. */
 typedef struct {
@@ -11,15 +11,15 @@ typedef struct {
 } buffer;
 
 /* Reads a whole file, or standard input for "-", and undoes gzip. Messages leave out the path. */
-fault_code read_bytes(arena *owner, const char *path, buffer *file, fault *error);
-fault_code undo_gzip(arena *owner, buffer *file, fault *error);
+error_code read_bytes(arena *owner, const char *path, buffer *file, error_record *error);
+error_code undo_gzip(arena *owner, buffer *file, error_record *error);
 
 /* Of data that is known to be in zlib's or gzip's format. */
-fault_code decompress(arena *owner, buffer *file, fault *error);
+error_code decompress(arena *owner, buffer *file, error_record *error);
 
 /* Turns UTF-16 and UTF-32 into UTF-8, drops a byte-order mark, ends lines with LF or CRLF, and
  * replaces no-break and thin spaces and typographic minus signs. Fails on binary data. */
-fault_code decode_text(arena *owner, buffer *file, fault *error);
+error_code decode_text(arena *owner, buffer *file, error_record *error);
 
 bool starts_with(buffer file, const char *magic);
 

@@ -97,14 +97,14 @@ bool is_mat(buffer file)
 /* libmatio allocates whatever an element claims, and reads what there is of it without complaint.
  * So the lengths are checked first: of the variables, of what is compressed in them, and of their
  * parts. */
-static fault_code check_elements(buffer data, bool swapped, int depth, fault *error)
+static error_code check_elements(buffer data, bool swapped, int depth, error_record *error)
 {
     for (size_t at = 0; at + TAG_SIZE <= data.size;) {
         const element next = element_at(data, at, swapped);
         const double type = next.type;
         buffer inside = next.inside;
         if (inside.size > (size_t)(data.bytes + data.size - inside.bytes))
-            return FAIL(error, FAULT_INPUT,
+            return FAIL(error, ERROR_INPUT,
                         "a variable claims %zu bytes, which is more than the file holds: it may be "
                         "truncated",
                         inside.size);
@@ -120,12 +120,12 @@ static fault_code check_elements(buffer data, bool swapped, int depth, fault *er
     return OK;
 }
 
-static fault_code check_lengths(buffer file, fault *error)
+static error_code check_lengths(buffer file, error_record *error)
 {
     for (size_t at = 0; at < file.size && !has_text_header(file);
          at += (size_t)version_4_size(file, at))
         if (version_4_size(file, at) == 0 || version_4_size(file, at) > (double)(file.size - at))
-            return FAIL(error, FAULT_INPUT, "the variable at byte %zu is truncated or corrupt", at);
+            return FAIL(error, ERROR_INPUT, "the variable at byte %zu is truncated or corrupt", at);
     if (!has_text_header(file))
         return OK;
     return check_elements((buffer){file.bytes + HEADER_SIZE, file.size - HEADER_SIZE},
@@ -143,7 +143,8 @@ static element_type type_of(enum matio_types type)
                           (int)Mat_SizeOf(type), false, true};
 }
 
-static fault_code convert_sparse(arena *owner, const matvar_t *variable, array *data, fault *error)
+static error_code convert_sparse(arena *owner, const matvar_t *variable, array *data,
+                                 error_record *error)
 {
     const mat_sparse_t *sparse = variable->data;
     const element_type type = type_of(variable->data_type);
@@ -163,30 +164,30 @@ static fault_code convert_sparse(arena *owner, const matvar_t *variable, array *
             data->entries.count++;
         }
     }
-    return sound ? OK : FAIL(error, FAULT_INPUT, "the sparse matrix is corrupt");
+    return sound ? OK : FAIL(error, ERROR_INPUT, "the sparse matrix is corrupt");
 }
 
-static fault_code convert(arena *owner, const mat_file *file, matvar_t *variable, array *data,
-                          fault *error)
+static error_code convert(arena *owner, const mat_file *file, matvar_t *variable, array *data,
+                          error_record *error)
 {
     const bool sparse = variable->class_type == MAT_C_SPARSE;
     if (variable->isComplex || variable->class_type < MAT_C_SPARSE ||
         variable->class_type > MAT_C_UINT64)
-        return FAIL(error, FAULT_INPUT, "it is %s, and must be a real array",
+        return FAIL(error, ERROR_INPUT, "it is %s, and must be a real array",
                     variable->isComplex ? "complex" : "not numeric");
     if (variable->rank > MAX_RANK || !variable->dims)
-        return FAIL(error, FAULT_INPUT, "it has more than %d dimensions", MAX_RANK);
+        return FAIL(error, ERROR_INPUT, "it has more than %d dimensions", MAX_RANK);
     *data = (array){.rank = variable->rank};
     for (int k = 0; k < variable->rank; k++)
         data->shape[k] = (int64_t)(variable->dims[k] <= INT32_MAX ? variable->dims[k] : INT32_MAX);
     if (!sparse && array_size(data) > LARGEST_COMPRESSION * (double)file->file_size)
-        return FAIL(error, FAULT_INPUT, "it claims to be %s, which is more than the file can hold",
+        return FAIL(error, ERROR_INPUT, "it claims to be %s, which is more than the file can hold",
                     array_describe(data).text);
     if (Mat_VarReadDataAll(file->mat, variable) != 0 || !variable->data ||
         !element_type_is_known(type_of(variable->data_type)) ||
         (!sparse &&
          (double)variable->nbytes != array_size(data) * type_of(variable->data_type).size))
-        return FAIL(error, FAULT_INPUT, "it is empty, truncated or corrupt");
+        return FAIL(error, ERROR_INPUT, "it is empty, truncated or corrupt");
     for (int k = 0; k < variable->rank && sparse; k++) /* version 4 tells them only with the data */
         data->shape[k] = (int64_t)(variable->dims[k] <= INT32_MAX ? variable->dims[k] : INT32_MAX);
     return sparse ? convert_sparse(owner, variable, data, error)
@@ -194,18 +195,18 @@ static fault_code convert(arena *owner, const mat_file *file, matvar_t *variable
                                         error);
 }
 
-static fault_code read_variable(arena *owner, void *handle, const char *name, array *data,
-                                fault *error)
+static error_code read_variable(arena *owner, void *handle, const char *name, array *data,
+                                error_record *error)
 {
     const mat_file *file = handle;
     matvar_t *variable = file->mat ? Mat_VarReadInfo(file->mat, name) : NULL;
-    const fault_code code =
+    const error_code code =
         variable
             ? convert(owner, file, variable, data, error)
-            : FAIL(error, FAULT_INPUT, "it is corrupt or not numeric, and must be a real array");
+            : FAIL(error, ERROR_INPUT, "it is corrupt or not numeric, and must be a real array");
     Mat_VarFree(variable);
     if (code != OK)
-        fault_prefix(error, "variable %s", name);
+        error_prefix(error, "variable %s", name);
     return code;
 }
 
@@ -224,19 +225,19 @@ static void stay_silent(int level,
     (void)message;
 }
 
-static fault_code append(const mat_file *file, const char *bytes, size_t size, fault *error)
+static error_code append(const mat_file *file, const char *bytes, size_t size, error_record *error)
 {
     ssize_t written = 1;
     for (size_t done = 0; done < size && written > 0; done += (size_t)written)
         written = write(file->descriptor, bytes + done, size - done);
     return written > 0 ? OK
-                       : FAIL(error, FAULT_INPUT, "no room in %s for libmatio's copy: %s", P_tmpdir,
+                       : FAIL(error, ERROR_INPUT, "no room in %s for libmatio's copy: %s", P_tmpdir,
                               strerror(errno));
 }
 
 /* A variable holds its flags, its dimensions unless it is an opaque object, and its name. */
-static fault_code list_variable(arena *scratch, element variable, bool swapped, archive *opened,
-                                bool *numeric, fault *error)
+static error_code list_variable(arena *scratch, element variable, bool swapped, archive *opened,
+                                bool *numeric, error_record *error)
 {
     if (variable.type == MAT_T_COMPRESSED) {
         TRY(decompress(scratch, &variable.inside, error));
@@ -253,7 +254,8 @@ static fault_code list_variable(arena *scratch, element variable, bool swapped, 
     return name.size > 0 ? archive_add_name(opened, name.bytes, name.size, error) : OK;
 }
 
-static fault_code copy_version_5(buffer bytes, const mat_file *file, archive *opened, fault *error)
+static error_code copy_version_5(buffer bytes, const mat_file *file, archive *opened,
+                                 error_record *error)
 {
     char header[HEADER_SIZE];
     memcpy(header, bytes.bytes, sizeof header);
@@ -264,7 +266,7 @@ static fault_code copy_version_5(buffer bytes, const mat_file *file, archive *op
         const size_t end = variable.end < bytes.size ? variable.end : bytes.size;
         arena scratch = {0};
         bool numeric = false;
-        const fault_code code =
+        const error_code code =
             list_variable(&scratch, variable, is_swapped(bytes), opened, &numeric, error);
         arena_release(&scratch);
         TRY(code);
@@ -275,7 +277,8 @@ static fault_code copy_version_5(buffer bytes, const mat_file *file, archive *op
 }
 
 /* The last digit of the type code is 1 for text. The name follows the header. */
-static fault_code copy_version_4(buffer bytes, const mat_file *file, archive *opened, fault *error)
+static error_code copy_version_4(buffer bytes, const mat_file *file, archive *opened,
+                                 error_record *error)
 {
     for (size_t at = 0; at < bytes.size; at += (size_t)version_4_size(bytes, at)) {
         const char *name = bytes.bytes + at + VERSION_4_HEADER;
@@ -288,7 +291,7 @@ static fault_code copy_version_4(buffer bytes, const mat_file *file, archive *op
 }
 
 /* libmatio wants a path, and the bytes may have come from gzip or a pipe. */
-fault_code open_mat(arena *owner, buffer bytes, archive *opened, fault *error)
+error_code open_mat(arena *owner, buffer bytes, archive *opened, error_record *error)
 {
     if (has_text_header(bytes) && bytes.bytes[125] == 2)
         return open_mat_hdf5(owner, bytes, opened, error);
@@ -299,8 +302,8 @@ fault_code open_mat(arena *owner, buffer bytes, archive *opened, fault *error)
     char path[] = P_tmpdir "/cqr-XXXXXX";
     *file = (mat_file){NULL, mkstemp(path), bytes.size};
     if (file->descriptor < 0)
-        return FAIL(error, FAULT_INPUT, "no temporary file for libmatio: %s", strerror(errno));
-    const fault_code code = has_text_header(bytes) ? copy_version_5(bytes, file, opened, error)
+        return FAIL(error, ERROR_INPUT, "no temporary file for libmatio: %s", strerror(errno));
+    const error_code code = has_text_header(bytes) ? copy_version_5(bytes, file, opened, error)
                                                    : copy_version_4(bytes, file, opened, error);
     Mat_LogInitFunc("cqr", stay_silent);
     file->mat = code == OK ? Mat_Open(path, MAT_ACC_RDONLY) : NULL;
@@ -310,6 +313,6 @@ fault_code open_mat(arena *owner, buffer bytes, archive *opened, fault *error)
     TRY(arena_check(owner, error));
     return file->mat && opened->count > 0
                ? OK
-               : FAIL(error, FAULT_INPUT,
+               : FAIL(error, ERROR_INPUT,
                       "the .mat file has no variable that can be read: it may be truncated");
 }

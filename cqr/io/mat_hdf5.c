@@ -45,8 +45,8 @@ static bool has_numeric_class(hid_t object)
 }
 
 /* The shape and the values are as HDF5 has them. */
-static fault_code read_dataset(arena *owner, const hdf5_file *file, hid_t dataset, array *data,
-                               fault *error)
+static error_code read_dataset(arena *owner, const hdf5_file *file, hid_t dataset, array *data,
+                               error_record *error)
 {
     const hid_t space = H5Dget_space(dataset), type = H5Dget_type(dataset),
                 layout = H5Dget_create_plist(dataset);
@@ -58,27 +58,27 @@ static fault_code read_dataset(arena *owner, const hdf5_file *file, hid_t datase
     H5Tclose(type);
     H5Sclose(space);
     if (kind != H5T_FLOAT && kind != H5T_INTEGER)
-        return FAIL(error, FAULT_INPUT, "it is %s, and must be a real array",
+        return FAIL(error, ERROR_INPUT, "it is %s, and must be a real array",
                     kind == H5T_COMPOUND ? "complex" : "not numeric");
     if (data->rank < 0 || data->rank > MAX_RANK)
-        return FAIL(error, FAULT_INPUT, "it has more than %d dimensions", MAX_RANK);
+        return FAIL(error, ERROR_INPUT, "it has more than %d dimensions", MAX_RANK);
     for (int k = 0; k < data->rank; k++)
         data->shape[k] = (int64_t)(shape[k] <= INT32_MAX ? shape[k] : INT64_MAX);
     if (!inside || array_size(data) > LARGEST_COMPRESSION * (double)file->size)
-        return FAIL(error, FAULT_INPUT, "it claims to be %s, which is more than the file can hold",
+        return FAIL(error, ERROR_INPUT, "it claims to be %s, which is more than the file can hold",
                     array_describe(data).text);
     TRY(array_make_dense(owner, data, error));
     return H5Dread(dataset, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, data->values) >= 0
                ? OK
-               : FAIL(error, FAULT_INPUT, "it is truncated or corrupt");
+               : FAIL(error, ERROR_INPUT, "it is truncated or corrupt");
 }
 
-static fault_code read_dense(arena *owner, arena *scratch, const hdf5_file *file, hid_t dataset,
-                             array *data, fault *error)
+static error_code read_dense(arena *owner, arena *scratch, const hdf5_file *file, hid_t dataset,
+                             array *data, error_record *error)
 {
     array reversed;
     if (H5Aexists(dataset, "MATLAB_empty") > 0)
-        return FAIL(error, FAULT_INPUT, "it is empty");
+        return FAIL(error, ERROR_INPUT, "it is empty");
     TRY(read_dataset(scratch, file, dataset, &reversed, error));
     *data = (array){.rank = reversed.rank};
     for (int k = 0; k < data->rank; k++)
@@ -88,14 +88,14 @@ static fault_code read_dense(arena *owner, arena *scratch, const hdf5_file *file
 }
 
 /* A matrix of zeros has no ir and no data. */
-static fault_code read_sparse(arena *owner, arena *scratch, const hdf5_file *file, hid_t group,
-                              double rows, array *data, fault *error)
+static error_code read_sparse(arena *owner, arena *scratch, const hdf5_file *file, hid_t group,
+                              double rows, array *data, error_record *error)
 {
     static const char *const names[] = {"jc", "ir", "data"};
     array parts[3] = {{.rank = 1}, {.rank = 1}, {.rank = 1}};
     for (int k = 0; k < 3; k++) {
         const hid_t dataset = open_member(group, names[k]);
-        const fault_code code =
+        const error_code code =
             dataset < 0 ? OK : read_dataset(scratch, file, dataset, &parts[k], error);
         H5Oclose(dataset);
         TRY(code);
@@ -117,11 +117,11 @@ static fault_code read_sparse(arena *owner, arena *scratch, const hdf5_file *fil
             entries.value[k] = parts[2].values[k];
         }
     }
-    return sound ? OK : FAIL(error, FAULT_INPUT, "the sparse matrix is corrupt");
+    return sound ? OK : FAIL(error, ERROR_INPUT, "the sparse matrix is corrupt");
 }
 
-static fault_code read_variable(arena *owner, void *handle, const char *name, array *data,
-                                fault *error)
+static error_code read_variable(arena *owner, void *handle, const char *name, array *data,
+                                error_record *error)
 {
     const hdf5_file *file = handle;
     const hid_t object = open_member(file->root, name);
@@ -133,11 +133,11 @@ static fault_code read_variable(arena *owner, void *handle, const char *name, ar
     else if (numeric && read_attribute(object, "MATLAB_sparse", H5T_NATIVE_DOUBLE, &rows))
         read_sparse(owner, &scratch, file, object, rows, data, error);
     else
-        fault_record(error, FAULT_INPUT, "it is not numeric, and must be a real array");
+        error_set(error, ERROR_INPUT, "it is not numeric, and must be a real array");
     arena_release(&scratch);
     H5Oclose(object);
     if (error->code != OK)
-        fault_prefix(error, "variable %s", name);
+        error_prefix(error, "variable %s", name);
     return error->code;
 }
 
@@ -146,7 +146,7 @@ static void close_file(void *resource)
     H5Fclose(((hdf5_file *)resource)->root);
 }
 
-fault_code open_mat_hdf5(arena *owner, buffer bytes, archive *opened, fault *error)
+error_code open_mat_hdf5(arena *owner, buffer bytes, archive *opened, error_record *error)
 {
     hdf5_file *file = opened->handle = NEW(owner, hdf5_file, 1);
     TRY(arena_check(owner, error));
@@ -172,5 +172,5 @@ fault_code open_mat_hdf5(arena *owner, buffer bytes, archive *opened, fault *err
     }
     return sound && opened->count > 0
                ? OK
-               : FAIL(error, FAULT_INPUT, "the .mat file is empty, truncated or corrupt");
+               : FAIL(error, ERROR_INPUT, "the .mat file is empty, truncated or corrupt");
 }

@@ -6,7 +6,7 @@
 #include <strings.h>
 
 #include "cqr/io/array.h"
-#include "kernels/support.h"
+#include "kernels/base/vector.h"
 
 enum { MAX_PIECES = 64, BYTES_PER_PIECE = 1 << 18 };
 
@@ -20,7 +20,7 @@ typedef struct {
     line_reader lines;
     int64_t first, count, line_count; /* its entries among all, and its lines */
     int64_t below, above;             /* a line with an entry on that side of the diagonal, or 0 */
-    fault error;
+    error_record error;
 } piece;
 
 /* The banner's first word, without its percent signs. */
@@ -52,34 +52,34 @@ bool is_matrix_market(buffer text)
     return false;
 }
 
-static fault_code read_banner(line_reader *lines, mm_header *header, fault *error)
+static error_code read_banner(line_reader *lines, mm_header *header, error_record *error)
 {
     span rest;
     const span banner = banner_word(lines, &rest), object = next_word(&rest),
                format = next_word(&rest);
     const span field = next_word(&rest), symmetry = next_word(&rest);
     if (!span_is(banner, "MatrixMarket"))
-        return FAIL(error, FAULT_INPUT, "the banner must begin with %%%%MatrixMarket, not '%.*s'",
+        return FAIL(error, ERROR_INPUT, "the banner must begin with %%%%MatrixMarket, not '%.*s'",
                     QUOTE(banner));
     header->vector = span_is(object, "vector");
     if (!header->vector && !span_is(object, "matrix"))
-        return FAIL(error, FAULT_INPUT, "the object must be matrix or vector, not '%.*s'",
+        return FAIL(error, ERROR_INPUT, "the object must be matrix or vector, not '%.*s'",
                     QUOTE(object));
     header->coordinate = span_is(format, "coordinate") || span_is(format, "coord");
     if (!header->coordinate && !span_is(format, "array"))
-        return FAIL(error, FAULT_INPUT, "the format must be coordinate or array, not '%.*s'",
+        return FAIL(error, ERROR_INPUT, "the format must be coordinate or array, not '%.*s'",
                     QUOTE(format));
     header->pattern = header->coordinate && span_is(field, "pattern");
     if (!header->pattern && !span_is(field, "real") && !span_is(field, "double") &&
         !span_is(field, "integer") && !span_is(field, "unsigned-integer"))
-        return FAIL(error, FAULT_INPUT,
+        return FAIL(error, ERROR_INPUT,
                     "the field must be real, integer or, with coordinates, pattern, not '%.*s'",
                     QUOTE(field));
     header->mirror = span_is(symmetry, "symmetric") || span_is(symmetry, "hermitian") ? 1
                      : span_is(symmetry, "skew-symmetric")                            ? -1
                                                                                       : 0;
     if (header->mirror == 0 && !span_is(symmetry, "general"))
-        return FAIL(error, FAULT_INPUT,
+        return FAIL(error, ERROR_INPUT,
                     "the symmetry must be general, symmetric or skew-symmetric, not '%.*s'",
                     QUOTE(symmetry));
     return OK;
@@ -93,26 +93,26 @@ static bool next_data_line(line_reader *lines, span *line)
     return false;
 }
 
-static fault_code read_sizes(line_reader *lines, mm_header *header, fault *error)
+static error_code read_sizes(line_reader *lines, mm_header *header, error_record *error)
 {
     span line;
     if (!next_data_line(lines, &line))
-        return FAIL(error, FAULT_INPUT, "the file ends before its size line");
+        return FAIL(error, ERROR_INPUT, "the file ends before its size line");
     const span whole = line;
     header->cols = 1;
     if (!parse_integer(next_word(&line), &header->rows) ||
         (!header->vector && !parse_integer(next_word(&line), &header->cols)) ||
         (header->coordinate && !parse_integer(next_word(&line), &header->count)) ||
         line.begin != line.end || header->rows < 0 || header->cols < 0 || header->count < 0)
-        return FAIL(error, FAULT_INPUT,
+        return FAIL(error, ERROR_INPUT,
                     "the size line must have %d whole numbers, none negative, not '%.*s'",
                     1 + !header->vector + header->coordinate, QUOTE(whole));
     if (header->rows > INT32_MAX || header->cols > INT32_MAX)
-        return FAIL(error, FAULT_INPUT,
+        return FAIL(error, ERROR_INPUT,
                     "the size '%.*s' is too large: the limit is %d rows and columns", QUOTE(whole),
                     INT32_MAX);
     if (header->mirror != 0 && header->rows != header->cols)
-        return FAIL(error, FAULT_INPUT, "a symmetric matrix must be square, not '%.*s'",
+        return FAIL(error, ERROR_INPUT, "a symmetric matrix must be square, not '%.*s'",
                     QUOTE(whole));
     if (!header->coordinate)
         header->count = header->mirror != 0 ? header->rows * (header->rows + header->mirror) / 2
@@ -120,33 +120,33 @@ static fault_code read_sizes(line_reader *lines, mm_header *header, fault *error
     return OK;
 }
 
-static fault_code read_index(span *line, int64_t limit, const char *what, int64_t *index,
-                             fault *error)
+static error_code read_index(span *line, int64_t limit, const char *what, int64_t *index,
+                             error_record *error)
 {
     const span word = next_word(line);
     if (parse_integer(word, index) && *index >= 1 && (*index)-- <= limit)
         return OK;
-    return FAIL(error, FAULT_INPUT, "the %s index must be from 1 to %lld, not '%.*s'", what,
+    return FAIL(error, ERROR_INPUT, "the %s index must be from 1 to %lld, not '%.*s'", what,
                 (long long)limit, QUOTE(word));
 }
 
-static fault_code read_value(span line, bool pattern, double *value, fault *error)
+static error_code read_value(span line, bool pattern, double *value, error_record *error)
 {
     line = trim(line);
     *value = 1;
     if (pattern)
         return line.begin == line.end
                    ? OK
-                   : FAIL(error, FAULT_INPUT, "'%.*s' follows the indices of a pattern",
+                   : FAIL(error, ERROR_INPUT, "'%.*s' follows the indices of a pattern",
                           QUOTE(line));
     if (line.begin == line.end)
-        return FAIL(error, FAULT_INPUT, "the value is missing");
+        return FAIL(error, ERROR_INPUT, "the value is missing");
     if (!parse_real(line.begin, line.end, value))
-        return FAIL(error, FAULT_INPUT, "'%.*s' is not one number", QUOTE(line));
-    return isfinite(*value) ? OK : FAIL(error, FAULT_INPUT, "'%.*s' is not finite", QUOTE(line));
+        return FAIL(error, ERROR_INPUT, "'%.*s' is not one number", QUOTE(line));
+    return isfinite(*value) ? OK : FAIL(error, ERROR_INPUT, "'%.*s' is not finite", QUOTE(line));
 }
 
-static fault_code read_coordinates(const mm_header *header, piece *part, entry_arrays entries)
+static error_code read_coordinates(const mm_header *header, piece *part, entry_arrays entries)
 {
     span line;
     for (int64_t k = part->first; next_data_line(&part->lines, &line); k++) {
@@ -158,13 +158,13 @@ static fault_code read_coordinates(const mm_header *header, piece *part, entry_a
             *(entries.row[k] > entries.column[k] ? &part->below : &part->above) =
                 part->lines.number;
         else if (header->mirror < 0 && entries.value[k] != 0)
-            return FAIL(&part->error, FAULT_INPUT, "a skew-symmetric matrix has a zero diagonal");
+            return FAIL(&part->error, ERROR_INPUT, "a skew-symmetric matrix has a zero diagonal");
     }
     return OK;
 }
 
 /* Values come column by column; of a symmetric matrix, from the diagonal down. */
-static fault_code read_columns(const mm_header *header, piece *part, double *values)
+static error_code read_columns(const mm_header *header, piece *part, double *values)
 {
     const int64_t skew = header->mirror < 0;
     int64_t i = part->first + skew, j = 0;
@@ -208,8 +208,8 @@ static int cut_into_pieces(line_reader body, piece *pieces)
     return count;
 }
 
-static fault_code mirror_entries(const mm_header *header, const piece *pieces, int piece_count,
-                                 entry_arrays entries, array *data, fault *error)
+static error_code mirror_entries(const mm_header *header, const piece *pieces, int piece_count,
+                                 entry_arrays entries, array *data, error_record *error)
 {
     int64_t below = 0, above = 0, count = header->count;
     for (int p = 0; p < piece_count; p++) {
@@ -217,7 +217,7 @@ static fault_code mirror_entries(const mm_header *header, const piece *pieces, i
         above = max_index(above, pieces[p].above);
     }
     if (header->mirror != 0 && below > 0 && above > 0)
-        return FAIL(error, FAULT_INPUT,
+        return FAIL(error, ERROR_INPUT,
                     "line %lld: an entry above the diagonal, and line %lld has one below: a "
                     "symmetric file holds one triangle, so call this one general",
                     (long long)above, (long long)below);
@@ -232,19 +232,19 @@ static fault_code mirror_entries(const mm_header *header, const piece *pieces, i
     return OK;
 }
 
-fault_code parse_matrix_market(arena *owner, buffer text, array *data, fault *error)
+error_code parse_matrix_market(arena *owner, buffer text, array *data, error_record *error)
 {
     line_reader lines = lines_of(text);
     mm_header header = {0};
     if (read_banner(&lines, &header, error) != OK || read_sizes(&lines, &header, error) != OK) {
-        fault_prefix(error, "line %lld", (long long)lines.number);
-        return FAULT_INPUT;
+        error_prefix(error, "line %lld", (long long)lines.number);
+        return ERROR_INPUT;
     }
     piece pieces[MAX_PIECES];
     const int piece_count = cut_into_pieces(lines, pieces);
     const int64_t found = pieces[piece_count - 1].first + pieces[piece_count - 1].count;
     if (found != header.count)
-        return FAIL(error, FAULT_INPUT,
+        return FAIL(error, ERROR_INPUT,
                     "line %lld: the header promises %lld entries, but the file holds %lld%s",
                     (long long)lines.number, (long long)header.count, (long long)found,
                     found < header.count ? ": it may be truncated" : "");
@@ -260,7 +260,7 @@ fault_code parse_matrix_market(arena *owner, buffer text, array *data, fault *er
                           : read_columns(&header, &pieces[p], data->values);
     for (int p = 0; p < piece_count; p++)
         if (pieces[p].error.code != OK)
-            return FAIL(error, FAULT_INPUT, "line %lld: %s", (long long)pieces[p].lines.number,
+            return FAIL(error, ERROR_INPUT, "line %lld: %s", (long long)pieces[p].lines.number,
                         pieces[p].error.message);
     return header.coordinate ? mirror_entries(&header, pieces, piece_count, entries, data, error)
                              : OK;

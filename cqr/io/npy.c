@@ -29,7 +29,7 @@ static span take_until(span *text, const char *stops)
     return trim(taken);
 }
 
-static fault_code read_type(span header, element_type *type, fault *error)
+static error_code read_type(span header, element_type *type, error_record *error)
 {
     span rest = value_of(header, "descr"), order = value_of(header, "fortran_order");
     const span before = take_until(&rest, "'\""), name = take_until(&rest, "'\"");
@@ -37,45 +37,45 @@ static fault_code read_type(span header, element_type *type, fault *error)
     int64_t size = 0;
     if (before.begin != before.end || name.end - name.begin < 3 ||
         !parse_integer((span){name.begin + 2, name.end}, &size) || size < 1 || size > 64)
-        return FAIL(error, FAULT_INPUT, "the .npy type '%.*s' is not a real number", QUOTE(name));
+        return FAIL(error, ERROR_INPUT, "the .npy type '%.*s' is not a real number", QUOTE(name));
     if (!span_is(truth, "True") && !span_is(truth, "False"))
-        return FAIL(error, FAULT_INPUT, "the .npy header has no fortran_order");
+        return FAIL(error, ERROR_INPUT, "the .npy header has no fortran_order");
     const char foreign = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? '>' : '<';
     *type =
         (element_type){name.begin[1], (int)size, name.begin[0] == foreign, span_is(truth, "True")};
     return OK;
 }
 
-static fault_code read_shape(span header, array *data, fault *error)
+static error_code read_shape(span header, array *data, error_record *error)
 {
     span rest = value_of(header, "shape");
     if (rest.begin == rest.end || *rest.begin++ != '(')
-        return FAIL(error, FAULT_INPUT, "the .npy header has no shape");
+        return FAIL(error, ERROR_INPUT, "the .npy header has no shape");
     for (span sizes = take_until(&rest, ")"); sizes.begin < sizes.end; data->rank++) {
         span size = take_until(&sizes, ",");
         size.end -= size.begin < size.end && size.end[-1] == 'L'; /* as Python 2 wrote it */
         if (data->rank == MAX_RANK)
-            return FAIL(error, FAULT_INPUT, "the array has more than %d dimensions", MAX_RANK);
+            return FAIL(error, ERROR_INPUT, "the array has more than %d dimensions", MAX_RANK);
         if (!parse_integer(size, &data->shape[data->rank]) || data->shape[data->rank] < 0)
-            return FAIL(error, FAULT_INPUT, "the .npy shape has the size '%.*s'", QUOTE(size));
+            return FAIL(error, ERROR_INPUT, "the .npy shape has the size '%.*s'", QUOTE(size));
     }
     return OK;
 }
 
-static fault_code read_header(buffer file, element_type *type, array *data, buffer *elements,
-                              fault *error)
+static error_code read_header(buffer file, element_type *type, array *data, buffer *elements,
+                              error_record *error)
 {
     const unsigned char *bytes = (const unsigned char *)file.bytes;
     if (!is_npy(file) || file.size < MAGIC_SIZE + 6)
-        return FAIL(error, FAULT_INPUT, "the .npy header is truncated");
+        return FAIL(error, ERROR_INPUT, "the .npy header is truncated");
     if (bytes[MAGIC_SIZE] < 1 || bytes[MAGIC_SIZE] > 3)
-        return FAIL(error, FAULT_INPUT, ".npy version %d is unknown", bytes[MAGIC_SIZE]);
+        return FAIL(error, ERROR_INPUT, ".npy version %d is unknown", bytes[MAGIC_SIZE]);
     const size_t start = MAGIC_SIZE + (bytes[MAGIC_SIZE] == 1 ? 4 : 6);
     size_t length = 0;
     for (size_t k = start; k-- > MAGIC_SIZE + 2;)
         length = length << 8 | bytes[k];
     if (length > LONGEST_HEADER || length > file.size - start)
-        return FAIL(error, FAULT_INPUT,
+        return FAIL(error, ERROR_INPUT,
                     "the .npy header claims %zu bytes: the file is truncated or corrupt", length);
     const span header = {file.bytes + start, file.bytes + start + length};
     *elements = (buffer){file.bytes + start + length, file.size - start - length};
@@ -98,17 +98,17 @@ static void transpose_square(int64_t n, double *values)
     }
 }
 
-fault_code parse_npy(arena *owner, buffer file, array *data, fault *error)
+error_code parse_npy(arena *owner, buffer file, array *data, error_record *error)
 {
     element_type type;
     buffer elements;
     TRY(read_header(file, &type, data, &elements, error));
     if (!element_type_is_known(type))
-        return FAIL(error, FAULT_INPUT, "the array is %s, and must be real",
+        return FAIL(error, ERROR_INPUT, "the array is %s, and must be real",
                     type.kind == 'c' ? "complex" : "not numeric");
     const double expected = array_size(data) * type.size;
     if (expected != (double)elements.size)
-        return FAIL(error, FAULT_INPUT,
+        return FAIL(error, ERROR_INPUT,
                     "the header promises %s, or %.0f bytes, but the file holds %zu%s",
                     array_describe(data).text, expected, elements.size,
                     expected > (double)elements.size ? ": it may be truncated" : "");
@@ -122,7 +122,7 @@ fault_code parse_npy(arena *owner, buffer file, array *data, fault *error)
     return OK;
 }
 
-fault_code parse_npy_string(buffer file, char *text, size_t size, fault *error)
+error_code parse_npy_string(buffer file, char *text, size_t size, error_record *error)
 {
     element_type type;
     array shape;

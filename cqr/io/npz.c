@@ -19,16 +19,16 @@ bool is_npz(buffer file)
     return starts_with(file, "PK\x03\x04");
 }
 
-static fault_code read_member_bytes(arena *owner, const npz_file *npz, const char *name,
-                                    buffer *member, fault *error)
+static error_code read_member_bytes(arena *owner, const npz_file *npz, const char *name,
+                                    buffer *member, error_record *error)
 {
     char path[MAX_NAME + 8];
     zip_stat_t status;
     snprintf(path, sizeof path, "%s.npy", name);
     if (zip_stat(npz->zip, path, 0, &status) != 0)
-        return FAIL(error, FAULT_INPUT, "the archive has no %s", path);
+        return FAIL(error, ERROR_INPUT, "the archive has no %s", path);
     if (status.size / LARGEST_RATIO > npz->file_size)
-        return FAIL(error, FAULT_INPUT, "%s claims %.3g GB, which is more than the file can hold",
+        return FAIL(error, ERROR_INPUT, "%s claims %.3g GB, which is more than the file can hold",
                     path, (double)status.size / 1e9);
     *member = (buffer){NEW(owner, char, (int64_t)status.size + 1), status.size};
     TRY(arena_check(owner, error));
@@ -39,16 +39,16 @@ static fault_code read_member_bytes(arena *owner, const npz_file *npz, const cha
                        zip_fread(stream, member->bytes + status.size, 1) == 0;
     if (stream)
         zip_fclose(stream);
-    return whole ? OK : FAIL(error, FAULT_INPUT, "%s is corrupt inside the archive", path);
+    return whole ? OK : FAIL(error, ERROR_INPUT, "%s is corrupt inside the archive", path);
 }
 
-static fault_code read_member(arena *owner, const npz_file *npz, const char *name, array *data,
-                              fault *error)
+static error_code read_member(arena *owner, const npz_file *npz, const char *name, array *data,
+                              error_record *error)
 {
     buffer member;
     TRY(read_member_bytes(owner, npz, name, &member, error));
     if (parse_npy(owner, member, data, error) != OK)
-        fault_prefix(error, "%s", name);
+        error_prefix(error, "%s", name);
     return error->code;
 }
 
@@ -63,12 +63,12 @@ typedef struct {
     array data, first, second; /* the values, and the two arrays that place them */
 } sparse_parts;
 
-static fault_code add_entry(sparse_parts *parts, double row, double column, double value,
-                            fault *error)
+static error_code add_entry(sparse_parts *parts, double row, double column, double value,
+                            error_record *error)
 {
     array *matrix = parts->matrix;
     if (!is_index(row, (double)matrix->shape[0]) || !is_index(column, (double)matrix->shape[1]))
-        return FAIL(error, FAULT_INPUT, "the entry (%g, %g) lies outside %s", row, column,
+        return FAIL(error, ERROR_INPUT, "the entry (%g, %g) lies outside %s", row, column,
                     array_describe(matrix).text);
     parts->entries.row[matrix->entries.count] = (int64_t)row;
     parts->entries.column[matrix->entries.count] = (int64_t)column;
@@ -76,12 +76,12 @@ static fault_code add_entry(sparse_parts *parts, double row, double column, doub
     return OK;
 }
 
-static fault_code mismatch(fault *error)
+static error_code mismatch(error_record *error)
 {
-    return FAIL(error, FAULT_INPUT, "the index arrays of the sparse matrix do not match its data");
+    return FAIL(error, ERROR_INPUT, "the index arrays of the sparse matrix do not match its data");
 }
 
-static fault_code from_coordinates(sparse_parts *parts, fault *error)
+static error_code from_coordinates(sparse_parts *parts, error_record *error)
 {
     const double count = array_size(&parts->data);
     if (array_size(&parts->first) != count || array_size(&parts->second) != count)
@@ -93,7 +93,7 @@ static fault_code from_coordinates(sparse_parts *parts, fault *error)
 }
 
 /* CSR and CSC are BSR with blocks of one entry. */
-static fault_code from_compressed(sparse_parts *parts, bool by_columns, fault *error)
+static error_code from_compressed(sparse_parts *parts, bool by_columns, error_record *error)
 {
     const array *data = &parts->data;
     const int64_t height = data->rank == 3 ? data->shape[1] : 1,
@@ -120,7 +120,7 @@ static fault_code from_compressed(sparse_parts *parts, bool by_columns, fault *e
     return OK;
 }
 
-static fault_code from_diagonals(sparse_parts *parts, fault *error)
+static error_code from_diagonals(sparse_parts *parts, error_record *error)
 {
     const array *data = &parts->data;
     if (data->rank != 2 || array_size(&parts->first) != (double)data->shape[0])
@@ -135,8 +135,8 @@ static fault_code from_diagonals(sparse_parts *parts, fault *error)
     return OK;
 }
 
-static fault_code read_sparse(arena *owner, arena *scratch, const npz_file *npz, array *matrix,
-                              fault *error)
+static error_code read_sparse(arena *owner, arena *scratch, const npz_file *npz, array *matrix,
+                              error_record *error)
 {
     char format[8];
     buffer member;
@@ -147,7 +147,7 @@ static fault_code read_sparse(arena *owner, arena *scratch, const npz_file *npz,
     TRY(read_member(scratch, npz, "shape", &shape, error));
     if (array_size(&shape) != 2 || !is_index(shape.values[0], INT32_MAX) ||
         !is_index(shape.values[1], INT32_MAX))
-        return FAIL(error, FAULT_INPUT, "a sparse matrix must have two dimensions, each below %d",
+        return FAIL(error, ERROR_INPUT, "a sparse matrix must have two dimensions, each below %d",
                     INT32_MAX);
     *matrix = (array){.rank = 2, .shape = {(int64_t)shape.values[0], (int64_t)shape.values[1]}};
     TRY(read_member(scratch, npz, "data", &parts.data, error));
@@ -160,20 +160,20 @@ static fault_code read_sparse(arena *owner, arena *scratch, const npz_file *npz,
         return from_diagonals(&parts, error);
     }
     if (!coordinates && !by_columns && strcmp(format, "csr") != 0 && strcmp(format, "bsr") != 0)
-        return FAIL(error, FAULT_INPUT, "the sparse format '%s' is unknown", format);
+        return FAIL(error, ERROR_INPUT, "the sparse format '%s' is unknown", format);
     TRY(read_member(scratch, npz, coordinates ? "row" : "indptr", &parts.first, error));
     TRY(read_member(scratch, npz, coordinates ? "col" : "indices", &parts.second, error));
     return coordinates ? from_coordinates(&parts, error)
                        : from_compressed(&parts, by_columns, error);
 }
 
-static fault_code read_variable(arena *owner, void *handle, const char *name, array *data,
-                                fault *error)
+static error_code read_variable(arena *owner, void *handle, const char *name, array *data,
+                                error_record *error)
 {
     if (name)
         return read_member(owner, handle, name, data, error);
     arena scratch = {0};
-    const fault_code code = read_sparse(owner, &scratch, handle, data, error);
+    const error_code code = read_sparse(owner, &scratch, handle, data, error);
     arena_release(&scratch);
     return code;
 }
@@ -183,7 +183,7 @@ static void close_zip(void *zip)
     zip_discard(zip);
 }
 
-static fault_code open_zip(arena *owner, buffer file, npz_file *npz, fault *error)
+static error_code open_zip(arena *owner, buffer file, npz_file *npz, error_record *error)
 {
     zip_error_t cause;
     zip_error_init(&cause);
@@ -192,15 +192,15 @@ static fault_code open_zip(arena *owner, buffer file, npz_file *npz, fault *erro
     if (npz->zip) {
         arena_defer(owner, close_zip, npz->zip);
     } else {
-        fault_record(error, FAULT_INPUT, "the zip archive is truncated or corrupt: %s",
-                     zip_error_strerror(&cause));
+        error_set(error, ERROR_INPUT, "the zip archive is truncated or corrupt: %s",
+                  zip_error_strerror(&cause));
         zip_source_free(source);
     }
     zip_error_fini(&cause);
-    return npz->zip ? arena_check(owner, error) : FAULT_INPUT;
+    return npz->zip ? arena_check(owner, error) : ERROR_INPUT;
 }
 
-fault_code open_npz(arena *owner, buffer file, archive *opened, fault *error)
+error_code open_npz(arena *owner, buffer file, archive *opened, error_record *error)
 {
     npz_file *npz = opened->handle = NEW(owner, npz_file, 1);
     opened->read = read_variable;
@@ -213,7 +213,7 @@ fault_code open_npz(arena *owner, buffer file, archive *opened, fault *error)
             TRY(archive_add_name(opened, name, length - 4, error));
     }
     if (opened->count == 0)
-        return FAIL(error, FAULT_INPUT,
+        return FAIL(error, ERROR_INPUT,
                     "the zip archive holds no .npy arrays; save a spreadsheet as CSV");
     if (archive_has(opened, "format") && archive_has(opened, "shape") &&
         archive_has(opened, "data"))

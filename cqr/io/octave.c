@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "cqr/io/array.h"
-#include "kernels/support.h"
+#include "kernels/base/vector.h"
 
 typedef struct {
     const archive *opened;
@@ -70,30 +70,32 @@ static void read_keys(variable_reader *reader)
     }
 }
 
-static fault_code read_numbers(variable_reader *reader, int64_t count, double *values, fault *error)
+static error_code read_numbers(variable_reader *reader, int64_t count, double *values,
+                               error_record *error)
 {
     for (int64_t k = 0; k < count; k++) {
         span word = next_word(&reader->line);
         while (word.begin == word.end && next_line(&reader->lines, &reader->line))
             word = next_word(&reader->line);
         if (word.begin == word.end || strchr("#%", *word.begin))
-            return FAIL(error, FAULT_INPUT, "its numbers end early: the file may be truncated");
+            return FAIL(error, ERROR_INPUT, "its numbers end early: the file may be truncated");
         if (!parse_real(word.begin, word.end, &values[k]))
-            return FAIL(error, FAULT_INPUT, "line %lld: '%.*s' is not a number",
+            return FAIL(error, ERROR_INPUT, "line %lld: '%.*s' is not a number",
                         (long long)reader->lines.number, QUOTE(word));
     }
     return OK;
 }
 
-static fault_code check_count(const variable_reader *reader, double count, fault *error)
+static error_code check_count(const variable_reader *reader, double count, error_record *error)
 {
     if (count >= 0 && count <= (double)(reader->lines.end - reader->line.begin))
         return OK;
-    return FAIL(error, FAULT_INPUT, "its size is missing, or more than the file holds");
+    return FAIL(error, ERROR_INPUT, "its size is missing, or more than the file holds");
 }
 
 /* base:increment:limit, where a last element that rounding takes past the limit still counts. */
-static fault_code read_range(arena *owner, variable_reader *reader, array *data, fault *error)
+static error_code read_range(arena *owner, variable_reader *reader, array *data,
+                             error_record *error)
 {
     double range[3];
     TRY(read_numbers(reader, 3, range, error));
@@ -103,7 +105,7 @@ static fault_code read_range(arena *owner, variable_reader *reader, array *data,
     const double count =
         increment == 0 ? limit : floor((limit - base) / increment + fmin(slack, 0.5)) + 1;
     if (!(count >= 1 && count <= INT32_MAX && 8 * count < host_memory_bytes() / 16))
-        return FAIL(error, FAULT_INPUT, "the range is empty, or too long");
+        return FAIL(error, ERROR_INPUT, "the range is empty, or too long");
     *data = (array){.rank = 2, .shape = {1, (int64_t)count}};
     TRY(array_make_dense(owner, data, error));
     for (int64_t k = 0; k < data->shape[1]; k++) {
@@ -116,8 +118,8 @@ static fault_code read_range(arena *owner, variable_reader *reader, array *data,
 }
 
 /* A sparse matrix has a row, a column and a value on each line; a diagonal one has only values. */
-static fault_code read_entries(arena *owner, variable_reader *reader, bool diagonal, array *data,
-                               fault *error)
+static error_code read_entries(arena *owner, variable_reader *reader, bool diagonal, array *data,
+                               error_record *error)
 {
     const int64_t count = diagonal ? min_index(reader->rows, reader->columns) : reader->entries;
     entry_arrays entries;
@@ -132,7 +134,7 @@ static fault_code read_entries(arena *owner, variable_reader *reader, bool diago
                      : read_numbers(reader, 3, entry, error));
         if (!(entry[0] >= 1 && entry[0] <= (double)reader->rows && entry[1] >= 1 &&
               entry[1] <= (double)reader->columns))
-            return FAIL(error, FAULT_INPUT, "line %lld: the entry lies outside the matrix",
+            return FAIL(error, ERROR_INPUT, "line %lld: the entry lies outside the matrix",
                         (long long)reader->lines.number);
         entries.row[k] = (int64_t)entry[0] - 1;
         entries.column[k] = (int64_t)entry[1] - 1;
@@ -144,11 +146,11 @@ static fault_code read_entries(arena *owner, variable_reader *reader, bool diago
 
 /* With "rows" and "columns" the numbers come row by row. With "ndims" they come column by column,
  * after the dimensions. */
-static fault_code read_full(arena *owner, variable_reader *reader, array *data, fault *error)
+static error_code read_full(arena *owner, variable_reader *reader, array *data, error_record *error)
 {
     double shape[MAX_RANK] = {(double)reader->rows, (double)reader->columns, 1};
     if (reader->dimensions > MAX_RANK)
-        return FAIL(error, FAULT_INPUT, "it has more than %d dimensions", MAX_RANK);
+        return FAIL(error, ERROR_INPUT, "it has more than %d dimensions", MAX_RANK);
     TRY(read_numbers(reader, reader->dimensions, shape, error));
     *data = (array){.rank = (int)max_index(reader->dimensions, 2)};
     for (int k = 0; k < data->rank; k++) {
@@ -164,7 +166,8 @@ static fault_code read_full(arena *owner, variable_reader *reader, array *data, 
                : array_from_elements(owner, by_columns, (const char *)data->values, data, error);
 }
 
-static fault_code read_value(arena *owner, variable_reader *reader, array *data, fault *error)
+static error_code read_value(arena *owner, variable_reader *reader, array *data,
+                             error_record *error)
 {
     read_keys(reader);
     const span type = reader->type;
@@ -173,7 +176,7 @@ static fault_code read_value(arena *owner, variable_reader *reader, array *data,
     const bool is_scalar = has_word(type, "scalar") || span_is(type, "bool");
     if (has_word(type, "complex") || has_word(type, "struct") ||
         !(is_matrix || is_range || is_scalar))
-        return FAIL(error, FAULT_INPUT, "its type is '%.*s', and it must be a real array",
+        return FAIL(error, ERROR_INPUT, "its type is '%.*s', and it must be a real array",
                     QUOTE(type));
     if (is_range)
         return read_range(owner, reader, data, error);
@@ -184,8 +187,8 @@ static fault_code read_value(arena *owner, variable_reader *reader, array *data,
     return read_full(owner, reader, data, error);
 }
 
-static fault_code read_variable(arena *owner, void *handle, const char *name, array *data,
-                                fault *error)
+static error_code read_variable(arena *owner, void *handle, const char *name, array *data,
+                                error_record *error)
 {
     const octave_file *file = handle;
     int found = 0; /* `save -append` may repeat a name, and the last one counts */
@@ -195,13 +198,13 @@ static fault_code read_variable(arena *owner, void *handle, const char *name, ar
     variable_reader reader = {{lines.next, lines.next}, -1, -1, -1, -1, lines,
                               {lines.next, lines.next}};
     if (read_value(owner, &reader, data, error) != OK)
-        fault_prefix(error, "variable %s", name);
+        error_prefix(error, "variable %s", name);
     return error->code;
 }
 
 /* The fields of a struct, and the variables that a function has captured, are written like
  * variables of the file. Their number is the "length" of what holds them. */
-fault_code open_octave_text(arena *owner, buffer text, archive *opened, fault *error)
+error_code open_octave_text(arena *owner, buffer text, archive *opened, error_record *error)
 {
     octave_file *file = opened->handle = NEW(owner, octave_file, 1);
     TRY(arena_check(owner, error));
@@ -224,5 +227,5 @@ fault_code open_octave_text(arena *owner, buffer text, archive *opened, fault *e
         TRY(archive_add_name(opened, value.begin, (size_t)(value.end - value.begin), error));
         file->starts[opened->count - 1] = lines;
     }
-    return opened->count > 0 ? OK : FAIL(error, FAULT_INPUT, "the file has no variable");
+    return opened->count > 0 ? OK : FAIL(error, ERROR_INPUT, "the file has no variable");
 }

@@ -20,9 +20,9 @@ static void discard(void *resource)
         unlink(file->temporary);
 }
 
-static fault_code cannot_write(const output_file *file, fault *error)
+static error_code cannot_write(const output_file *file, error_record *error)
 {
-    return FAIL(error, FAULT_INPUT, "%s: cannot write: %s", file->path,
+    return FAIL(error, ERROR_INPUT, "%s: cannot write: %s", file->path,
                 strerror(errno ? errno : EIO));
 }
 
@@ -65,7 +65,8 @@ static bool give_name(output_file *file)
            linkat(AT_FDCWD, link, AT_FDCWD, file->temporary, AT_SYMLINK_FOLLOW) == 0;
 }
 
-static fault_code open_temporary(output_file *file, const struct stat *existing, fault *error)
+static error_code open_temporary(output_file *file, const struct stat *existing,
+                                 error_record *error)
 {
     /* Through a symbolic link, it is the file that is replaced and not the link. */
     if (!existing || !realpath(file->path, file->target))
@@ -86,7 +87,7 @@ static fault_code open_temporary(output_file *file, const struct stat *existing,
     return OK;
 }
 
-fault_code output_open(arena *owner, const char *path, output_file **opened, fault *error)
+error_code output_open(arena *owner, const char *path, output_file **opened, error_record *error)
 {
     *opened = NULL;
     if (!path)
@@ -109,7 +110,7 @@ fault_code output_open(arena *owner, const char *path, output_file **opened, fau
     return file->stream ? OK : cannot_write(file, error);
 }
 
-fault_code output_commit(int count, output_file *const *files, fault *error)
+error_code output_commit(int count, output_file *const *files, error_record *error)
 {
     for (int k = 0; k < count; k++) {
         output_file *file = files[k];

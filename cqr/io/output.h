@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "kernels/arena.h"
+#include "kernels/base/arena.h"
 
 /* Writing goes to a temporary file beside the target, if possible one without a name. Unless it is
  * committed, releasing the arena removes it and leaves the target as it was. A device or a pipe is
@@ -16,10 +16,10 @@ typedef struct {
 } output_file;
 
 /* With a NULL path there is no file, and the result is NULL. */
-fault_code output_open(arena *owner, const char *path, output_file **opened, fault *error);
+error_code output_open(arena *owner, const char *path, output_file **opened, error_record *error);
 
 /* Puts the files in place once all are safely on disk. NULL entries are passed over. */
-fault_code output_commit(int count, output_file *const *files, fault *error);
+error_code output_commit(int count, output_file *const *files, error_record *error);
 
 /* A vector (with rows = 0) or a matrix in C order: as .npy, as .mtx, or as text, by the extension.
  */

@@ -23,16 +23,16 @@ static inline problem_data no_problem_data(void)
     return (problem_data){.beta = NAN, .sigma = NAN, .f0 = NAN, .radius = NAN};
 }
 
-fault_code parse_problem(arena *owner, buffer file, problem_data *data, fault *error);
-fault_code parse_problem_json(arena *owner, const char *text, size_t size, problem_data *data,
-                              fault *error);
+error_code parse_problem(arena *owner, buffer file, problem_data *data, error_record *error);
+error_code parse_problem_json(arena *owner, const char *text, size_t size, problem_data *data,
+                              error_record *error);
 
 /* Checks the shapes and makes the library's objects, which the arena owns. Dense arrays are
  * borrowed, and may be overwritten. */
-fault_code build_problem(arena *owner, problem_data *data, int matrix_flags, cqr_problem **problem,
-                         fault *error);
+error_code build_problem(arena *owner, problem_data *data, int matrix_flags, cqr_problem **problem,
+                         error_record *error);
 
 /* The order of H, if it is square. */
-fault_code hessian_order(const problem_data *data, int64_t *n, fault *error);
+error_code hessian_order(const problem_data *data, int64_t *n, error_record *error);
 
 #endif

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "kernels/support.h"
+#include "kernels/base/vector.h"
 
 typedef struct {
     line_reader lines;
@@ -21,24 +21,26 @@ static bool advance_line(token_reader *reader)
     return false;
 }
 
-static fault_code read_number(token_reader *reader, const char *what, double *value, fault *error)
+static error_code read_number(token_reader *reader, const char *what, double *value,
+                              error_record *error)
 {
     span word = next_word(&reader->line);
     if (word.begin == word.end && advance_line(reader))
         word = next_word(&reader->line);
     if (word.begin == word.end)
-        return FAIL(error, FAULT_INPUT, "the file ends before %s: it may be truncated", what);
+        return FAIL(error, ERROR_INPUT, "the file ends before %s: it may be truncated", what);
     if (parse_real(word.begin, word.end, value) && isfinite(*value))
         return OK;
-    return FAIL(error, FAULT_INPUT, "expected %s, but found '%.*s'", what, QUOTE(word));
+    return FAIL(error, ERROR_INPUT, "expected %s, but found '%.*s'", what, QUOTE(word));
 }
 
-static fault_code read_whole(token_reader *reader, const char *what, int64_t *value, fault *error)
+static error_code read_whole(token_reader *reader, const char *what, int64_t *value,
+                             error_record *error)
 {
     double number = 0;
     TRY(read_number(reader, what, &number, error));
     if (number != floor(number) || fabs(number) > INT32_MAX)
-        return FAIL(error, FAULT_INPUT, "%s must be a whole number below %d, not %g", what,
+        return FAIL(error, ERROR_INPUT, "%s must be a whole number below %d, not %g", what,
                     INT32_MAX, number);
     *value = (int64_t)number;
     return OK;
@@ -64,11 +66,12 @@ static bool skip_remark(token_reader *reader)
     return true;
 }
 
-static fault_code read_count(token_reader *reader, const char *what, int64_t *count, fault *error)
+static error_code read_count(token_reader *reader, const char *what, int64_t *count,
+                             error_record *error)
 {
     TRY(read_whole(reader, what, count, error));
     if (*count < 1 || *count > reader->lines.end - reader->line.begin)
-        return FAIL(error, FAULT_INPUT, "%s is %lld, which is %s", what, (long long)*count,
+        return FAIL(error, ERROR_INPUT, "%s is %lld, which is %s", what, (long long)*count,
                     *count < 1 ? "not positive" : "more than the file holds");
     skip_remark(reader);
     return OK;
@@ -79,7 +82,8 @@ static void free_sdp(void *sdp)
     cqr_sdp_free(sdp);
 }
 
-static fault_code read_header(arena *owner, token_reader *reader, cqr_sdp **sdp, fault *error)
+static error_code read_header(arena *owner, token_reader *reader, cqr_sdp **sdp,
+                              error_record *error)
 {
     int64_t m = 0, block_count = 0;
     TRY(read_count(reader, "the number of constraints", &m, error));
@@ -90,21 +94,21 @@ static fault_code read_header(arena *owner, token_reader *reader, cqr_sdp **sdp,
     for (int64_t k = 0; k < block_count; k++)
         TRY(read_whole(reader, "a block size", &sizes[k], error));
     if (!skip_remark(reader))
-        return FAIL(error, FAULT_INPUT, "there are more block sizes than the %lld blocks",
+        return FAIL(error, ERROR_INPUT, "there are more block sizes than the %lld blocks",
                     (long long)block_count);
     for (int64_t i = 0; i < m; i++)
         TRY(read_number(reader, "an entry of the objective vector", &b[i], error));
     if (!skip_remark(reader))
-        return FAIL(error, FAULT_INPUT, "the objective vector does not end with its %lld entries",
+        return FAIL(error, ERROR_INPUT, "the objective vector does not end with its %lld entries",
                     (long long)m);
     cqr_error cause;
     if (cqr_sdp_create(block_count, sizes, m, b, sdp, &cause) != CQR_OK)
-        return FAIL(error, (fault_code)cause.code, "%s", cause.message);
+        return FAIL(error, (error_code)cause.code, "%s", cause.message);
     arena_defer(owner, free_sdp, *sdp);
     return arena_check(owner, error);
 }
 
-static fault_code read_entries(token_reader *reader, cqr_sdp *sdp, fault *error)
+static error_code read_entries(token_reader *reader, cqr_sdp *sdp, error_record *error)
 {
     while (advance_line(reader)) {
         token_reader alone = {{reader->line.end, reader->line.end, 0}, reader->line, false};
@@ -114,11 +118,11 @@ static fault_code read_entries(token_reader *reader, cqr_sdp *sdp, fault *error)
             TRY(read_whole(&alone, "an index of an entry", &index[k], error));
         TRY(read_number(&alone, "the value of an entry", &value, error));
         if (!skip_remark(&alone))
-            return FAIL(error, FAULT_INPUT, "an entry has five numbers, and this line has more");
+            return FAIL(error, ERROR_INPUT, "an entry has five numbers, and this line has more");
         cqr_error cause;
         if (cqr_sdp_add_entry(sdp, index[0] - 1, index[1] - 1, index[2] - 1, index[3] - 1,
                               index[0] == 0 ? -value : value, &cause) != CQR_OK)
-            return FAIL(error, (fault_code)cause.code, "%s", cause.message);
+            return FAIL(error, (error_code)cause.code, "%s", cause.message);
     }
     return OK;
 }
@@ -137,7 +141,7 @@ static int compare_entries(const void *left, const void *right)
 
 /* Solvers disagree on a repeated entry: some add, and some overwrite. A mirror image with the same
  * value is plainly the same entry; anything else is refused. */
-static fault_code drop_mirror_images(cqr_sdp *sdp, fault *error)
+static error_code drop_mirror_images(cqr_sdp *sdp, error_record *error)
 {
     int64_t kept = 0;
     qsort(sdp->entries, (size_t)sdp->problem.entry_count, sizeof *sdp->entries, compare_entries);
@@ -146,7 +150,7 @@ static fault_code drop_mirror_images(cqr_sdp *sdp, fault *error)
         if (!last || compare_entries(last, &entry) != 0)
             sdp->entries[kept++] = entry;
         else if (last->row == entry.row || last->value != entry.value)
-            return FAIL(error, FAULT_INPUT,
+            return FAIL(error, ERROR_INPUT,
                         "entry (%lld, %lld) of block %lld of matrix %lld is given twice",
                         (long long)entry.row + 1, (long long)entry.column + 1,
                         (long long)entry.block + 1, (long long)entry.constraint + 1);
@@ -167,28 +171,28 @@ static void blank_punctuation(char *text)
     }
 }
 
-static fault_code read_problem(arena *owner, buffer text, bool one_item_a_line, cqr_sdp **sdp,
-                               fault *error)
+static error_code read_problem(arena *owner, buffer text, bool one_item_a_line, cqr_sdp **sdp,
+                               error_record *error)
 {
     token_reader reader = {lines_of(text), {text.bytes, text.bytes}, one_item_a_line};
     if (read_header(owner, &reader, sdp, error) != OK || read_entries(&reader, *sdp, error) != OK) {
-        fault_prefix(error, "line %lld", (long long)max_index(reader.lines.number, 1));
+        error_prefix(error, "line %lld", (long long)max_index(reader.lines.number, 1));
         return error->code;
     }
     if ((*sdp)->problem.entry_count == 0)
-        return FAIL(error, FAULT_INPUT,
+        return FAIL(error, ERROR_INPUT,
                     "line %lld: the file ends with no matrix entry: it may be truncated",
                     (long long)reader.lines.number);
     return drop_mirror_images(*sdp, error);
 }
 
-fault_code parse_sdpa(arena *owner, buffer text, cqr_sdp **sdp, fault *error)
+error_code parse_sdpa(arena *owner, buffer text, cqr_sdp **sdp, error_record *error)
 {
-    fault first = {0}, second = {0};
+    error_record first = {0}, second = {0};
     TRY(decode_text(owner, &text, error));
     blank_punctuation(text.bytes);
     if (read_problem(owner, text, false, sdp, &first) == OK ||
-        (first.code == FAULT_INPUT && read_problem(owner, text, true, sdp, &second) == OK))
+        (first.code == ERROR_INPUT && read_problem(owner, text, true, sdp, &second) == OK))
         return OK;
     return FAIL(error, first.code, "%s", first.message);
 }

@@ -5,11 +5,11 @@
 
 #include <stdio.h>
 
+#include "cqr/api/sdp.h"
 #include "cqr/io/input.h"
-#include "cqr/sdp.h"
 
 /* The text is overwritten. The arena owns the result. */
-fault_code parse_sdpa(arena *owner, buffer text, cqr_sdp **sdp, fault *error);
+error_code parse_sdpa(arena *owner, buffer text, cqr_sdp **sdp, error_record *error);
 
 void write_sdpa(FILE *stream, const char *comment, const sdp_problem *problem);
 

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "cqr/io/delimited.h"
-#include "kernels/support.h"
+#include "kernels/base/vector.h"
 
 enum { LONGEST_NUMBER = 128 };
 
@@ -147,30 +147,30 @@ static bool next_row_text(line_reader *lines, span *line)
     return false;
 }
 
-static fault_code check_row(span line, row found, row first, const table *data,
-                            const double *values, fault *error)
+static error_code check_row(span line, row found, row first, const table *data,
+                            const double *values, error_record *error)
 {
     if (found.bad.begin && found.bad.begin == found.bad.end)
-        return FAIL(error, FAULT_INPUT, "field %lld is empty",
+        return FAIL(error, ERROR_INPUT, "field %lld is empty",
                     (long long)(found.indent + found.labelled + found.count + 1));
     if (found.bad.begin || found.count == 0 ||
         (data->rows > 0 && found.labelled && !first.labelled))
-        return FAIL(error, FAULT_INPUT, "'%.*s' is not %s",
+        return FAIL(error, ERROR_INPUT, "'%.*s' is not %s",
                     QUOTE(found.bad.begin ? found.bad : trim(line)),
                     found.bad.begin ? "a number" : "a row of numbers");
     if (first_not_finite(found.count, values) >= 0)
-        return FAIL(error, FAULT_INPUT, "number %lld is %s",
+        return FAIL(error, ERROR_INPUT, "number %lld is %s",
                     (long long)first_not_finite(found.count, values) + 1,
                     isnan(values[first_not_finite(found.count, values)]) ? "NaN" : "infinite");
     if (data->rows > 0 && (found.count != first.count || found.indent != first.indent ||
                            found.labelled != first.labelled))
-        return FAIL(error, FAULT_INPUT, "it has %lld numbers%s, but line %lld has %lld",
+        return FAIL(error, ERROR_INPUT, "it has %lld numbers%s, but line %lld has %lld",
                     (long long)found.count, found.count == first.count ? " in other columns" : "",
                     (long long)data->first_line, (long long)first.count);
     return OK;
 }
 
-fault_code read_table(buffer text, dialect style, table *data, fault *error)
+error_code read_table(buffer text, dialect style, table *data, error_record *error)
 {
     line_reader lines = lines_of(text);
     row first = {0};
@@ -199,8 +199,8 @@ fault_code read_table(buffer text, dialect style, table *data, fault *error)
         }
         data->last_line = lines.number;
         if (check_row(line, found, first, data, values, error) != OK) {
-            fault_prefix(error, "line %lld", (long long)lines.number);
-            return FAULT_INPUT;
+            error_prefix(error, "line %lld", (long long)lines.number);
+            return ERROR_INPUT;
         }
         if (data->rows++ == 0) {
             first = found;
@@ -211,6 +211,6 @@ fault_code read_table(buffer text, dialect style, table *data, fault *error)
     data->labelled = first.labelled;
     return data->rows > 0
                ? OK
-               : FAIL(error, FAULT_INPUT, "line %lld: the file ends with no row of numbers",
+               : FAIL(error, ERROR_INPUT, "line %lld: the file ends with no row of numbers",
                       (long long)max_index(lines.number, 1));
 }

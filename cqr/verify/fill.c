@@ -45,8 +45,8 @@ static void add_up(elimination *self, double *roundings)
     }
 }
 
-fault_code count_roundings(const csr_matrix *A, const int64_t *order, double *roundings,
-                           fault *error)
+error_code count_roundings(const csr_matrix *A, const int64_t *order, double *roundings,
+                           error_record *error)
 {
     arena scratch = {0};
     elimination self = {.A = A,
@@ -56,7 +56,7 @@ fault_code count_roundings(const csr_matrix *A, const int64_t *order, double *ro
                         .seen_in = NEW(&scratch, int64_t, A->rows),
                         .length = NEW(&scratch, int64_t, A->rows),
                         .columns = NEW(&scratch, int64_t, A->rows)};
-    const fault_code code = arena_check(&scratch, error);
+    const error_code code = arena_check(&scratch, error);
     if (code == OK)
         add_up(&self, roundings);
     arena_release(&scratch);

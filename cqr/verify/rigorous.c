@@ -21,7 +21,8 @@
 #include <string.h>
 
 #include "cqr/verify/fill.h"
-#include "kernels/support.h"
+#include "kernels/base/random.h"
+#include "kernels/base/vector.h"
 
 enum { REFINEMENTS = 8, POWER_STEPS = 8 };
 /* The multiplier is raised by at most this multiple of the largest margin, or of the rounding level
@@ -37,7 +38,7 @@ _Static_assert(
 /* Added to each margin, it dwarfs all that underflow can lose. */
 static const double UNDERFLOW_GUARD = 0x1p-960;
 
-fault_code verifier_allocate(verifier *self, fault *error)
+error_code verifier_allocate(verifier *self, error_record *error)
 {
     self->point = NEW(&self->memory, double, self->n);
     self->correction = NEW(&self->memory, double, self->n);
@@ -139,7 +140,7 @@ static enclosure quadratic_bound(verifier *self, double lambda)
             (enclosure){Hs.value + lambda * Ws.value + self->g[i],
                         Hs.error + fabs(lambda) * Ws.error + sum_error(0, fabs(self->g[i]))};
     }
-    long double sum = 0, magnitude = 0, error = 0, penalty = 0;
+    long double sum = 0, magnitude = 0, error = 0, correction = 0;
     for (int64_t i = 0; i < self->n; i++) {
         const enclosure r = self->residual[i];
         const long double term = s[i] * (r.value + self->g[i]) / 2,
@@ -147,9 +148,9 @@ static enclosure quadratic_bound(verifier *self, double lambda)
         sum += term;
         magnitude += fabsl(term);
         error += fabs(s[i]) * r.error;
-        penalty += largest == 0 ? 0 : largest * largest / (2 * self->margin[i]);
+        correction += largest == 0 ? 0 : largest * largest / (2 * self->margin[i]);
     }
-    return (enclosure){sum - penalty, error + sum_error(self->n, magnitude + penalty)};
+    return (enclosure){sum - correction, error + sum_error(self->n, magnitude + correction)};
 }
 
 /* The least radial part on the interval: at an end, or at a root of its derivative. */
@@ -261,7 +262,7 @@ static void add_row(verifier *self, int64_t i, matrix_row row, double factor)
 }
 
 /* The pattern is that of H and W together. W has a full diagonal, being definite. */
-static fault_code prepare_sparse(arena *scratch, verifier *self, fault *error)
+static error_code prepare_sparse(arena *scratch, verifier *self, error_record *error)
 {
     const int64_t size =
         csr_entries(&self->H->sparse) + (self->W ? csr_entries(&self->W->sparse) : self->n);
@@ -280,7 +281,7 @@ static fault_code prepare_sparse(arena *scratch, verifier *self, fault *error)
     TRY(sparse_cholesky_analyze(&self->memory, &self->shifted, NULL, &self->sparse_factor, error));
     const double bytes = 12 * sparse_cholesky_cost(self->sparse_factor).entries;
     if (bytes > host_memory_bytes())
-        return FAIL(error, FAULT_MEMORY,
+        return FAIL(error, ERROR_MEMORY,
                     "a rigorous proof needs a factor of %.3g GB, and the machine has %.3g GB",
                     bytes / 1e9, host_memory_bytes() / 1e9);
     self->roundings = NEW(&self->memory, double, self->n);
@@ -289,7 +290,7 @@ static fault_code prepare_sparse(arena *scratch, verifier *self, fault *error)
                            self->roundings, error);
 }
 
-static fault_code prepare_factor(verifier *self, fault *error)
+static error_code prepare_factor(verifier *self, error_record *error)
 {
     if (self->dense_factor || self->sparse_factor)
         return OK;
@@ -298,13 +299,14 @@ static fault_code prepare_factor(verifier *self, fault *error)
         return arena_check(&self->memory, error);
     }
     arena scratch = {0};
-    const fault_code code = prepare_sparse(&scratch, self, error);
+    const error_code code = prepare_sparse(&scratch, self, error);
     arena_release(&scratch);
     return code;
 }
 
 /* Factors share (H - 2 margin) + lambda W, where the share is 1 or 0. */
-static fault_code factor(verifier *self, double share, double lambda, bool *definite, fault *error)
+static error_code factor(verifier *self, double share, double lambda, bool *definite,
+                         error_record *error)
 {
     const int64_t n = self->n;
     double *entries = self->dense_factor ? self->dense_factor : self->shifted.value;
@@ -323,7 +325,7 @@ static fault_code factor(verifier *self, double share, double lambda, bool *defi
     return OK;
 }
 
-static fault_code solve_with_factor(verifier *self, double *x, fault *error)
+static error_code solve_with_factor(verifier *self, double *x, error_record *error)
 {
     const int n = (int)self->n;
     if (!self->dense_factor)
@@ -333,7 +335,7 @@ static fault_code solve_with_factor(verifier *self, double *x, fault *error)
 }
 
 /* Moves the point toward s(lambda). Its accuracy affects only the strength of the bound. */
-static fault_code refine(verifier *self, fault *error)
+static error_code refine(verifier *self, error_record *error)
 {
     for (int64_t i = 0; i < self->n; i++)
         self->correction[i] = (double)self->residual[i].value;
@@ -345,7 +347,7 @@ static fault_code refine(verifier *self, fault *error)
 
 /* The margin's true worth is the largest eigenvalue of W^-1 margin, which the power method nears
  * from below. It only sets how far the multiplier may be raised. */
-static fault_code measure_magnification(verifier *self, double worth, fault *error)
+static error_code measure_magnification(verifier *self, double worth, error_record *error)
 {
     if (!self->W || matrix_is_diagonal(self->W))
         return OK;
@@ -370,7 +372,7 @@ static fault_code measure_magnification(verifier *self, double worth, fault *err
 
 /* The origin has no rounding of its own. There the margin is taken along the leftmost eigenvector,
  * which inverse iteration finds. */
-static fault_code margin_along_leftmost(verifier *self, double *worth, fault *error)
+static error_code margin_along_leftmost(verifier *self, double *worth, error_record *error)
 {
     double *x = self->correction, *v = self->point;
     random_stream random = {1};
@@ -415,7 +417,8 @@ static void try_point(verifier *self, bound_search *search, double lambda, doubl
         bound_meets_claim(&search->best, claim) && bound_shows_optimality(&search->best, claim);
 }
 
-static fault_code try_multiplier(verifier *self, bound_search *search, double lambda, fault *error)
+static error_code try_multiplier(verifier *self, bound_search *search, double lambda,
+                                 error_record *error)
 {
     bool definite = false;
     double worth = margin_for_cholesky(self, lambda).least;
@@ -437,7 +440,7 @@ static fault_code try_multiplier(verifier *self, bound_search *search, double la
     return OK;
 }
 
-static fault_code search_bound(verifier *self, bound_search *search, fault *error)
+static error_code search_bound(verifier *self, bound_search *search, error_record *error)
 {
     const double lambda = search->claim->multiplier;
     copy_doubles(self->n, search->claim->trial, self->point);
@@ -460,7 +463,8 @@ static fault_code search_bound(verifier *self, bound_search *search, fault *erro
     return OK;
 }
 
-fault_code verifier_bound(verifier *self, interval_claim claim, interval_bound *best, fault *error)
+error_code verifier_bound(verifier *self, interval_claim claim, interval_bound *best,
+                          error_record *error)
 {
     long double magnitude = 0;
     bound_search search = {.claim = &claim,

@@ -3,7 +3,7 @@
 #ifndef CQR_VERIFY_RIGOROUS_H
 #define CQR_VERIFY_RIGOROUS_H
 
-#include "cqr/matrix.h"
+#include "cqr/problem/matrix.h"
 #include "kernels/cpu/sparse_cholesky.h"
 
 /* The true number is within `error` of `value`. */
@@ -27,7 +27,7 @@ typedef struct {
     double magnification; /* of rounding by W, beyond what its diagonal shows; 1 until needed */
 } verifier;
 
-fault_code verifier_allocate(verifier *self, fault *error);
+error_code verifier_allocate(verifier *self, error_record *error);
 
 /* Whether s is in the trust region, but for the rounding of its own entries. */
 bool verifier_is_feasible(const verifier *self, const double *s);
@@ -61,6 +61,7 @@ static inline bool bound_shows_optimality(const interval_bound *bound, const int
     return bound->bound + bound->level >= claim->optimal;
 }
 
-fault_code verifier_bound(verifier *self, interval_claim claim, interval_bound *best, fault *error);
+error_code verifier_bound(verifier *self, interval_claim claim, interval_bound *best,
+                          error_record *error);
 
 #endif

@@ -6,8 +6,10 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "cqr/problem.h"
+#include "cqr/context/options.h"
+#include "cqr/problem/problem.h"
 #include "cqr/verify/rigorous.h"
+#include "kernels/base/threads.h"
 
 /* Version 2 adds the trust region's radius. */
 enum { PLAIN_VERSION = 1, NEWEST_VERSION = 2 };
@@ -20,7 +22,8 @@ typedef struct {
     interval_claim *intervals;
 } certificate;
 
-static fault_code read_intervals(arena *owner, json_t *list, certificate *claims, fault *error)
+static error_code read_intervals(arena *owner, json_t *list, certificate *claims,
+                                 error_record *error)
 {
     claims->interval_count = (int64_t)json_array_size(list);
     claims->intervals = NEW(owner, interval_claim, claims->interval_count);
@@ -31,7 +34,7 @@ static fault_code read_intervals(arena *owner, json_t *list, certificate *claims
         if (json_unpack(json_array_get(list, (size_t)k), "{s:F, s:o, s:F}", "from", &interval->from,
                         "to", &to, "multiplier", &interval->multiplier) != 0 ||
             !(json_is_null(to) || json_is_number(to)))
-            return FAIL(error, FAULT_INPUT,
+            return FAIL(error, ERROR_INPUT,
                         "interval %lld needs the numbers from, to and multiplier",
                         (long long)k + 1);
         interval->to = json_is_null(to) ? INFINITY : json_number_value(to);
@@ -39,7 +42,8 @@ static fault_code read_intervals(arena *owner, json_t *list, certificate *claims
     return OK;
 }
 
-static fault_code read_certificate(arena *owner, json_t *root, certificate *claims, fault *error)
+static error_code read_certificate(arena *owner, json_t *root, certificate *claims,
+                                   error_record *error)
 {
     const char *format = NULL;
     double version = 0;
@@ -47,29 +51,29 @@ static fault_code read_certificate(arena *owner, json_t *root, certificate *clai
     json_error_t cause;
     if (json_unpack(root, "{s:s, s:F}", "format", &format, "version", &version) != 0 ||
         strcmp(format, "cqr-certificate") != 0)
-        return FAIL(error, FAULT_INPUT, "not a certificate: its format is not \"cqr-certificate\"");
+        return FAIL(error, ERROR_INPUT, "not a certificate: its format is not \"cqr-certificate\"");
     if (version != PLAIN_VERSION && version != NEWEST_VERSION)
-        return FAIL(error, FAULT_INPUT,
+        return FAIL(error, ERROR_INPUT,
                     "the certificate has version %g, and this cqr reads versions 1 to %d", version,
                     NEWEST_VERSION);
     if (json_unpack_ex(root, &cause, 0, "{s:F, s:F, s:o, s:o}", "value", &claims->value,
                        "lower_bound", &claims->lower_bound, "intervals", &intervals, "minimizer",
                        &minimizer) != 0)
-        return FAIL(error, FAULT_INPUT, "the certificate is incomplete: %s", cause.text);
+        return FAIL(error, ERROR_INPUT, "the certificate is incomplete: %s", cause.text);
     claims->radius = NAN;
     if (version == NEWEST_VERSION && json_unpack(root, "{s:F}", "radius", &claims->radius) != 0)
-        return FAIL(error, FAULT_INPUT, "the certificate is incomplete: version 2 needs a radius");
+        return FAIL(error, ERROR_INPUT, "the certificate is incomplete: version 2 needs a radius");
     claims->n = (int64_t)json_array_size(minimizer);
     claims->minimizer = NEW(owner, double, claims->n);
     TRY(arena_check(owner, error));
     for (int64_t i = 0; i < claims->n; i++)
         if (json_unpack(json_array_get(minimizer, (size_t)i), "F", &claims->minimizer[i]) != 0)
-            return FAIL(error, FAULT_INPUT, "entry %lld of the minimizer is not a number",
+            return FAIL(error, ERROR_INPUT, "entry %lld of the minimizer is not a number",
                         (long long)i + 1);
     return read_intervals(owner, intervals, claims, error);
 }
 
-__attribute__((format(printf, 2, 3))) static fault_code reject(cqr_verdict *verdict,
+__attribute__((format(printf, 2, 3))) static error_code reject(cqr_verdict *verdict,
                                                                const char *format, ...)
 {
     va_list arguments;
@@ -92,8 +96,8 @@ static double first_uncovered_radius(const certificate *claims)
     return covered;
 }
 
-static fault_code check(verifier *self, const certificate *claims, double f0, double tolerance,
-                        cqr_verdict *verdict, fault *error)
+static error_code check(verifier *self, const certificate *claims, double f0, double tolerance,
+                        cqr_verdict *verdict, error_record *error)
 {
     if (claims->n != self->n)
         return reject(verdict, "the minimizer has %lld entries, and the problem has %lld unknowns",
@@ -156,33 +160,33 @@ static fault_code check(verifier *self, const certificate *claims, double f0, do
     return OK;
 }
 
-static fault_code verify(const cqr_problem *problem, const char *text, const cqr_options *options,
-                         cqr_verdict *verdict, fault *error)
+static error_code verify(const cqr_problem *problem, const char *text, const cqr_options *options,
+                         cqr_verdict *verdict, error_record *error)
 {
     REQUIRE(problem, error);
     REQUIRE(text, error);
     REQUIRE(verdict, error);
     *verdict = (cqr_verdict){.lower_bound = -INFINITY, .value = NAN};
     if (problem->pair.H->kind == MATRIX_OPERATOR)
-        return FAIL(error, FAULT_INPUT,
+        return FAIL(error, ERROR_INPUT,
                     "a certificate can be checked only against the entries of H");
     json_error_t cause;
     json_t *root = json_loads(text, JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES, &cause);
     if (!root)
-        return FAIL(error, FAULT_INPUT, "line %d, column %d: %s", cause.line, cause.column,
+        return FAIL(error, ERROR_INPUT, "line %d, column %d: %s", cause.line, cause.column,
                     cause.text);
 
     verifier self = {.n = problem->n,
                      .H = problem->pair.H,
                      .W = problem->pair.W,
                      .g = problem->g,
-                     .beta = problem->penalty.beta,
-                     .sigma = problem->penalty.sigma,
-                     .largest_radius = problem->penalty.trust_radius > 0
-                                           ? problem->penalty.trust_radius
+                     .beta = problem->regularizer.beta,
+                     .sigma = problem->regularizer.sigma,
+                     .largest_radius = problem->regularizer.trust_radius > 0
+                                           ? problem->regularizer.trust_radius
                                            : INFINITY};
     certificate claims = {0};
-    fault_code code = read_certificate(&self.memory, root, &claims, error);
+    error_code code = read_certificate(&self.memory, root, &claims, error);
     json_decref(root);
     if (code == OK)
         code = verifier_allocate(&self, error);
@@ -195,10 +199,10 @@ static fault_code verify(const cqr_problem *problem, const char *text, const cqr
 cqr_code cqr_verify(const cqr_problem *problem, const char *text, const cqr_options *options,
                     cqr_verdict *verdict, cqr_error *error)
 {
-    fault cause = {0};
+    error_record cause = {0};
     options = options_or_defaults(options);
     const int threads = limit_threads((int)options->threads);
-    const fault_code code = verify(problem, text, options, verdict, &cause);
+    const error_code code = verify(problem, text, options, verdict, &cause);
     limit_threads(threads);
     return publish(code, &cause, error);
 }

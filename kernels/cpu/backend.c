@@ -5,8 +5,8 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "kernels/base/vector.h"
 #include "kernels/sketch.h"
-#include "kernels/support.h"
 
 /* Elements of a loop below which a second thread costs more than it gives. */
 enum { PARALLEL_ELEMENTS = 1 << 16, CHUNK = 1 << 13 };

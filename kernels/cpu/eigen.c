@@ -5,8 +5,9 @@
 #include <lapacke.h>
 #include <math.h>
 
-#include "kernels/cpu/tracker.h"
-#include "kernels/support.h"
+#include "kernels/base/threads.h"
+#include "kernels/base/vector.h"
+#include "kernels/cpu/chebyshev_subspace.h"
 
 enum {
     MAX_ORDER = 46000,          /* LAPACK counts its n^2 workspace in 32 bits */
@@ -16,7 +17,7 @@ enum {
     BLOCK_TRIANGLE = 65 * 64,
 };
 
-typedef enum { FROM_VALUES, FROM_TRIDIAGONAL_VECTORS, FROM_TRACKER } vector_source;
+typedef enum { FROM_VALUES, FROM_TRIDIAGONAL_VECTORS, FROM_CHEBYSHEV } vector_source;
 
 struct backend_eigen {
     int n, work_size;
@@ -24,7 +25,7 @@ struct backend_eigen {
     double *diagonal, *off_diagonal, *tau; /* of the tridiagonalization */
     double *values, *scratch, *vectors, *work;
     int *integers;
-    eigen_tracker *tracker;
+    chebyshev_subspace *iteration;
 };
 
 double cpu_eigen_bytes(backend *self, int64_t order, int64_t batch)
@@ -37,9 +38,9 @@ double cpu_eigen_bytes(backend *self, int64_t order, int64_t batch)
 backend_eigen *cpu_create_eigen(backend *self, arena *owner, int64_t order, int64_t batch)
 {
     if (order > MAX_ORDER)
-        fault_record(&self->error, FAULT_MEMORY,
-                     "a dense eigenproblem of order %lld is beyond LAPACK's limit of %d",
-                     (long long)order, MAX_ORDER);
+        error_set(&self->error, ERROR_MEMORY,
+                  "a dense eigenproblem of order %lld is beyond LAPACK's limit of %d",
+                  (long long)order, MAX_ORDER);
     backend_eigen *solver = backend_failed(self) ? NULL : NEW(owner, backend_eigen, 1);
     if (solver) {
         const int64_t work_size = order * (order + BLOCK_WORK) + BLOCK_TRIANGLE;
@@ -54,7 +55,7 @@ backend_eigen *cpu_create_eigen(backend *self, arena *owner, int64_t order, int6
             .vectors = NEW(owner, double, order *order),
             .work = NEW(owner, double, work_size),
             .integers = NEW(owner, int, 5 * order + 3),
-            .tracker = batch == 0 ? tracker_create(owner, order) : NULL,
+            .iteration = batch == 0 ? chebyshev_create(owner, order) : NULL,
         };
     }
     arena_check(owner, &self->error);
@@ -140,9 +141,9 @@ static const double *exact_vectors(backend_eigen *solver, const double *A, index
 
 static void report_failure(backend *self, const backend_eigen *solver)
 {
-    fault_record(&self->error, FAULT_NUMERICAL,
-                 "the eigensolver failed on a matrix of order %d: its entries may have overflowed",
-                 solver->n);
+    error_set(&self->error, ERROR_NUMERICAL,
+              "the eigensolver failed on a matrix of order %d: its entries may have overflowed",
+              solver->n);
 }
 
 static index_range solve_and_track(backend_eigen *solver, double *A, index_range wanted)
@@ -151,8 +152,8 @@ static index_range solve_and_track(backend_eigen *solver, double *A, index_range
         exact_values(solver, A, wanted).count > 0 ? exact_vectors(solver, A, wanted) : NULL;
     if (!vectors)
         return (index_range){0, 0};
-    tracker_reset(solver->tracker, wanted, vectors);
-    solver->source = FROM_TRACKER;
+    chebyshev_reset(solver->iteration, wanted, vectors);
+    solver->source = FROM_CHEBYSHEV;
     return wanted;
 }
 
@@ -163,10 +164,10 @@ index_range cpu_eigenvalues(backend *self, backend_eigen *solver, view A, eigen_
         return request.wanted;
     const int threads = limit_threads_for_order(solver->n);
     index_range known = request.wanted;
-    if (!tracker_accepts(solver->tracker, request)) {
+    if (!chebyshev_accepts(solver->iteration, request)) {
         known = exact_values(solver, cpu_data(A), request.wanted);
-    } else if (tracker_advance(solver->tracker, cpu_data(A), request, solver->values)) {
-        solver->source = FROM_TRACKER;
+    } else if (chebyshev_advance(solver->iteration, cpu_data(A), request, solver->values)) {
+        solver->source = FROM_CHEBYSHEV;
     } else {
         known = solve_and_track(solver, cpu_data(A), request.wanted);
     }
@@ -182,9 +183,9 @@ view cpu_eigenvectors(backend *self, backend_eigen *solver, view A, index_range 
     const view vectors = view_columns(A, 0, wanted.count);
     if (backend_failed(self) || wanted.count == 0)
         return vectors;
-    if (solver->source == FROM_TRACKER) {
+    if (solver->source == FROM_CHEBYSHEV) {
         for (int64_t j = 0; j < wanted.count; j++)
-            copy_doubles(A.rows, tracker_vector(solver->tracker, wanted.first + j),
+            copy_doubles(A.rows, chebyshev_vector(solver->iteration, wanted.first + j),
                          cpu_data(view_column(A, j)));
         return vectors;
     }

@@ -3,7 +3,8 @@
 #include <cholmod.h>
 #include <omp.h>
 
-#include "kernels/support.h"
+#include "kernels/base/threads.h"
+#include "kernels/base/vector.h"
 
 /* Flops per entry of the factor from which dense supernodes repay their overhead. */
 static const double SUPERNODAL_SWITCH = 100;
@@ -31,18 +32,18 @@ static void destroy(void *resource)
     cholmod_l_finish(&cholesky->common);
 }
 
-static fault_code check(const sparse_cholesky *cholesky, fault *error)
+static error_code check(const sparse_cholesky *cholesky, error_record *error)
 {
     const int status = cholesky->common.status;
     if (status >= CHOLMOD_OK)
         return OK;
     if (status == CHOLMOD_OUT_OF_MEMORY || status == CHOLMOD_TOO_LARGE)
-        return FAIL(error, FAULT_MEMORY, "out of memory in a sparse Cholesky factorization");
-    return FAIL(error, FAULT_NUMERICAL, "CHOLMOD failed with status %d", status);
+        return FAIL(error, ERROR_MEMORY, "out of memory in a sparse Cholesky factorization");
+    return FAIL(error, ERROR_NUMERICAL, "CHOLMOD failed with status %d", status);
 }
 
-static fault_code create(arena *owner, int64_t rows, int64_t cols, int64_t entries, bool symmetric,
-                         sparse_cholesky **created, fault *error)
+static error_code create(arena *owner, int64_t rows, int64_t cols, int64_t entries, bool symmetric,
+                         sparse_cholesky **created, error_record *error)
 {
     sparse_cholesky *cholesky = *created = NEW(owner, sparse_cholesky, 1);
     TRY(arena_check(owner, error));
@@ -90,15 +91,15 @@ static void assemble(sparse_cholesky *cholesky, double shift, const double *marg
     }
 }
 
-static fault_code order(sparse_cholesky *cholesky, fault *error)
+static error_code order(sparse_cholesky *cholesky, error_record *error)
 {
     cholesky->factor = cholmod_l_analyze(cholesky->matrix, &cholesky->common);
     cholesky->cost = (cholesky_cost){cholesky->common.fl, cholesky->common.lnz};
     return check(cholesky, error);
 }
 
-fault_code sparse_cholesky_analyze(arena *owner, const csr_matrix *A, const csr_matrix *B,
-                                   sparse_cholesky **analyzed, fault *error)
+error_code sparse_cholesky_analyze(arena *owner, const csr_matrix *A, const csr_matrix *B,
+                                   sparse_cholesky **analyzed, error_record *error)
 {
     /* Explicit zeros may stand in one triangle only, so the lower one can exceed half. */
     const int64_t entries = csr_entries(A) + (B ? csr_entries(B) : A->rows);
@@ -109,8 +110,8 @@ fault_code sparse_cholesky_analyze(arena *owner, const csr_matrix *A, const csr_
     return order(*analyzed, error);
 }
 
-fault_code sparse_cholesky_analyze_gram(arena *owner, const csr_matrix *transposed,
-                                        sparse_cholesky **analyzed, fault *error)
+error_code sparse_cholesky_analyze_gram(arena *owner, const csr_matrix *transposed,
+                                        sparse_cholesky **analyzed, error_record *error)
 {
     TRY(create(owner, transposed->cols, transposed->rows, csr_entries(transposed), false, analyzed,
                error));
@@ -133,8 +134,8 @@ const int64_t *sparse_cholesky_order(const sparse_cholesky *cholesky)
     return cholesky->factor->Perm;
 }
 
-fault_code sparse_cholesky_factor(sparse_cholesky *cholesky, double shift, const double *margin,
-                                  bool *definite, fault *error)
+error_code sparse_cholesky_factor(sparse_cholesky *cholesky, double shift, const double *margin,
+                                  bool *definite, error_record *error)
 {
     double diagonal_shift[2] = {cholesky->A ? 0 : shift, 0};
     if (cholesky->A)
@@ -155,7 +156,7 @@ fault_code sparse_cholesky_factor(sparse_cholesky *cholesky, double shift, const
     return OK;
 }
 
-static fault_code apply(sparse_cholesky *cholesky, int system, double *x, fault *error)
+static error_code apply(sparse_cholesky *cholesky, int system, double *x, error_record *error)
 {
     const size_t n = cholesky->factor->n;
     cholmod_dense right_side = {.nrow = n,
@@ -172,8 +173,8 @@ static fault_code apply(sparse_cholesky *cholesky, int system, double *x, fault 
     return OK;
 }
 
-fault_code sparse_cholesky_solve(sparse_cholesky *cholesky, cholesky_system system, double *x,
-                                 fault *error)
+error_code sparse_cholesky_solve(sparse_cholesky *cholesky, cholesky_system system, double *x,
+                                 error_record *error)
 {
     if (system == SOLVE_MATRIX)
         return apply(cholesky, CHOLMOD_A, x, error);

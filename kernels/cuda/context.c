@@ -15,9 +15,9 @@ bool cuda_accept(cuda_backend *gpu, const char *call, int status)
     if (status == 0)
         return true;
     const bool from_runtime = strncmp(call, "cuda", 4) == 0 || strncmp(call, "launch", 6) == 0;
-    fault_record(&gpu->base.error, FAULT_DEVICE, "the GPU failed in %s with status %d%s%s", call,
-                 status, from_runtime ? ": " : "",
-                 from_runtime ? cudaGetErrorString((cudaError_t)status) : "");
+    error_set(&gpu->base.error, ERROR_DEVICE, "the GPU failed in %s with status %d%s%s", call,
+              status, from_runtime ? ": " : "",
+              from_runtime ? cudaGetErrorString((cudaError_t)status) : "");
     cudaGetLastError(); /* so that the caller's own CUDA code does not inherit it */
     return false;
 }
@@ -78,7 +78,7 @@ void *cuda_share(cuda_backend *gpu, arena *owner, const void *host, size_t bytes
     return device;
 }
 
-static fault_code count_devices(int *devices, fault *error)
+static error_code count_devices(int *devices, error_record *error)
 {
     int driver = 0;
     *devices = 0; /* a failing call leaves it unwritten */
@@ -88,30 +88,31 @@ static fault_code count_devices(int *devices, fault *error)
     *devices = 0;
     cudaDriverGetVersion(&driver);
     if (status == cudaErrorStubLibrary || (status == cudaErrorInsufficientDriver && driver == 0))
-        return FAIL(error, FAULT_DEVICE, "no NVIDIA driver is installed");
+        return FAIL(error, ERROR_DEVICE, "no NVIDIA driver is installed");
     if (status == cudaErrorInsufficientDriver)
         return FAIL(
-            error, FAULT_DEVICE,
+            error, ERROR_DEVICE,
             "the NVIDIA driver is too old: it supports CUDA %d.%d, and this build needs %d.0",
             driver / 1000, driver % 1000 / 10, CUDART_VERSION / 1000);
     if (status == cudaSuccess || status == cudaErrorNoDevice)
-        return FAIL(error, FAULT_DEVICE, "no CUDA device was found");
-    return FAIL(error, FAULT_DEVICE, "CUDA cannot start: %s", cudaGetErrorString(status));
+        return FAIL(error, ERROR_DEVICE, "no CUDA device was found");
+    return FAIL(error, ERROR_DEVICE, "CUDA cannot start: %s", cudaGetErrorString(status));
 }
 
-static fault_code describe_device(int index, char text[BACKEND_DESCRIPTION_SIZE], fault *error)
+static error_code describe_device(int index, char text[BACKEND_DESCRIPTION_SIZE],
+                                  error_record *error)
 {
     struct cudaDeviceProp properties;
     const cudaError_t status = cudaGetDeviceProperties(&properties, index);
     if (status != cudaSuccess)
-        return FAIL(error, FAULT_DEVICE, "GPU %d cannot be queried: %s", index,
+        return FAIL(error, ERROR_DEVICE, "GPU %d cannot be queried: %s", index,
                     cudaGetErrorString(status));
     const int architecture = 10 * properties.major + properties.minor;
     snprintf(text, BACKEND_DESCRIPTION_SIZE, "%.80s (sm_%d, %.1f GB)", properties.name,
              architecture, (double)properties.totalGlobalMem / 1e9);
     if (architecture >= OLDEST_ARCHITECTURE)
         return OK;
-    return FAIL(error, FAULT_DEVICE, "%s is too old: CUDA 13 needs sm_%d or newer", text,
+    return FAIL(error, ERROR_DEVICE, "%s is too old: CUDA 13 needs sm_%d or newer", text,
                 OLDEST_ARCHITECTURE);
 }
 
@@ -147,7 +148,7 @@ static bool create_handles(cuda_backend *gpu)
            CALL(gpu, cusolverDnCreateParams, &gpu->solver_parameters);
 }
 
-static fault_code open_device(arena *owner, backend **opened, fault *error)
+static error_code open_device(arena *owner, backend **opened, error_record *error)
 {
     int devices = 0, current = 0;
     TRY(count_devices(&devices, error)); /* first, because cuSPARSE prints if there is no driver */

@@ -48,7 +48,7 @@ void cuda_upload(cuda_backend *gpu, const void *host, void *device, size_t bytes
 void cuda_fetch(cuda_backend *gpu, const void *device, void *host, size_t bytes);
 bool cuda_wait(cuda_backend *gpu);
 
-/* A zeroed host object, or NULL with the fault recorded. */
+/* A zeroed host object, or NULL with the error recorded. */
 void *cuda_host_object(cuda_backend *gpu, arena *owner, size_t bytes);
 
 extern const backend_operations CUDA_OPERATIONS;

@@ -48,8 +48,8 @@ static int finish(cuda_backend *gpu, const solver_workspace *space, const char *
     int info = -1;
     cuda_fetch(gpu, space->info, &info, sizeof info);
     if (cuda_wait(gpu) && (info < 0 || (info > 0 && positive_is_failure)))
-        fault_record(&gpu->base.error, FAULT_DEVICE, "the GPU failed in %s with info = %d", routine,
-                     info);
+        error_set(&gpu->base.error, ERROR_DEVICE, "the GPU failed in %s with info = %d", routine,
+                  info);
     return backend_failed(&gpu->base) ? -1 : info;
 }
 
@@ -89,9 +89,9 @@ backend_eigen *cuda_create_eigen(backend *self, arena *owner, int64_t order, int
     cuda_backend *gpu = cuda_of(self);
     const int64_t matrices = batch > 0 ? batch : 1;
     if (batch > self->batch_limit || (double)order * (double)order * (double)batch > INT32_MAX)
-        fault_record(&self->error, FAULT_DEVICE,
-                     "%lld matrices of order %lld are beyond cuSOLVER's batch limit",
-                     (long long)batch, (long long)order);
+        error_set(&self->error, ERROR_DEVICE,
+                  "%lld matrices of order %lld are beyond cuSOLVER's batch limit", (long long)batch,
+                  (long long)order);
     backend_eigen *solver = cuda_host_object(gpu, owner, sizeof *solver);
     if (!solver)
         return NULL;
@@ -127,8 +127,8 @@ index_range cuda_eigenvalues(backend *self, backend_eigen *solver, view A, eigen
     for (int64_t i = range.first; sound && i < range.first + range.count; i++)
         sound = isfinite(values[i]) && (i == range.first || values[i] >= values[i - 1]);
     if (!sound)
-        fault_record(
-            &self->error, FAULT_DEVICE,
+        error_set(
+            &self->error, ERROR_DEVICE,
             "the GPU's eigensolver returned eigenvalues that are missing, unordered or not finite");
     return range;
 }

@@ -38,8 +38,8 @@ backend_sparse *cuda_share_sparse(backend *self, arena *owner, const csr_matrix 
     cuda_backend *gpu = cuda_of(self);
     const size_t entries = (size_t)csr_entries(A);
     if (entries > INT32_MAX)
-        fault_record(&self->error, FAULT_DEVICE,
-                     "a sparse matrix on the GPU may have at most %d entries", INT32_MAX);
+        error_set(&self->error, ERROR_DEVICE,
+                  "a sparse matrix on the GPU may have at most %d entries", INT32_MAX);
     backend_sparse *shared = cuda_host_object(gpu, owner, sizeof *shared);
     if (!shared || entries == 0)
         return shared;

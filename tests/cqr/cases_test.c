@@ -115,7 +115,7 @@ static void check_reference_row(span line, const char *device)
         const span word = next_word(&line);
         cr_assert(parse_real(word.begin, word.end, &numbers[k]));
     }
-    fault error = {0};
+    error_record error = {0};
     problem_data data = {.beta = numbers[0], .sigma = numbers[1]};
     array *H = &data.parts[PART_H], *g = &data.parts[PART_G];
     ASSERT_OK(read_array(test_arena(), data_file(formatted("%.*s", QUOTE(hessian))),
@@ -140,7 +140,7 @@ static void check_reference_row(span line, const char *device)
 
 TEST_ON_EACH_DEVICE(cases, real_hessians_reach_their_reference_values)
 {
-    fault error = {0};
+    error_record error = {0};
     buffer file;
     ASSERT_OK(read_bytes(test_arena(), data_file("reference.tsv"), &file, &error));
     line_reader lines = lines_of(file);

@@ -1,7 +1,7 @@
 /* The solver's paths and the library's contract. */
 #include <pthread.h>
 
-#include "cqr/result.h"
+#include "cqr/certificate/result.h"
 #include "tests/support/testing.h"
 
 TEST_ON_EACH_DEVICE(extraction, planted_hard_cases_keep_their_multiplicity)
@@ -231,7 +231,7 @@ TEST(input, asymmetry_is_averaged_at_rounding_level_and_refused_beyond)
             k % 2 ? cqr_matrix_sparse(2, 4, rows, columns, values, cases[k / 2].flags, &A, &error)
                   : cqr_matrix_dense(2, values, cases[k / 2].flags, &A, &error);
         double column[2] = {0};
-        fault cause = {0};
+        error_record cause = {0};
         ASSERT_MENTIONS(error.message, cases[k / 2].cause ? cases[k / 2].cause : "");
         cr_assert(cases[k / 2].cause
                       ? code == CQR_ERROR_INPUT

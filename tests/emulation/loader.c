@@ -2,7 +2,7 @@
  * emulation: there is no module to find, and no variable to set. */
 #include "kernels/device.h"
 
-fault_code device_module_load(const device_module **module, fault *error)
+error_code device_module_load(const device_module **module, error_record *error)
 {
     (void)error;
     *module = cqr_cuda_module();

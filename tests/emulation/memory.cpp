@@ -1,5 +1,5 @@
 // Device memory. Each allocation is mapped twice: at the address that the program sees, where any
-// access faults, and at one for the emulation, which ends at a guard page to catch overruns.
+// access errors, and at one for the emulation, which ends at a guard page to catch overruns.
 #include <algorithm>
 #include <cstring>
 #include <map>

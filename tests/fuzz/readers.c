@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cqr/api.h"
+#include "cqr/context/handle.h"
 #include "cqr/io/problem_file.h"
 #include "cqr/io/sdpa.h"
 
@@ -17,7 +17,7 @@ static void check_array(const array *data)
             abort();
 }
 
-static fault_code read_as_array(arena *owner, const char *reader, buffer file, fault *error)
+static error_code read_as_array(arena *owner, const char *reader, buffer file, error_record *error)
 {
     const bool zip = is_npz(file), matlab = is_mat(file), numpy = is_npy(file);
     const char *format = zip                      ? "npz"
@@ -26,7 +26,7 @@ static fault_code read_as_array(arena *owner, const char *reader, buffer file, f
                          : is_matrix_market(file) ? "mtx"
                                                   : "text";
     if (strcmp(format, reader) != 0)
-        return FAIL(error, FAULT_INPUT, "it is another reader's");
+        return FAIL(error, ERROR_INPUT, "it is another reader's");
     array data;
     TRY(parse_array(owner, file, (array_request){.shape = WANT_SQUARE_OR_VECTOR, .variable = "H"},
                     &data, error));
@@ -34,7 +34,8 @@ static fault_code read_as_array(arena *owner, const char *reader, buffer file, f
     return OK;
 }
 
-static fault_code read_as_problem(arena *owner, buffer file, cqr_problem **problem, fault *error)
+static error_code read_as_problem(arena *owner, buffer file, cqr_problem **problem,
+                                  error_record *error)
 {
     problem_data data;
     TRY(decode_text(owner, &file, error));
@@ -42,7 +43,7 @@ static fault_code read_as_problem(arena *owner, buffer file, cqr_problem **probl
     return build_problem(owner, &data, 0, problem, error);
 }
 
-static fault_code read_as_certificate(arena *owner, buffer file, fault *error)
+static error_code read_as_certificate(arena *owner, buffer file, error_record *error)
 {
     char text[] =
         "{\"H\": [[4, 0], [0, 2]], \"g\": [-8, 0], \"beta\": -16, \"sigma\": 4, \"f0\": 1}";
@@ -51,13 +52,13 @@ static fault_code read_as_certificate(arena *owner, buffer file, fault *error)
     cqr_error cause;
     TRY(read_as_problem(owner, (buffer){text, sizeof text - 1}, &problem, error));
     if (cqr_verify(problem, file.bytes, NULL, &verdict, &cause) != CQR_OK)
-        return FAIL(error, FAULT_INPUT, "%s", cause.message);
+        return FAIL(error, ERROR_INPUT, "%s", cause.message);
     if (verdict.accepted && verdict.lower_bound > -37.0L / 3) /* the true minimum */
         abort();
-    return verdict.accepted ? OK : FAIL(error, FAULT_INPUT, "%s", verdict.reason);
+    return verdict.accepted ? OK : FAIL(error, ERROR_INPUT, "%s", verdict.reason);
 }
 
-static fault_code dispatch(arena *owner, const char *reader, buffer file, fault *error)
+static error_code dispatch(arena *owner, const char *reader, buffer file, error_record *error)
 {
     cqr_problem *problem = NULL;
     cqr_sdp *sdp = NULL;
@@ -76,8 +77,8 @@ bool exercise_reader(const char *reader, const void *bytes, size_t size)
     if (!copy)
         abort();
     arena memory = {0};
-    fault error = {0};
-    const fault_code code =
+    error_record error = {0};
+    const error_code code =
         dispatch(&memory, reader, (buffer){memcpy(copy, bytes, size), size}, &error);
     arena_release(&memory);
     free(copy);

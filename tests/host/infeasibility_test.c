@@ -80,14 +80,15 @@ TEST_ON_EACH_DEVICE(infeasibility, a_trace_too_small_for_the_other_constraints_g
         double b[CONSTRAINTS], *Z = doubles(n * n);
         for (int k = 0; k < CONSTRAINTS; k++) /* |A_k . X| <= |A_k| tr X */
             b[k] = k == 0 ? 1 : host_norm(n * n, data + k * n * n);
-        const cqr_sdp_summary *ray = solve_sdp(sdp_of(n, data, b), device, "max_iterations=600");
-        cr_assert_eq(ray->status, CQR_PRIMAL_INFEASIBLE, "seed %d", (int)seed);
+        const cqr_sdp_summary *certificate =
+            solve_sdp(sdp_of(n, data, b), device, "max_iterations=600");
+        cr_assert_eq(certificate->status, CQR_PRIMAL_INFEASIBLE, "seed %d", (int)seed);
         for (int k = 0; k < CONSTRAINTS; k++)
-            host_add_multiple(n * n, -ray->y[k], data + k * n * n, Z);
-        ASSERT_NEAR(host_dot(CONSTRAINTS, b, ray->y), 1, 1e-12);
+            host_add_multiple(n * n, -certificate->y[k], data + k * n * n, Z);
+        ASSERT_NEAR(host_dot(CONSTRAINTS, b, certificate->y), 1, 1e-12);
         cr_assert_geq(least_eigenvalue(n, Z), -1e-8);
         for (int64_t k = 0; k < n * n; k++)
-            ASSERT_NEAR(ray->Z[k], Z[k], 1e-12);
+            ASSERT_NEAR(certificate->Z[k], Z[k], 1e-12);
     }
 }
 
@@ -97,11 +98,13 @@ TEST_ON_EACH_DEVICE(infeasibility, a_cost_that_rewards_a_free_trace_gives_a_ray_
     for (uint64_t seed = 0; seed < 6; seed++) {
         const int64_t n = ORDERS[seed % 3];
         const double *data = random_data(n, seed, CONSTRAINTS, -0.01);
-        const cqr_sdp_summary *ray = solve_sdp(sdp_of(n, data, b), device, "max_iterations=600");
-        cr_assert_eq(ray->status, CQR_DUAL_INFEASIBLE, "seed %d", (int)seed);
+        const cqr_sdp_summary *certificate =
+            solve_sdp(sdp_of(n, data, b), device, "max_iterations=600");
+        cr_assert_eq(certificate->status, CQR_DUAL_INFEASIBLE, "seed %d", (int)seed);
         for (int k = 0; k <= CONSTRAINTS; k++)
-            ASSERT_NEAR(host_dot(n * n, data + k * n * n, ray->X), k < CONSTRAINTS ? 0 : -1, 1e-8);
-        cr_assert_geq(least_eigenvalue(n, ray->X), -1e-12);
+            ASSERT_NEAR(host_dot(n * n, data + k * n * n, certificate->X), k < CONSTRAINTS ? 0 : -1,
+                        1e-8);
+        cr_assert_geq(least_eigenvalue(n, certificate->X), -1e-12);
     }
 }
 

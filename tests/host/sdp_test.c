@@ -3,7 +3,7 @@
 
 #include "cqr/io/sdpa.h"
 #include "host/anderson.h"
-#include "host/cone.h"
+#include "host/psd_projection.h"
 #include "tests/support/sdp.h"
 
 /* The Lovasz number of a cycle: maximize the sum of X's entries, with trace 1 and zeros on edges.
@@ -148,11 +148,11 @@ static double worst_error(const cqr_sdp_summary *summary)
 typedef struct {
     int64_t limit;
     double least, last;
-} error_record;
+} error_trace;
 
 static int record_error(const cqr_progress *progress, void *context)
 {
-    error_record *record = context;
+    error_trace *record = context;
     record->least = fmin(record->least, record->last = progress->residual);
     return progress->iteration >= record->limit;
 }
@@ -162,7 +162,7 @@ TEST_ON_EACH_DEVICE(sdp, a_stopped_run_returns_about_the_best_point_that_it_pass
     const cqr_sdp *sdp = theta_of_cycle(41);
     int setbacks = 0;
     for (int64_t limit = 1; limit <= 60; limit++) {
-        error_record record = {.limit = limit, .least = INFINITY};
+        error_trace record = {.limit = limit, .least = INFINITY};
         cqr_options *options = options_from(formatted("device=%s tol=1e-300", device));
         cqr_options_set_progress(options, record_error, &record);
         const cqr_sdp_summary *summary = solve_sdp_with(sdp, options);
@@ -201,7 +201,7 @@ TEST(sdp, sdplib_sample)
                     {"qap5", CQR_OPTIMAL, -436},        {"infp1", CQR_DUAL_INFEASIBLE, 0},
                     {"infd1", CQR_PRIMAL_INFEASIBLE, 0}};
     for (size_t k = 0; k < sizeof problems / sizeof *problems; k++) {
-        fault error = {0};
+        error_record error = {0};
         buffer file;
         ASSERT_OK(read_bytes(test_arena(),
                              data_file(formatted("sdplib/%s.dat-s", problems[k].name)), &file,
@@ -229,7 +229,7 @@ TEST(sdpa, damaged_files_are_refused_with_line_and_cause)
         {"1\n1\n2\n1\n1 1 1 2 1\n1 1 2 1 3\n", "given twice"},
     };
     for (size_t k = 0; k < sizeof cases / sizeof *cases; k++) {
-        fault error = {0};
+        error_record error = {0};
         cqr_sdp *sdp = NULL;
         cr_assert_neq(parse_sdpa(test_arena(),
                                  (buffer){formatted("%s", cases[k][0]), strlen(cases[k][0])}, &sdp,
@@ -254,19 +254,19 @@ TEST(cone, the_threshold_makes_the_trace_match)
 TEST(anderson, a_linear_map_is_solved_in_a_few_steps_and_a_bad_mix_is_undone)
 {
     const double rates[] = {0.99, 0.9, -0.5};
-    double images[ANDERSON_MEMORY + 1][3] = {{0}}, x[3] = {0}, residual[3];
-    fault error = {0};
+    double history[ANDERSON_MEMORY + 1][3] = {{0}}, x[3] = {0}, residual[3];
+    error_record error = {0};
     anderson accelerator;
     ASSERT_OK(anderson_create(test_arena(), 3, ANDERSON_MEMORY, &accelerator, &error));
     for (int step = 0; step < 8; step++) {
         for (int i = 0; i < 3; i++) {
-            images[accelerator.slot][i] = rates[i] * x[i] + 1;
-            residual[i] = images[accelerator.slot][i] - x[i];
+            history[accelerator.slot][i] = rates[i] * x[i] + 1;
+            residual[i] = history[accelerator.slot][i] - x[i];
         }
         anderson_step(&accelerator, residual, host_norm(3, residual));
         zero_doubles(3, x);
         for (int slot = 0; slot < accelerator.slots; slot++)
-            host_add_multiple(3, accelerator.weights[slot], images[slot], x);
+            host_add_multiple(3, accelerator.weights[slot], history[slot], x);
     }
     ASSERT_NEAR(x[0], 100, 1e-6);
     const int last = (accelerator.slot + accelerator.slots - 1) % accelerator.slots;

@@ -99,7 +99,7 @@ TEST_ON_EACH_DEVICE(conformance, sparse_product)
     const mirrored x = make(b, 3, 1, 1);
     for (int64_t count = 0; count <= 4; count += 4) {
         const mirrored y = make(b, 3, 1, 0);
-        fault error = {0};
+        error_record error = {0};
         csr_matrix A;
         ASSERT_OK(csr_from_triplets(test_arena(), 3, 3, (triplets){count, rows, columns, values},
                                     true, &A, &error));
@@ -253,7 +253,7 @@ TEST_ON_EACH_DEVICE(conformance, cholesky_accepts_only_definite_matrices)
 
 TEST_ON_EACH_DEVICE(conformance, a_plan_that_cannot_fit_names_both_sizes)
 {
-    fault error = {0};
+    error_record error = {0};
     cr_assert_neq(backend_reserve(open_backend(device), 1e15, &error), OK);
     ASSERT_MENTIONS(error.message, "needs 1e+06 GB");
     ASSERT_MENTIONS(error.message, "has");

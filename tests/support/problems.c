@@ -2,9 +2,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "cqr/api.h"
+#include "cqr/context/handle.h"
 #include "cqr/io/problem_file.h"
-#include "cqr/problem.h"
+#include "cqr/problem/problem.h"
 #include "cqr_batch.h"
 #include "tests/support/testing.h"
 
@@ -235,7 +235,7 @@ const cqr_summary *certified(const cqr_result *result)
 
 json_t *load_cases(const char *name)
 {
-    fault error = {0};
+    error_record error = {0};
     buffer file;
     json_t *cases = own_json(json_array());
     ASSERT_OK(read_bytes(test_arena(), formatted("%s/tests/cases/%s.jsonl", CQR_SOURCE_DIR, name),
@@ -251,7 +251,7 @@ json_t *load_cases(const char *name)
 
 instance instance_of_case(json_t *entry)
 {
-    fault error = {0};
+    error_record error = {0};
     problem_data data;
     char *text = json_dumps(entry, JSON_REAL_PRECISION(17));
     arena_defer(test_arena(), free, text);

@@ -1,11 +1,11 @@
 #include "tests/support/sdp.h"
 
-#include "cqr/api.h"
+#include "cqr/context/handle.h"
 #include "cqr/io/sdpa.h"
 
 cqr_sdp *from_sdpa(const char *text)
 {
-    fault error = {0};
+    error_record error = {0};
     cqr_sdp *sdp = NULL;
     ASSERT_OK(
         parse_sdpa(test_arena(), (buffer){formatted("%s", text), strlen(text)}, &sdp, &error));

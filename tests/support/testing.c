@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "cqr/placement.h"
+#include "cqr/context/device_choice.h"
 #include "tests/emulation/emulation.h"
 
 #pragma weak emulation
@@ -65,10 +65,10 @@ void skip_without_gpu(void)
 
 backend *open_backend(const char *device)
 {
-    fault error = {0};
+    error_record error = {0};
     backend *opened = NULL;
-    ASSERT_OK(placement_open(test_arena(), strcmp(device, "cuda") == 0,
-                             NEW(test_arena(), backend, 1), &opened, &error));
+    ASSERT_OK(device_choice_open(test_arena(), strcmp(device, "cuda") == 0,
+                                 NEW(test_arena(), backend, 1), &opened, &error));
     return opened;
 }
 

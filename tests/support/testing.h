@@ -10,7 +10,9 @@
 
 #include "cqr.h"
 #include "kernels/backend.h"
-#include "kernels/support.h"
+#include "kernels/base/random.h"
+#include "kernels/base/threads.h"
+#include "kernels/base/vector.h"
 
 arena *test_arena(void);
 double *doubles(int64_t count);
@@ -54,7 +56,7 @@ const char *data_file(const char *name);
 #define ASSERT_MENTIONS(text, part) \
     cr_assert(strstr((text), (part)), "'%s' does not mention '%s'", (text), (part))
 
-/* For a call whose last argument is &error, a fault or a cqr_error. */
+/* For a call whose last argument is &error, an error or a cqr_error. */
 #define ASSERT_OK(call) cr_assert((int)(call) == 0, "%s", error.message)
 
 /* ---- Problems ---- */

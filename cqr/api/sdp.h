@@ -1,0 +1,16 @@
+/* A general SDP, as the caller has built it. */
+#ifndef CQR_API_SDP_H
+#define CQR_API_SDP_H
+
+#include "cqr_sdp.h"
+#include "host/sdp.h"
+
+struct cqr_sdp {
+    arena memory;
+    sdp_problem problem;
+    sdp_entry *entries;
+    int64_t entry_capacity, point_size;
+    sdp_primal_dual start;
+};
+
+#endif

@@ -1,0 +1,242 @@
+/* The ways through a stack. On the CPU, each thread takes a few problems at a time by the quick
+ * route, and what that leaves by the general solver. The GPU takes whole chunks. */
+#include "cqr/batch/strided.h"
+
+#include <math.h>
+#include <omp.h>
+#include <string.h>
+
+#include "kernels/base/threads.h"
+#include "kernels/base/vector.h"
+
+enum {
+    GPU_CHUNK_ENTRIES = 1 << 26, /* of H */
+    MAX_GPU_CHUNK = 4096,
+    /* A thread takes about this many entries of H at a time, so that threads seldom meet at the
+     * counter or write to one page, yet end together. */
+    PIECE_ENTRIES = 1 << 12,
+    MAX_PIECE = 64,
+};
+
+static const double REPORT_SECONDS = 0.02;
+
+/* One problem on its way through the general solver. */
+typedef struct {
+    cqr_matrix **matrix;
+    cqr_problem **problem;
+    cqr_result **result;
+    cqr_error *error;
+} strided_member;
+
+static simd_problem problem_at(const strided_batch *self, int64_t k)
+{
+    const int64_t n = self->batch->n;
+    return (simd_problem){
+        self->H + (self->flags & CQR_SHARED_H ? 0 : k * n * n),
+        self->g + (self->flags & CQR_SHARED_G ? 0 : k * n),
+        {self->beta[self->flags & CQR_SHARED_BETA ? 0 : k],
+         self->sigma[self->flags & CQR_SHARED_SIGMA ? 0 : k],
+         self->radius ? self->radius[self->flags & CQR_SHARED_RADIUS ? 0 : k] : 0},
+        &self->batch->summaries[k],
+        self->batch->minimizers + k * n};
+}
+
+static void create_member(const strided_batch *self, int64_t k, strided_member own)
+{
+    const simd_problem data = problem_at(self, k);
+    error_record cause = {0};
+    if (!self->shared_matrix &&
+        matrix_create_dense(self->batch->n, data.H, self->flags & MATRIX_FLAGS, own.matrix,
+                            &cause) != OK)
+        error_prefix(&cause, "H");
+    else if (!self->radius || check_trust_radius(data.regularizer.trust_radius, &cause) == OK)
+        problem_create(self->shared_matrix ? self->shared_matrix : *own.matrix, NULL, data.g,
+                       data.regularizer, own.problem, &cause);
+    publish(cause.code, &cause, own.error);
+}
+
+static const char *keep_message(cqr_batch *batch, const char *message)
+{
+    const size_t size = strlen(message) + 1;
+    omp_set_lock(&batch->memory_lock);
+    char *kept = NEW(&batch->memory, char, (int64_t)size);
+    omp_unset_lock(&batch->memory_lock);
+    return kept ? memcpy(kept, message, size) : "";
+}
+
+/* Copies the member's answer to the batch, and frees it. */
+static void collect_member(cqr_batch *batch, int64_t k, strided_member own)
+{
+    const cqr_result *result = *own.result;
+    const char *message = result ? result->summary.message : own.error->message;
+    batch_mark_failed(batch, k, message ? keep_message(batch, message) : "");
+    if (result) {
+        double *minimizer = result->summary.minimizer ? batch->minimizers + k * batch->n : NULL;
+        copy_doubles(minimizer ? batch->n : 0, result->summary.minimizer, minimizer);
+        batch->summaries[k] = result->summary;
+        batch->summaries[k].minimizer = minimizer;
+        batch->summaries[k].set_count = 0;
+        batch->summaries[k].message = message ? batch->messages[k] : NULL;
+    }
+    cqr_result_free(*own.result);
+    cqr_problem_free(*own.problem);
+    cqr_matrix_free(*own.matrix);
+}
+
+static const solve_head_start *shared_start(const strided_batch *self)
+{
+    return self->shared_problem ? &self->shared_start : NULL;
+}
+
+static void solve_generally(const strided_batch *self, int64_t k)
+{
+    const cqr_options options = batch_member_options(self->options);
+    cqr_matrix *matrix = NULL;
+    cqr_problem *problem = NULL;
+    cqr_result *result = NULL;
+    cqr_error error;
+    const strided_member own = {&matrix, &problem, &result, &error};
+    create_member(self, k, own);
+    if (problem)
+        batch_solve_member(problem, &options, shared_start(self), &result, &error);
+    collect_member(self->batch, k, own);
+}
+
+static bool has_simd_route(const strided_batch *self)
+{
+    const cqr_options *options = self->options;
+    return options->method != METHOD_ADMM && options->proof != PROOF_NONE &&
+           options->proof != PROOF_RIGOROUS &&
+           (self->shared_problem || self->batch->n <= SIMD_MAX_ORDER);
+}
+
+static void solve_regular_cases(const strided_batch *self, int64_t first, int64_t end,
+                                lanes *workspace)
+{
+    const double tolerance = options_gap(self->options);
+    simd_problem group[LANES];
+    int count = 0;
+    for (int64_t k = first; k < end; k++) {
+        const simd_problem problem = problem_at(self, k);
+        const regularization regularizer = problem.regularizer;
+        if (isfinite(regularizer.beta + regularizer.sigma + regularizer.trust_radius) &&
+            regularizer.sigma >= 0 && (!self->radius || regularizer.trust_radius > 0) &&
+            !regularizer_is_unbounded(regularizer) &&
+            first_not_finite(self->batch->n, problem.g) < 0)
+            group[count++] = problem;
+    }
+    if (count > 0 && !self->shared_problem)
+        simd_solve_lanes(self->batch->n, count, group, self->flags & (CQR_LOWER | CQR_UPPER),
+                         tolerance, workspace);
+    for (int k = 0; k < count && self->shared_problem; k++) {
+        solve_with_shared_eigenvectors(self->shared_problem->reduced, &group[k], tolerance,
+                                       (double *)workspace);
+        group[k].summary->device = self->shared_problem->reduced->device->name;
+    }
+}
+
+/* Without a workspace, the quick route is not tried. */
+static void solve_piece(const strided_batch *self, int64_t first, int64_t end, lanes *workspace)
+{
+    cqr_summary *summaries = self->batch->summaries;
+    for (int64_t k = first; k < end; k++)
+        summaries[k].status = CQR_FAILED;
+    for (int64_t k = first; k < end && workspace; k += LANES)
+        solve_regular_cases(self, k, min_index(k + LANES, end), workspace);
+    for (int64_t k = first; k < end; k++)
+        if (summaries[k].status != CQR_OPTIMAL)
+            solve_generally(self, k);
+}
+
+/* What the threads share. They wait for each other only at the end. */
+typedef struct {
+    _Alignas(64) int64_t next;
+    int64_t finished, piece;
+    bool stopped;
+} work_queue;
+
+/* Only the calling thread reports progress, as callbacks are promised. */
+static void take_pieces(strided_batch *self, work_queue *queue, lanes *workspace)
+{
+    const int64_t count = self->batch->count;
+    double next_report = omp_get_thread_num() == 0 ? 0 : INFINITY;
+    while (!__atomic_load_n(&queue->stopped, __ATOMIC_RELAXED)) {
+        const int64_t first = __atomic_fetch_add(&queue->next, queue->piece, __ATOMIC_RELAXED);
+        const int64_t end = min_index(first + queue->piece, count);
+        if (first >= count)
+            return;
+        solve_piece(self, first, end, workspace);
+        const int64_t finished =
+            __atomic_add_fetch(&queue->finished, end - first, __ATOMIC_RELAXED);
+        if (finished == count || clock_seconds() < next_report)
+            continue;
+        if (monitor_report(&self->monitor, "batch", finished, NAN, NAN))
+            __atomic_store_n(&queue->stopped, true, __ATOMIC_RELAXED);
+        next_report = clock_seconds() + REPORT_SECONDS;
+    }
+}
+
+error_code strided_solve_on_cpu(strided_batch *self, error_record *error)
+{
+    const int64_t n = self->batch->n;
+    const bool simd = has_simd_route(self);
+    const int64_t own_lanes = !simd ? 0 : self->shared_problem ? n : simd_workspace_lanes(n);
+    lanes *workspaces = NEW(&self->scratch, lanes, omp_get_max_threads() * own_lanes);
+    TRY(arena_check(&self->scratch, error));
+    const int64_t groups = min_index(PIECE_ENTRIES / (n * n), MAX_PIECE) / LANES;
+    work_queue queue = {.next = self->started,
+                        .finished = self->started,
+                        .piece = simd ? LANES * max_index(groups, 1) : 1,
+                        .stopped = self->monitor.stopped};
+#pragma omp parallel
+    {
+        const int threads = limit_threads(1);
+        arena_pool pool;
+        arena_pool_open(&pool);
+        take_pieces(self, &queue, simd ? workspaces + omp_get_thread_num() * own_lanes : NULL);
+        arena_pool_close(&pool);
+        limit_threads(threads);
+    }
+    self->started = queue.finished;
+    monitor_report(&self->monitor, "batch", self->started, NAN, NAN);
+    return OK;
+}
+
+static error_code solve_chunk(arena *scratch, strided_batch *self, int64_t count,
+                              error_record *error)
+{
+    cqr_matrix **matrices = NEW(scratch, cqr_matrix *, count);
+    cqr_problem **problems = NEW(scratch, cqr_problem *, count);
+    const problem_list list = {count, problems, NEW(scratch, cqr_result *, count),
+                               NEW(scratch, cqr_error, count), shared_start(self)};
+    strided_member *members = NEW(scratch, strided_member, count);
+    TRY(arena_check(scratch, error));
+#pragma omp parallel for schedule(dynamic, LANES)
+    for (int64_t k = 0; k < count; k++) {
+        const int threads = limit_threads(1);
+        members[k] =
+            (strided_member){&matrices[k], &problems[k], &list.results[k], &list.errors[k]};
+        create_member(self, self->started + k, members[k]);
+        limit_threads(threads);
+    }
+    const error_code code = batch_solve_list(list, self->options, &self->on_gpu, error);
+    for (int64_t k = 0; k < count; k++)
+        collect_member(self->batch, self->started + k, members[k]);
+    return code;
+}
+
+error_code strided_solve_on_gpu(strided_batch *self, error_record *error)
+{
+    const int64_t n = self->batch->n;
+    const int64_t chunk = min_index(GPU_CHUNK_ENTRIES / (n * n) + LANES, MAX_GPU_CHUNK);
+    while (self->on_gpu && self->started < self->batch->count && !self->monitor.stopped) {
+        const int64_t count = min_index(chunk, self->batch->count - self->started);
+        arena scratch = {0};
+        const error_code code = solve_chunk(&scratch, self, count, error);
+        arena_release(&scratch);
+        TRY(code);
+        self->started += count;
+        monitor_report(&self->monitor, "batch", self->started, NAN, NAN);
+    }
+    return OK;
+}

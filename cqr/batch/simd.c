@@ -1,0 +1,195 @@
+/* The regular case without allocation. Whatever this cannot certify, as the one minimizer of a
+ * tight problem, it leaves to the general solver. */
+#include "cqr/batch/batch.h"
+
+#include <math.h>
+
+#include "cqr/spectral/tridiagonal.h"
+#include "kernels/base/vector.h"
+
+/* Outside these norms, squares may overflow or underflow. */
+static const double SMALLEST_NORM = 1e-100, LARGEST_NORM = 1e100;
+
+/* A candidate, in arrays that may be lanes of wider ones. */
+typedef struct {
+    int64_t n, stride;
+    const double *s, *Hs, *row_sums;
+    double lambda, norm;
+    point_terms terms;
+    double residual;
+} candidate;
+
+/* Scales a point that is on the trust region's boundary, to rounding, to just inside it. */
+static void fit_to_boundary(regularization regularizer, int64_t n, int64_t stride, double *s)
+{
+    wide squares = 0;
+    for (int64_t i = 0; i < n && regularizer.trust_radius > 0; i++)
+        squares += (wide)s[i * stride] * s[i * stride];
+    if (!(squares > (1 - 1e-9) * regularizer.trust_radius * regularizer.trust_radius))
+        return;
+    const double factor = factor_to_boundary(regularizer, squares, squares);
+    for (int64_t i = 0; i < n; i++)
+        s[i * stride] *= factor;
+}
+
+static void measure(candidate *point, const double *g)
+{
+    double linear = 0, quadratic = 0, squares = 0, magnitude = 0, residual = 0;
+    for (int64_t i = 0; i < point->n; i++) {
+        const double s = point->s[i * point->stride], Hs = point->Hs[i * point->stride];
+        const double r = Hs + point->lambda * s + g[i];
+        linear += s * g[i];
+        quadratic += s * Hs;
+        squares += s * s;
+        magnitude += fabs(s * g[i]) + s * s * point->row_sums[i * point->stride];
+        residual += r * r;
+    }
+    /* These sums are rounded to double, where the general solver's are not. */
+    const double growth = sqrt((double)point->n);
+    point->terms = (point_terms){linear,           quadratic,
+                                 sqrt(squares),    2 * magnitude + growth * fabs(linear),
+                                 growth * squares, 0};
+    point->residual = sqrt(residual);
+}
+
+static void conclude(const simd_problem *problem, const candidate *point, lambda_min_proof proof,
+                     double tolerance)
+{
+    const double lambda_min_bound = lambda_min_after_rounding(proof.lambda_min_bound, point->norm);
+    const proved_cut cut =
+        prove_cut(problem->regularizer, &point->terms, point->residual, lambda_min_bound,
+                  (proved_cut){.multiplier = point->lambda, .to = INFINITY});
+    const wide value = point_value(problem->regularizer, &point->terms),
+               radius = point->terms.radius;
+    if (!(radius > SMALLEST_NORM && radius < LARGEST_NORM && isnormal((double)value) && value < 0 &&
+          gap_is_closed(value, cut.bound, fabsl(point->terms.linear), point->n, tolerance)))
+        return;
+    *problem->summary =
+        (cqr_summary){.status = CQR_OPTIMAL,
+                      .tight = true,
+                      .n = point->n,
+                      .value = (double)value,
+                      .lower_bound = round_down(0, fminl(cut.bound, value)),
+                      .sdp_value = (double)value,
+                      .residual = point->residual,
+                      .minimizer = problem->minimizer,
+                      .minimizer_count = 1,
+                      .certificate = "numerical",
+                      .proof = proof.kind == BY_DOMINANCE ? "diagonal-dominance" : "factorization",
+                      .method = "direct",
+                      .device = "cpu",
+                      .polished = true};
+    for (int64_t i = 0; i < point->n; i++)
+        problem->minimizer[i] = point->s[i * point->stride];
+}
+
+/* The length of a lane's longest row, from its tridiagonal form; 0 if the lane is not fit. */
+static double usable_norm(int64_t n, int lane, const tridiagonal_problems *T, const lanes *row_sums,
+                          const lanes *asymmetry, double allowed_asymmetry)
+{
+    double squares = 0;
+    for (int64_t i = 0; i < n; i++) {
+        if (!(asymmetry[i][lane] <= allowed_asymmetry * row_sums[i][lane] &&
+              row_sums[i][lane] < LARGEST_NORM))
+            return 0;
+        const double row = T->diagonal[i][lane] * T->diagonal[i][lane] +
+                           T->off_diagonal[i][lane] * T->off_diagonal[i][lane];
+        squares = row > squares ? row : squares;
+    }
+    return sqrt(squares);
+}
+
+void simd_solve_lanes(int64_t n, int count, const simd_problem *problems, bool exactly_symmetric,
+                      double tolerance, lanes *workspace)
+{
+    const int64_t packed = lanes_packed_size(n);
+    lanes *H = workspace, *reflectors = H + packed, *row_sums = reflectors + packed,
+          *asymmetry = row_sums + n;
+    lanes *diagonal = asymmetry + n, *off_diagonal = diagonal + n, *minus_g = off_diagonal + n;
+    lanes *s = minus_g + n, *Hs = s + n, *work = Hs + n;
+    tridiagonal_problems T = {n, count, diagonal, off_diagonal, minus_g, {{0, 0}}};
+    tridiagonal_solutions solved;
+    const double *matrices[LANES];
+    for (int lane = 0; lane < LANES; lane++) {
+        const simd_problem *problem = &problems[lane < count ? lane : 0];
+        matrices[lane] = problem->H;
+        T.regularizer[lane] = problem->regularizer;
+        solved.multiplier[lane] = NAN;
+        for (int64_t i = 0; i < n; i++)
+            minus_g[i][lane] = -problem->g[i];
+    }
+    lanes_pack(n, matrices, H, row_sums, asymmetry);
+    copy_doubles(packed * LANES, (const double *)H, (double *)reflectors);
+    lanes_tridiagonalize(n, reflectors, diagonal, off_diagonal, work);
+    lanes_reflect(n, reflectors, true, minus_g);
+    tridiagonal_solve(&T, &solved, s, work);
+    lanes_reflect(n, reflectors, false, s);
+    for (int lane = 0; lane < count; lane++)
+        fit_to_boundary(problems[lane].regularizer, n, LANES, (double *)s + lane);
+    lanes_product(n, H, s, Hs);
+
+    candidate points[LANES];
+    lanes shift = {0};
+    for (int lane = 0; lane < count; lane++) {
+        candidate *point = &points[lane];
+        *point = (candidate){.n = n,
+                             .stride = LANES,
+                             .s = (double *)s + lane,
+                             .Hs = (double *)Hs + lane,
+                             .row_sums = (double *)row_sums + lane,
+                             .lambda = solved.multiplier[lane],
+                             .norm = usable_norm(n, lane, &T, row_sums, asymmetry,
+                                                 exactly_symmetric ? 0 : ROUNDING_ASYMMETRY)};
+        measure(point, problems[lane].g);
+        /* Far enough below the multiplier to show that the minimizer is unique. */
+        shift[lane] = point->lambda -
+                      NULL_WINDOW * eigenvalue_resolution(n, point->norm + fabs(point->lambda));
+    }
+    bool definite[LANES];
+    lanes_cholesky(n, H, &shift, definite);
+    for (int lane = 0; lane < count; lane++)
+        if (definite[lane] && solved.definite[lane] && solved.regular[lane] &&
+            points[lane].norm > SMALLEST_NORM)
+            conclude(&problems[lane], &points[lane],
+                     (lambda_min_proof){-shift[lane], BY_FACTORIZATION, 0}, tolerance);
+}
+
+void solve_with_shared_eigenvectors(const reduction *reduced, const simd_problem *problem,
+                                    double tolerance, double *work)
+{
+    const hessian *H = &reduced->H;
+    const int64_t n = H->n;
+    double *components = work, *s = work + n, *Hs = s + n;
+    if (regularizer_is_zero(problem->regularizer) ||
+        !(H->norm > SMALLEST_NORM && H->norm < LARGEST_NORM))
+        return;
+    for (int64_t j = 0; j < n; j++)
+        components[j] = host_dot(n, reduced->eigenvectors + j * n, problem->g);
+    const spectral_model model = {n,
+                                  reduced->eigenvalues,
+                                  components,
+                                  problem->regularizer,
+                                  eigenvalue_resolution(n, H->norm),
+                                  0};
+    const multiplier lowest =
+        model_lowest_multiplier(&model, tight_multiplier(problem->regularizer));
+    model_set set;
+    if (!model_intersect(&model, model_polish(&model, lowest, NAN), lowest, &set) ||
+        set.nullity > 0)
+        return;
+    model_point(&model, &set, Hs);
+    zero_doubles(n, s);
+    for (int64_t j = 0; j < n; j++)
+        host_add_multiple(n, Hs[j], reduced->eigenvectors + j * n, s);
+    fit_to_boundary(problem->regularizer, n, 1, s);
+    host_symmetric_product(n, reduced->entries, n, s, Hs);
+    candidate point = {.n = n,
+                       .stride = 1,
+                       .s = s,
+                       .Hs = Hs,
+                       .row_sums = H->pair->H->row_sums,
+                       .lambda = (double)multiplier_value(set.lambda),
+                       .norm = H->norm};
+    measure(&point, problem->g);
+    conclude(problem, &point, H->proof, tolerance);
+}

@@ -1,0 +1,159 @@
+/* The batch call for stacked problems: its checks, the work on a shared H, and its results. */
+#include "cqr/batch/strided.h"
+
+#include <math.h>
+
+#include "cqr/context/device_choice.h"
+#include "kernels/base/threads.h"
+
+void batch_mark_failed(cqr_batch *batch, int64_t k, const char *message)
+{
+    batch->summaries[k] = (cqr_summary){.status = CQR_FAILED,
+                                        .n = batch->n,
+                                        .value = NAN,
+                                        .lower_bound = -INFINITY,
+                                        .sdp_value = NAN,
+                                        .residual = NAN,
+                                        .certificate = "none",
+                                        .proof = "none",
+                                        .method = "none",
+                                        .device = "none",
+                                        .message = message};
+    batch->messages[k] = message;
+    for (int64_t i = 0; i < batch->n; i++)
+        batch->minimizers[k * batch->n + i] = NAN;
+}
+
+static error_code reduce_once(strided_batch *self, error_record *error)
+{
+    cqr_problem *problem = self->shared_problem;
+    const cqr_options member = batch_member_options(self->options);
+    progress_monitor monitor = monitor_start(&member);
+    spectral_model model;
+    bool complete = false;
+    problem_drop_reduction(problem);
+    TRY(reduction_open(&problem->pair, self->on_gpu, true, &member, &problem->reduced, error));
+    /* On one thread, because a threaded factorization's rounding depends on the number. */
+    const int threads = limit_threads(1);
+    const error_code code =
+        reduction_model(problem->reduced,
+                        (reduction_request){problem->g, problem->g, 0, problem->regularizer, false},
+                        &monitor, &model, &complete, error);
+    limit_threads(threads);
+    self->shared_start =
+        (solve_head_start){problem->reduced->eigenvalues, problem->reduced->eigenvectors,
+                           .proof = problem->reduced->H.proof, .device = problem->reduced->device};
+    return code;
+}
+
+static error_code share_hessian(strided_batch *self, error_record *error)
+{
+    const double *zeros = NEW(&self->scratch, double, self->batch->n);
+    TRY(arena_check(&self->scratch, error));
+    if (matrix_create_dense(self->batch->n, self->H, self->flags & MATRIX_FLAGS,
+                            &self->shared_matrix, error) != OK)
+        return error->code;
+    TRY(problem_create(self->shared_matrix, NULL, zeros, (regularization){0, 1},
+                       &self->shared_problem, error));
+    if (reduce_once(self, error) != OK && self->on_gpu &&
+        device_choice_falls_back(self->options, error)) {
+        self->on_gpu = false;
+        reduce_once(self, error);
+    }
+    self->on_gpu &= self->options->method == METHOD_ADMM; /* the direct method has no more for it */
+    return error->code;
+}
+
+static error_code run(strided_batch *self, error_record *error)
+{
+    cqr_batch *batch = self->batch;
+    self->monitor = monitor_start(self->options);
+    self->on_gpu = batch_wants_gpu(self->options, batch->count, batch->n);
+    batch->summaries = NEW(&batch->memory, cqr_summary, batch->count);
+    batch->messages = NEW(&batch->memory, const char *, batch->count);
+    batch->minimizers = NEW(&batch->memory, double, (batch->count * batch->n));
+    TRY(arena_check(&batch->memory, error));
+    if (self->flags & CQR_SHARED_H)
+        TRY(share_hessian(self, error));
+    if (self->on_gpu)
+        TRY(strided_solve_on_gpu(self, error));
+    if (!self->on_gpu)
+        TRY(strided_solve_on_cpu(self, error));
+    for (int64_t k = self->started; k < batch->count; k++)
+        batch_mark_failed(batch, k, "not started: the batch was stopped");
+    return arena_check(&batch->memory, error);
+}
+
+static error_code solve_strided(int64_t count, int64_t n, strided_batch *self, cqr_batch **batch,
+                                error_record *error)
+{
+    REQUIRE(batch, error);
+    *batch = NULL;
+    if (!self->H || !self->g || !self->beta || !self->sigma)
+        return FAIL(error, ERROR_INPUT, "one of H, g, beta and sigma is NULL");
+    if (count < 0 || n < 1 || (double)n * (double)n * ((double)count + 1) > 1e17)
+        return FAIL(error, ERROR_INPUT, "a batch cannot have %lld problems of order %lld",
+                    (long long)count, (long long)n);
+    self->batch = handle_create(sizeof *self->batch, error);
+    if (!self->batch)
+        return ERROR_MEMORY;
+    self->batch->count = count;
+    self->batch->n = n;
+    const int threads = limit_threads((int)self->options->threads);
+    omp_init_lock(&self->batch->memory_lock);
+    const error_code code = run(self, error);
+    omp_destroy_lock(&self->batch->memory_lock);
+    limit_threads(threads);
+    cqr_problem_free(self->shared_problem);
+    cqr_matrix_free(self->shared_matrix);
+    arena_release(&self->scratch);
+    if (code == OK)
+        *batch = self->batch;
+    else
+        cqr_batch_free(self->batch);
+    return code;
+}
+
+cqr_code cqr_solve_batch(int64_t count, int64_t n, const double *H, const double *g,
+                         const double *beta, const double *sigma, int flags,
+                         const cqr_options *options, cqr_batch **batch, cqr_error *error)
+{
+    return cqr_solve_batch_with_radius(count, n, H, g, beta, sigma, NULL, flags, options, batch,
+                                       error);
+}
+
+cqr_code cqr_solve_batch_with_radius(int64_t count, int64_t n, const double *H, const double *g,
+                                     const double *beta, const double *sigma, const double *radius,
+                                     int flags, const cqr_options *options, cqr_batch **batch,
+                                     cqr_error *error)
+{
+    error_record cause = {0};
+    strided_batch self = {.H = H,
+                          .g = g,
+                          .beta = beta,
+                          .sigma = sigma,
+                          .radius = radius,
+                          .flags = flags,
+                          .options = options_or_defaults(options)};
+    return publish(solve_strided(count, n, &self, batch, &cause), &cause, error);
+}
+
+const cqr_summary *cqr_batch_summary(const cqr_batch *batch, int64_t index)
+{
+    return batch && index >= 0 && index < batch->count ? &batch->summaries[index] : NULL;
+}
+
+const char *cqr_batch_message(const cqr_batch *batch, int64_t index)
+{
+    return cqr_batch_summary(batch, index) && batch->messages[index] ? batch->messages[index] : "";
+}
+
+const double *cqr_batch_minimizers(const cqr_batch *batch)
+{
+    return batch ? batch->minimizers : NULL;
+}
+
+void cqr_batch_free(cqr_batch *batch)
+{
+    handle_free(batch);
+}

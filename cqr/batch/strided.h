@@ -1,0 +1,45 @@
+/* Stacked problems of one size, while they are being solved. */
+#ifndef CQR_BATCH_STRIDED_H
+#define CQR_BATCH_STRIDED_H
+
+#include <omp.h>
+
+#include "cqr/batch/batch.h"
+#include "cqr/context/monitor.h"
+
+enum { MATRIX_FLAGS = CQR_SYMMETRIZE | CQR_LOWER | CQR_UPPER };
+
+struct cqr_batch {
+    arena memory;
+    omp_lock_t memory_lock; /* while the threads are at work */
+    int64_t count, n;
+    cqr_summary *summaries;
+    const char **messages;
+    double *minimizers;
+};
+
+typedef struct {
+    const double *H, *g, *beta, *sigma;
+    const double *radius; /* or NULL */
+    int flags;
+    const cqr_options *options;
+    cqr_batch *batch;
+    arena scratch;
+    progress_monitor monitor;
+    bool on_gpu;
+    int64_t started; /* problems before this one have been taken up */
+    /* For a shared H */
+    cqr_matrix *shared_matrix;
+    cqr_problem *shared_problem;
+    solve_head_start shared_start;
+} strided_batch;
+
+/* Each solves problems from self->started on, until none is left or the watch stops. The GPU's
+ * route also returns early, having cleared on_gpu, if the GPU fails under device auto. */
+error_code strided_solve_on_gpu(strided_batch *self, error_record *error);
+error_code strided_solve_on_cpu(strided_batch *self, error_record *error);
+
+/* The message must live as long as the batch. */
+void batch_mark_failed(cqr_batch *batch, int64_t k, const char *message);
+
+#endif

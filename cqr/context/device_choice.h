@@ -1,0 +1,19 @@
+/* Where a solve runs: the choice between CPU and GPU. */
+#ifndef CQR_CONTEXT_DEVICE_CHOICE_H
+#define CQR_CONTEXT_DEVICE_CHOICE_H
+
+#include "cqr/context/options.h"
+#include "kernels/backend.h"
+
+/* Whether to try the GPU, for work of this size and with this default threshold. Under device auto
+ * the reason goes to the message callback. */
+bool device_choice_wants_gpu(const cqr_options *options, int64_t size, int64_t threshold);
+
+/* Whether a failure on the GPU is to be repeated on the CPU. If so, it is reported and cleared. */
+bool device_choice_falls_back(const cqr_options *options, error_record *error);
+
+/* Opens the GPU, or else the CPU back end in `cpu`. */
+error_code device_choice_open(arena *owner, bool on_gpu, backend *cpu, backend **device,
+                              error_record *error);
+
+#endif

@@ -1,0 +1,33 @@
+#include "cqr/context/handle.h"
+
+#include <stdio.h>
+
+_Static_assert((int)ERROR_INPUT == CQR_ERROR_INPUT && (int)ERROR_MEMORY == CQR_ERROR_MEMORY &&
+                   (int)ERROR_DEVICE == CQR_ERROR_DEVICE &&
+                   (int)ERROR_NUMERICAL == CQR_ERROR_NUMERICAL &&
+                   (int)ERROR_CALLBACK == CQR_ERROR_CALLBACK,
+               "fault codes are published as they are");
+
+cqr_code publish(error_code code, const error_record *cause, cqr_error *error)
+{
+    if (error) {
+        error->code = (cqr_code)code;
+        snprintf(error->message, sizeof error->message, "%s", code == OK ? "" : cause->message);
+    }
+    return (cqr_code)code;
+}
+
+void *handle_create(size_t size, error_record *error)
+{
+    arena owner = {0};
+    arena *handle = arena_allocate(&owner, 1, size);
+    if (arena_check(&owner, error) == OK)
+        *handle = owner;
+    return handle;
+}
+
+void handle_free(void *handle)
+{
+    if (handle)
+        arena_release(handle);
+}

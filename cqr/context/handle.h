@@ -1,0 +1,19 @@
+/* The boundary between errors inside the library and errors outside it. */
+#ifndef CQR_CONTEXT_HANDLE_H
+#define CQR_CONTEXT_HANDLE_H
+
+#include "cqr.h"
+#include "kernels/base/arena.h"
+
+/* Copies the error to the caller's error, if there is one to fill, and returns its code. */
+cqr_code publish(error_code code, const error_record *cause, cqr_error *error);
+
+/* An input error if the argument is NULL. */
+#define REQUIRE(argument, error) \
+    TRY((argument) ? OK : FAIL((error), ERROR_INPUT, "%s is NULL", #argument))
+
+/* A zeroed object whose first member is the arena that owns it, or NULL. */
+void *handle_create(size_t size, error_record *error);
+void handle_free(void *handle);
+
+#endif

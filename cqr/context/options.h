@@ -1,0 +1,36 @@
+/* The options of a run. */
+#ifndef CQR_CONTEXT_OPTIONS_H
+#define CQR_CONTEXT_OPTIONS_H
+
+#include "cqr/context/handle.h"
+
+/* Each in the order of its option's words. */
+enum { METHOD_AUTO, METHOD_ADMM, METHOD_DIRECT };
+enum { DEVICE_AUTO, DEVICE_CPU, DEVICE_CUDA };
+enum { SUBSPACE_AUTO, SUBSPACE_OFF };
+enum { POLISH_ON, POLISH_OFF };
+enum { PROOF_AUTO, PROOF_NONE, PROOF_PROBABILISTIC, PROOF_NUMERICAL, PROOF_RIGOROUS };
+enum { SCHEME_CQR, SCHEME_CUBIC };
+
+/* Zero is always the default. */
+struct cqr_options {
+    arena memory;
+    int64_t method, device, subspace, polish, proof, scheme;
+    int64_t max_iterations, threads, seed, max_vectors, gpu_threshold;
+    double tol, time_limit, gradient_tol, noise;
+    cqr_progress_callback progress;
+    cqr_message_callback messages;
+    void *progress_context, *messages_context;
+};
+
+const cqr_options *options_or_defaults(const cqr_options *options);
+
+static inline double options_gap(const cqr_options *options)
+{
+    return options->tol > 0 ? options->tol : 1e-8;
+}
+
+void options_say(const cqr_options *options, bool is_warning, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+#endif

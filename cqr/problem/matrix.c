@@ -1,0 +1,309 @@
+#include "cqr/problem/matrix.h"
+
+#include <math.h>
+
+#include "kernels/base/threads.h"
+#include "kernels/base/vector.h"
+
+enum { PARALLEL_ENTRIES = 1 << 17 };
+
+static error_code begin(matrix_kind kind, int64_t n, cqr_matrix **matrix, error_record *error)
+{
+    if (n < 1 || n > INT32_MAX)
+        return FAIL(error, ERROR_INPUT, "the order must be from 1 to %d, not %lld", INT32_MAX,
+                    (long long)n);
+    *matrix = handle_create(sizeof **matrix, error);
+    if (!*matrix)
+        return ERROR_MEMORY;
+    (*matrix)->seconds = -clock_seconds();
+    (*matrix)->kind = kind;
+    (*matrix)->n = n;
+    (*matrix)->gershgorin_bound = -INFINITY;
+    return OK;
+}
+
+static error_code discard_on_failure(error_code code, cqr_matrix **matrix)
+{
+    if (code != OK) {
+        cqr_matrix_free(*matrix);
+        *matrix = NULL;
+    }
+    return code;
+}
+
+static error_code finish(error_code code, cqr_matrix **matrix)
+{
+    (*matrix)->seconds += clock_seconds();
+    return discard_on_failure(code, matrix);
+}
+
+static const double *row_values(const cqr_matrix *A, int64_t i, int64_t *count)
+{
+    const bool dense = A->kind == MATRIX_DENSE;
+    *count = dense ? A->n : A->sparse.start[i + 1] - A->sparse.start[i];
+    return dense ? A->dense + i * A->n : A->sparse.value + A->sparse.start[i];
+}
+
+double matrix_diagonal_entry(const cqr_matrix *A, int64_t i)
+{
+    if (A->kind == MATRIX_DENSE)
+        return A->dense[i * (A->n + 1)];
+    const int64_t at = csr_find(&A->sparse, i, i);
+    return at < 0 ? 0 : A->sparse.value[at];
+}
+
+bool matrix_is_diagonal(const cqr_matrix *A)
+{
+    for (int64_t i = 0, count = 0; i < A->n; i++) {
+        const double *values = row_values(A, i, &count);
+        int64_t nonzeros = 0;
+        for (int64_t k = 0; k < count; k++)
+            nonzeros += values[k] != 0;
+        if (nonzeros > (matrix_diagonal_entry(A, i) != 0))
+            return false;
+    }
+    return true;
+}
+
+static error_code report_bad_row(const cqr_matrix *A, int64_t i, error_record *error)
+{
+    int64_t count = 0;
+    const double *values = row_values(A, i, &count);
+    const int64_t k = first_not_finite(count, values);
+    if (k < 0)
+        return FAIL(error, ERROR_INPUT, "the sum of row %lld overflows", (long long)i + 1);
+    const int64_t j = A->kind == MATRIX_DENSE ? k : A->sparse.column[A->sparse.start[i] + k];
+    return FAIL(error, ERROR_INPUT, "entry (%lld, %lld) is %s", (long long)i + 1, (long long)j + 1,
+                isnan(values[k]) ? "NaN" : "infinite");
+}
+
+error_code matrix_measure(cqr_matrix *matrix, error_record *error)
+{
+    const int64_t n = matrix->n;
+    if (!matrix->row_sums)
+        matrix->row_sums = NEW(&matrix->memory, double, n);
+    TRY(arena_check(&matrix->memory, error));
+    double longest = 0, lowest = INFINITY;
+#pragma omp parallel for reduction(max                                                        \
+                                   : longest)                                                 \
+    reduction(                                                                                \
+        min                                                                                   \
+        : lowest) if ((matrix->kind == MATRIX_DENSE ? n * n : csr_entries(&matrix->sparse)) > \
+                      PARALLEL_ENTRIES)
+    for (int64_t i = 0; i < n; i++) {
+        int64_t count = 0;
+        const double *values = row_values(matrix, i, &count);
+        double sum = 0, squares = 0;
+#pragma omp simd reduction(+ : sum, squares)
+        for (int64_t k = 0; k < count; k++) {
+            sum += fabs(values[k]);
+            squares += values[k] * values[k];
+        }
+        const double diagonal = matrix_diagonal_entry(matrix, i);
+        const double rounding = (double)(count + 1) * DBL_EPSILON * sum;
+        const double length = isnormal(squares) ? sqrt(squares) : sum / sqrt((double)count + 1);
+        const double disc = diagonal - (sum - fabs(diagonal)) - rounding;
+        matrix->row_sums[i] = sum;
+        longest = length > longest ? length : longest;
+        lowest = disc < lowest ? disc : lowest;
+    }
+    matrix->norm_estimate = longest;
+    matrix->gershgorin_bound = lowest;
+    const int64_t bad = first_not_finite(n, matrix->row_sums);
+    return bad < 0 ? OK : report_bad_row(matrix, bad, error);
+}
+
+static error_code check_flags(int flags, error_record *error)
+{
+    const int choice = flags & ~CQR_IN_PLACE;
+    if (choice == 0 || choice == CQR_SYMMETRIZE || choice == CQR_LOWER || choice == CQR_UPPER)
+        return OK;
+    return FAIL(error, ERROR_INPUT, "give at most one of CQR_SYMMETRIZE, CQR_LOWER and CQR_UPPER");
+}
+
+error_code matrix_create_dense(int64_t n, const double *values, int flags, cqr_matrix **matrix,
+                               error_record *error)
+{
+    REQUIRE(matrix, error);
+    *matrix = NULL;
+    REQUIRE(values, error);
+    TRY(check_flags(flags, error));
+    TRY(begin(MATRIX_DENSE, n, matrix, error));
+    (*matrix)->dense = values;
+    return finish(matrix_make_symmetric(*matrix, flags, error), matrix);
+}
+
+static error_code check_indices(int64_t n, triplets entries, error_record *error)
+{
+    if (entries.count < 0 ||
+        (entries.count > 0 && !(entries.row && entries.column && entries.value)))
+        return FAIL(error, ERROR_INPUT, "the count of entries is negative, or an array is NULL");
+    for (int64_t k = 0; k < entries.count; k++)
+        if (entries.row[k] < 0 || entries.row[k] >= n || entries.column[k] < 0 ||
+            entries.column[k] >= n)
+            return FAIL(error, ERROR_INPUT,
+                        "entry %lld has indices (%lld, %lld), outside 0 to %lld", (long long)k,
+                        (long long)entries.row[k], (long long)entries.column[k], (long long)n - 1);
+    return OK;
+}
+
+error_code matrix_create_sparse(int64_t n, triplets entries, int flags, cqr_matrix **matrix,
+                                error_record *error)
+{
+    REQUIRE(matrix, error);
+    *matrix = NULL;
+    TRY(check_flags(flags, error));
+    TRY(check_indices(n, entries, error));
+    TRY(begin(MATRIX_SPARSE, n, matrix, error));
+    TRY(discard_on_failure(
+        csr_from_triplets(&(*matrix)->memory, n, n, entries, false, &(*matrix)->sparse, error),
+        matrix));
+    return finish(matrix_make_symmetric(*matrix, flags, error), matrix);
+}
+
+error_code matrix_create_diagonal(int64_t n, const double *diagonal, cqr_matrix **matrix,
+                                  error_record *error)
+{
+    REQUIRE(matrix, error);
+    *matrix = NULL;
+    REQUIRE(diagonal, error);
+    TRY(begin(MATRIX_SPARSE, n, matrix, error));
+    csr_matrix *A = &(*matrix)->sparse;
+    TRY(discard_on_failure(csr_allocate(&(*matrix)->memory, n, n, n, A, error), matrix));
+    for (int64_t i = 0; i < n; i++) {
+        A->start[i + 1] = i + 1;
+        A->column[i] = (int32_t)i;
+        A->value[i] = diagonal[i];
+    }
+    return finish(matrix_measure(*matrix, error), matrix);
+}
+
+error_code matrix_create_operator(int64_t n, cqr_product product, void *context,
+                                  cqr_matrix **matrix, error_record *error)
+{
+    REQUIRE(matrix, error);
+    *matrix = NULL;
+    REQUIRE(product, error);
+    TRY(begin(MATRIX_OPERATOR, n, matrix, error));
+    (*matrix)->product = product;
+    (*matrix)->context = context;
+    return finish(OK, matrix);
+}
+
+error_code matrix_product(const cqr_matrix *A, const double *x, double *y, error_record *error)
+{
+    if (A->kind == MATRIX_DENSE)
+        host_symmetric_product(A->n, A->dense, A->n, x, y);
+    else if (A->kind == MATRIX_SPARSE)
+        csr_product(&A->sparse, x, y);
+    else if (A->product(x, y, A->context) != 0)
+        return FAIL(error, ERROR_CALLBACK, "the product callback reported failure");
+    else if (first_not_finite(A->n, y) >= 0)
+        return FAIL(error, ERROR_CALLBACK,
+                    "the product callback returned NaN or infinity in entry %lld",
+                    (long long)first_not_finite(A->n, y) + 1);
+    return OK;
+}
+
+static double absolute_row_product(const cqr_matrix *A, int64_t i, const double *x)
+{
+    int64_t count = 0;
+    const double *values = row_values(A, i, &count);
+    double sum = 0;
+    if (A->kind == MATRIX_SPARSE) {
+        for (int64_t k = 0; k < count; k++)
+            sum += fabs(values[k] * x[A->sparse.column[A->sparse.start[i] + k]]);
+        return sum;
+    }
+#pragma omp simd reduction(+ : sum)
+    for (int64_t k = 0; k < count; k++)
+        sum += fabs(values[k] * x[k]);
+    return sum;
+}
+
+long double matrix_absolute_form(const cqr_matrix *A, const double *x)
+{
+    long double form = 0;
+    for (int64_t i = 0; i < A->n; i++)
+        form += (long double)absolute_row_product(A, i, x) * fabs(x[i]);
+    return form;
+}
+
+void matrix_add_absolute_product(const cqr_matrix *A, double factor, const double *x, double *y)
+{
+    for (int64_t i = 0; i < A->n; i++)
+        y[i] += factor * absolute_row_product(A, i, x);
+}
+
+void matrix_add_to_dense(const cqr_matrix *A, double factor, double *dense)
+{
+    for (int64_t i = 0, count = 0; i < A->n; i++) {
+        const double *values = row_values(A, i, &count);
+        if (A->kind == MATRIX_DENSE)
+            host_add_multiple(count, factor, values, dense + i * A->n);
+        for (int64_t k = 0; k < count && A->kind == MATRIX_SPARSE; k++)
+            dense[i * A->n + A->sparse.column[A->sparse.start[i] + k]] += factor * values[k];
+    }
+}
+
+error_code matrix_copy_entries(arena *owner, const cqr_matrix *A, double **entries,
+                               error_record *error)
+{
+    const int64_t n = A->n;
+    double *all = *entries = NEW(owner, double, n *n), *unit = NEW(owner, double, n);
+    TRY(arena_check(owner, error));
+    if (A->kind == MATRIX_DENSE)
+        copy_doubles(n * n, A->dense, all);
+    else if (A->kind == MATRIX_SPARSE)
+        csr_expand(&A->sparse, all);
+    for (int64_t j = 0; j < n && A->kind == MATRIX_OPERATOR; j++) {
+        unit[j] = 1;
+        TRY(matrix_product(A, unit, all + j * n, error));
+        unit[j] = 0;
+    }
+    return OK;
+}
+
+error_code matrix_entries(arena *owner, const cqr_matrix *A, const double **entries,
+                          error_record *error)
+{
+    double *copy = NULL;
+    if (A->kind != MATRIX_DENSE)
+        TRY(matrix_copy_entries(owner, A, &copy, error));
+    *entries = copy ? copy : A->dense;
+    return OK;
+}
+
+cqr_code cqr_matrix_dense(int64_t n, const double *values, int flags, cqr_matrix **matrix,
+                          cqr_error *error)
+{
+    error_record cause = {0};
+    return publish(matrix_create_dense(n, values, flags, matrix, &cause), &cause, error);
+}
+
+cqr_code cqr_matrix_sparse(int64_t n, int64_t count, const int64_t *rows, const int64_t *columns,
+                           const double *values, int flags, cqr_matrix **matrix, cqr_error *error)
+{
+    error_record cause = {0};
+    const triplets entries = {count, rows, columns, values};
+    return publish(matrix_create_sparse(n, entries, flags, matrix, &cause), &cause, error);
+}
+
+cqr_code cqr_matrix_diagonal(int64_t n, const double *diagonal, cqr_matrix **matrix,
+                             cqr_error *error)
+{
+    error_record cause = {0};
+    return publish(matrix_create_diagonal(n, diagonal, matrix, &cause), &cause, error);
+}
+
+cqr_code cqr_matrix_operator(int64_t n, cqr_product product, void *context, cqr_matrix **matrix,
+                             cqr_error *error)
+{
+    error_record cause = {0};
+    return publish(matrix_create_operator(n, product, context, matrix, &cause), &cause, error);
+}
+
+void cqr_matrix_free(cqr_matrix *matrix)
+{
+    handle_free(matrix);
+}

@@ -1,0 +1,65 @@
+/* The user's symmetric matrices on the host: checked once, then only read. */
+#ifndef CQR_PROBLEM_MATRIX_H
+#define CQR_PROBLEM_MATRIX_H
+
+#include <float.h>
+
+#include "cqr/context/handle.h"
+#include "kernels/base/csr.h"
+
+typedef enum { MATRIX_DENSE, MATRIX_SPARSE, MATRIX_OPERATOR } matrix_kind;
+
+struct cqr_matrix {
+    arena memory;
+    matrix_kind kind;
+    int64_t n;
+    const double *dense; /* both triangles */
+    csr_matrix sparse;
+    cqr_product product;
+    void *context;
+    double seconds; /* that checking it took */
+
+    /* An operator has none of these. */
+    double *row_sums;        /* of absolute values */
+    double norm_estimate;    /* from below: the longest row */
+    double gershgorin_bound; /* Gershgorin's bound on the smallest eigenvalue, or minus infinity */
+};
+
+/* A difference from the transpose of this fraction of the longer row's absolute sum is rounding. */
+#define ROUNDING_ASYMMETRY (256 * DBL_EPSILON)
+
+error_code matrix_create_dense(int64_t n, const double *values, int flags, cqr_matrix **matrix,
+                               error_record *error);
+error_code matrix_create_sparse(int64_t n, triplets entries, int flags, cqr_matrix **matrix,
+                                error_record *error);
+error_code matrix_create_diagonal(int64_t n, const double *diagonal, cqr_matrix **matrix,
+                                  error_record *error);
+error_code matrix_create_operator(int64_t n, cqr_product product, void *context,
+                                  cqr_matrix **matrix, error_record *error);
+
+/* Fills in the row sums and bounds from the entries, and fails on one that is not finite. */
+error_code matrix_measure(cqr_matrix *matrix, error_record *error);
+
+/* Applies the flags, or checks and removes asymmetry at rounding level. */
+error_code matrix_make_symmetric(cqr_matrix *matrix, int flags, error_record *error);
+
+/* y = A x */
+error_code matrix_product(const cqr_matrix *A, const double *x, double *y, error_record *error);
+
+/* For a matrix with entries: |x|'|A||x|, y += factor |A||x|, and dense += factor A. */
+long double matrix_absolute_form(const cqr_matrix *A, const double *x);
+void matrix_add_absolute_product(const cqr_matrix *A, double factor, const double *x, double *y);
+void matrix_add_to_dense(const cqr_matrix *A, double factor, double *dense);
+
+/* All n * n entries, in memory that the arena owns unless the matrix has them already. */
+error_code matrix_entries(arena *owner, const cqr_matrix *A, const double **entries,
+                          error_record *error);
+
+/* The same, always as a copy. */
+error_code matrix_copy_entries(arena *owner, const cqr_matrix *A, double **entries,
+                               error_record *error);
+
+bool matrix_is_diagonal(const cqr_matrix *A);
+double matrix_diagonal_entry(const cqr_matrix *A, int64_t i);
+
+#endif

@@ -1,0 +1,133 @@
+/* Makes a matrix exactly symmetric, or says why it should not be. */
+#include "cqr/problem/matrix.h"
+
+#include <math.h>
+
+#include "kernels/base/threads.h"
+#include "kernels/base/vector.h"
+
+enum { TILE = 64 };
+
+/* The symmetric entry that the flags make of a pair. */
+static double merge(double lower, double upper, int flags)
+{
+    if (flags & (CQR_LOWER | CQR_UPPER))
+        return flags & CQR_LOWER ? lower : upper;
+    return lower == upper ? lower : 0.5 * lower + 0.5 * upper;
+}
+
+static error_code check_pair(const cqr_matrix *A, int64_t i, int64_t j, double entry, double mirror,
+                             error_record *error)
+{
+    if (fabs(entry - mirror) <= ROUNDING_ASYMMETRY * fmax(A->row_sums[i], A->row_sums[j]))
+        return OK;
+    return FAIL(error, ERROR_INPUT,
+                "not symmetric: entry (%lld, %lld) is %.15g and entry (%lld, %lld) is %.15g; use "
+                "--symmetrize to average them, or --triangle lower|upper to mirror one side",
+                (long long)i + 1, (long long)j + 1, entry, (long long)j + 1, (long long)i + 1,
+                mirror);
+}
+
+static bool dense_is_symmetric(int64_t n, const double *A)
+{
+    int differences = 0;
+#pragma omp parallel for schedule(static, 1) reduction(| : differences) if (n >= THREADED_ORDER)
+    for (int64_t top = 0; top < n; top += TILE)
+        for (int64_t left = 0; left <= top; left += TILE)
+            for (int64_t i = top; i < min_index(top + TILE, n); i++)
+                for (int64_t j = left, end = min_index(left + TILE, i); j < end; j++)
+                    differences |= A[i * n + j] != A[j * n + i];
+    return differences == 0;
+}
+
+static error_code check_dense(const cqr_matrix *A, error_record *error)
+{
+    const int64_t n = A->n;
+    for (int64_t top = 0; top < n; top += TILE)
+        for (int64_t j = top; j < n; j++)
+            for (int64_t i = top; i < min_index(top + TILE, j); i++)
+                TRY(check_pair(A, i, j, A->dense[i * n + j], A->dense[j * n + i], error));
+    return OK;
+}
+
+static error_code merge_dense(cqr_matrix *A, int flags, error_record *error)
+{
+    const int64_t n = A->n;
+    const double *given = A->dense;
+    double *merged = flags & CQR_IN_PLACE ? (double *)given : NEW(&A->memory, double, n *n);
+    TRY(arena_check(&A->memory, error));
+#pragma omp parallel for schedule(static, 1) if (n >= THREADED_ORDER)
+    for (int64_t left = 0; left < n; left += TILE)
+        for (int64_t i = left; i < n; i++)
+            for (int64_t j = left; j < min_index(left + TILE, i + 1); j++)
+                merged[i * n + j] = merged[j * n + i] =
+                    merge(given[i * n + j], given[j * n + i], flags);
+    A->dense = merged;
+    return OK;
+}
+
+static double sparse_entry(const csr_matrix *A, int64_t i, int64_t j)
+{
+    const int64_t at = csr_find(A, i, j);
+    return at < 0 ? 0 : A->value[at];
+}
+
+static bool sparse_is_symmetric(const csr_matrix *A)
+{
+    int differences = 0;
+#pragma omp parallel for reduction(| : differences) if (csr_entries(A) > 100000)
+    for (int64_t i = 0; i < A->rows; i++)
+        for (int64_t k = A->start[i]; k < A->start[i + 1]; k++)
+            differences |= A->value[k] != sparse_entry(A, A->column[k], i);
+    return differences == 0;
+}
+
+static error_code check_sparse(const cqr_matrix *matrix, error_record *error)
+{
+    const csr_matrix *A = &matrix->sparse;
+    for (int64_t i = 0; i < A->rows; i++)
+        for (int64_t k = A->start[i]; k < A->start[i + 1]; k++)
+            TRY(check_pair(matrix, i, A->column[k], A->value[k], sparse_entry(A, A->column[k], i),
+                           error));
+    return OK;
+}
+
+static error_code merge_sparse(arena *scratch, cqr_matrix *matrix, int flags, error_record *error)
+{
+    const csr_matrix A = matrix->sparse;
+    int64_t *row = NEW(scratch, int64_t, csr_entries(&A)), count = 0;
+    int64_t *column = NEW(scratch, int64_t, csr_entries(&A));
+    double *value = NEW(scratch, double, csr_entries(&A));
+    TRY(arena_check(scratch, error));
+    for (int64_t i = 0; i < A.rows; i++) {
+        for (int64_t k = A.start[i]; k < A.start[i + 1]; k++) {
+            const int64_t j = A.column[k];
+            if (j > i && csr_find(&A, j, i) >= 0)
+                continue; /* the pair is taken at its lower entry */
+            row[count] = max_index(i, j);
+            column[count] = min_index(i, j);
+            value[count] = merge(sparse_entry(&A, row[count], column[count]),
+                                 sparse_entry(&A, column[count], row[count]), flags);
+            count++;
+        }
+    }
+    return csr_from_triplets(&matrix->memory, A.rows, A.rows, (triplets){count, row, column, value},
+                             true, &matrix->sparse, error);
+}
+
+error_code matrix_make_symmetric(cqr_matrix *matrix, int flags, error_record *error)
+{
+    const bool dense = matrix->kind == MATRIX_DENSE;
+    if (dense ? dense_is_symmetric(matrix->n, matrix->dense) : sparse_is_symmetric(&matrix->sparse))
+        return matrix_measure(matrix, error);
+    if ((flags & ~CQR_IN_PLACE) == 0) {
+        TRY(matrix_measure(matrix, error));
+        TRY(dense ? check_dense(matrix, error) : check_sparse(matrix, error));
+    }
+    arena scratch = {0};
+    const error_code merged =
+        dense ? merge_dense(matrix, flags, error) : merge_sparse(&scratch, matrix, flags, error);
+    arena_release(&scratch);
+    TRY(merged);
+    return matrix_measure(matrix, error);
+}

@@ -1,0 +1,77 @@
+/* A residual r in (H + lambda W) s = -g lowers the bound by r'(H + lambda W)^-1 r / 2; see
+ * cqr/certificate/bound.h. The constants here divide the allowed gap among such errors. */
+#include "cqr/subspace/convergence.h"
+
+#include "kernels/base/vector.h"
+
+/* Residuals are this fraction of the allowed gap, within these limits. */
+static const double RESIDUAL_SHARE = 0.01, BEST_ACCURACY = 1e-14, WORST_ACCURACY = 1e-8;
+/* What residuals cost the bound may take this share of the allowed gap. */
+static const double GAP_FOR_RESIDUALS = 0.05;
+static const double SIZEABLE_SHARE = 1e-4;
+
+double residual_accuracy(const cqr_options *options)
+{
+    return fmin(fmax(RESIDUAL_SHARE * options_gap(options), BEST_ACCURACY), WORST_ACCURACY);
+}
+
+double outer_radius(const model_solution *solution)
+{
+    return (double)solution->sets[solution->set_count - 1].radius;
+}
+
+double gap_for_residuals(const spectral_model *model, const model_solution *solution,
+                         const cqr_options *options)
+{
+    const double radius = outer_radius(solution);
+    return fmax(GAP_FOR_RESIDUALS * options_gap(options) * fabs((double)solution->value),
+                model->noise * radius * radius);
+}
+
+double lowest_multiplier(const model_solution *solution)
+{
+    return (double)multiplier_value(solution->cuts ? solution->cuts[solution->cut_count - 1].lambda
+                                                   : solution->dual);
+}
+
+int64_t near_null_count(const spectral_model *model, const model_solution *solution)
+{
+    /* Inexact products cannot resolve a cluster, so with them the window is only its width. */
+    const double leftmost = model->eigenvalues[0],
+                 window = (model->noise > 0 ? 1 : NULL_WINDOW) * solution->cluster_width;
+    const bool hard = solution->sets[solution->set_count - 1].nullity > 0;
+    if (!hard && leftmost + lowest_multiplier(solution) > window)
+        return 0;
+    return model_count_eigenvalues(model, leftmost + 2 * window);
+}
+
+bool rounding_hides_decrease(const spectral_model *model, const model_solution *solution)
+{
+    const wide radius = outer_radius(solution);
+    return model->noise == 0 && !solution->unbounded && solution->set_count == 1 &&
+           model->resolution * radius * radius > SIZEABLE_SHARE * fabsl(solution->value);
+}
+
+step_outcome check_equations(const spectral_model *model, const model_solution *solution,
+                             double *coordinates, equation_check check, void *context)
+{
+    step_outcome outcome = STEP_DONE;
+    for (int k = 0; k < solution->set_count && outcome == STEP_DONE && !solution->unbounded; k++) {
+        model_point(model, &solution->sets[k], coordinates);
+        outcome = check(context, OF_MINIMIZER, (double)multiplier_value(solution->sets[k].lambda));
+    }
+    const double radius = outer_radius(solution);
+    const int64_t near_null = near_null_count(model, solution);
+    for (int64_t i = 0; i < near_null && outcome == STEP_DONE; i++) {
+        zero_doubles(model->size, coordinates);
+        coordinates[i] = radius > 0 ? radius : 1;
+        outcome = check(context, OF_EIGENVECTOR, -model->eigenvalues[i]);
+    }
+    for (int64_t k = solution->cut_count; k >= 0 && solution->cuts && outcome == STEP_DONE; k--) {
+        const multiplier lambda =
+            k < solution->cut_count ? solution->cuts[k].lambda : solution->dual;
+        model_stationary_point(model, lambda, 0, coordinates);
+        outcome = check(context, OF_CUT, (double)multiplier_value(lambda));
+    }
+    return outcome;
+}

@@ -1,0 +1,100 @@
+#include "cqr/subspace/hessian.h"
+
+#include <math.h>
+
+#include "cqr/spectral/model.h"
+
+double hessian_bytes(const pencil *pair, bool dense, backend *device)
+{
+    const cqr_matrix *A = pair->standard;
+    const double n = (double)A->n;
+    if (dense || A->kind == MATRIX_DENSE)
+        return 2 * sizeof(double) * n * n + device->op->cholesky_bytes(device, A->n);
+    return A->kind == MATRIX_SPARSE ? 16 * (double)csr_entries(&A->sparse) + 8 * n : 0;
+}
+
+double hessian_resolution(const hessian *H, double norm, double leftmost)
+{
+    return eigenvalue_resolution(H->n, fmax(norm, perturbation_at(H->perturbation, leftmost))) +
+           hessian_noise(H);
+}
+
+void hessian_forget_proof(hessian *H)
+{
+    const double lambda_min_bound = H->pair->standard->gershgorin_bound;
+    H->proof = (lambda_min_proof){lambda_min_bound,
+                                  isfinite(lambda_min_bound) ? BY_DOMINANCE : BY_NOTHING, 0};
+    if (H->factored_bound > lambda_min_bound)
+        H->proof = (lambda_min_proof){H->factored_bound, BY_FACTORIZATION, 0};
+}
+
+void hessian_open(arena *owner, pencil *pair, const double *entries, backend *device, hessian *H)
+{
+    const cqr_matrix *A = pair->standard;
+    const double n = (double)A->n;
+    *H = (hessian){.owner = owner,
+                   .pair = pair,
+                   .device = device,
+                   .n = A->n,
+                   .norm = A->norm_estimate,
+                   .noise = pair->H->kind == MATRIX_OPERATOR ? NAN : 0,
+                   .factored_bound = NAN,
+                   .refuted = INFINITY};
+    hessian_forget_proof(H);
+    if (entries || A->kind == MATRIX_DENSE) {
+        H->dense = backend_shared_matrix(device, owner, entries ? entries : A->dense, A->n);
+        H->product_flops = 2 * n * n;
+        return;
+    }
+    if (A->kind == MATRIX_SPARSE)
+        H->sparse = device->op->share_sparse(device, owner, &A->sparse);
+    H->product_flops =
+        10 * n + (pair->H->kind == MATRIX_SPARSE ? 2 * (double)csr_entries(&pair->H->sparse) : 0);
+    if (pair->unfactored)
+        H->product_flops += 2 * (double)csr_entries(&pair->W->sparse);
+    if (pair->sparse_root) /* a product solves with both triangles of W's factor */
+        H->product_flops += 4 * sparse_cholesky_cost(pair->sparse_root).entries;
+    H->host_in = NEW(owner, double, A->n);
+    H->host_out = NEW(owner, double, A->n);
+    arena_check(owner, &device->error);
+}
+
+void hessian_product(hessian *H, view x, view y)
+{
+    backend *device = H->device;
+    H->products++;
+    if (H->dense.rows > 0) {
+        device->op->symmetric_product(device, H->dense, x, y);
+    } else if (H->sparse) {
+        device->op->sparse_product(device, H->sparse, x, y);
+    } else {
+        device->op->download(device, x, H->host_in);
+        if (!backend_failed(device))
+            pencil_product(H->pair, H->host_in, H->host_out, &device->error);
+        device->op->upload(device, H->host_out, y);
+    }
+}
+
+bool hessian_factor(hessian *H, double lambda_min_bound)
+{
+    backend *device = H->device;
+    if (H->factor.rows == 0) {
+        H->factor = backend_triangle(device, H->owner, H->n);
+        H->cholesky = device->op->create_cholesky(device, H->owner, H->n);
+    }
+    H->factorizations++;
+    H->has_factored = true;
+    device->op->combine_lower(device, 1, H->dense, 0, -lambda_min_bound, H->factor);
+    const bool definite = device->op->factor(device, H->cholesky, H->factor);
+    H->factored_bound = definite ? lambda_min_bound : NAN;
+    if (!definite)
+        H->refuted = fmin(H->refuted, lambda_min_bound);
+    else if (lambda_min_bound > H->proof.lambda_min_bound)
+        H->proof = (lambda_min_proof){lambda_min_bound, BY_FACTORIZATION, 0};
+    return definite;
+}
+
+void hessian_solve(hessian *H, view x)
+{
+    H->device->op->solve(H->device, H->cholesky, H->factor, x);
+}

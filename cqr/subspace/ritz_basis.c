@@ -1,0 +1,176 @@
+#include "cqr/subspace/ritz_basis.h"
+
+#include <cblas.h>
+#include <float.h>
+#include <lapacke.h>
+#include <math.h>
+
+#include "cqr/subspace/cost_model.h"
+#include "kernels/base/random.h"
+#include "kernels/base/vector.h"
+
+enum { MAX_CG_STEPS = 100000, CG_STEPS_BETWEEN_CHECKS = 16 };
+
+void subspace_create(arena *owner, hessian *H, int64_t capacity, subspace *space)
+{
+    backend *device = H->device;
+    const view vectors = backend_matrix(device, owner, H->n, SUBSPACE_WORK_VECTORS);
+    *space = (subspace){
+        .H = H,
+        .basis = backend_matrix(device, owner, H->n, capacity),
+        .locked = backend_matrix(device, owner, H->n, capacity),
+        .gradient = view_column(vectors, 0),
+        .point = view_column(vectors, 1),
+        .residual = view_column(vectors, 2),
+        .direction = view_column(vectors, 3),
+        .image = view_column(vectors, 4),
+        .coefficients = backend_matrix(device, owner, capacity, 1),
+        .capacity = capacity,
+        .projected = NEW(owner, double, capacity *capacity),
+        .rotation = NEW(owner, double, capacity *capacity),
+        .values = NEW(owner, double, capacity),
+        .components = NEW(owner, double, capacity),
+        .scratch = NEW(owner, double, capacity),
+        .work = NEW(owner, double, 3 * capacity),
+        .host = NEW(owner, double, H->n),
+    };
+    arena_check(owner, &device->error);
+}
+
+void subspace_deflate(subspace *space, view columns, view x)
+{
+    backend *device = space->H->device;
+    const view along = view_segment(space->coefficients, 0, columns.cols);
+    if (columns.cols == 0)
+        return;
+    device->op->product(device, true, 1, columns, x, 0, along);
+    device->op->product(device, false, -1, columns, along, 1, x);
+}
+
+double subspace_normalize(subspace *space, view x)
+{
+    backend *device = space->H->device;
+    const double norm = device->op->norm(device, x);
+    if (isnormal(norm))
+        backend_scale(device, 1 / norm, x, x);
+    return isnormal(norm) ? norm : 0;
+}
+
+void subspace_random(subspace *space, view x)
+{
+    backend *device = space->H->device;
+    if (backend_failed(device))
+        return;
+    random_normals(&space->random, x.rows, space->host);
+    device->op->upload(device, space->host, x);
+    subspace_normalize(space, x);
+}
+
+static void project(subspace *space, view x, double *coordinates)
+{
+    backend *device = space->H->device;
+    const view along = view_segment(space->coefficients, 0, space->count);
+    device->op->product(device, true, 1, view_columns(space->basis, 0, space->count), x, 0, along);
+    device->op->download(device, along, coordinates);
+}
+
+bool subspace_add(subspace *space, view x)
+{
+    backend *device = space->H->device;
+    if (space->count == space->capacity)
+        return false;
+    const view added = view_column(space->basis, space->count);
+    backend_scale(device, 1, x, added);
+    /* Gram-Schmidt is repeated until a pass removes little, which leaves full orthogonality. */
+    double remaining = subspace_normalize(space, added) > 0 ? 1 : 0;
+    for (double kept = space->count > 0 ? 0 : 1; kept < M_SQRT1_2 && remaining > DBL_EPSILON;) {
+        subspace_deflate(space, view_columns(space->basis, 0, space->count), added);
+        kept = subspace_normalize(space, added);
+        remaining *= kept;
+    }
+    if (!(remaining > DBL_EPSILON))
+        return false;
+    hessian_product(space->H, added, space->image);
+    project(space, space->image, space->projected + space->count++ * space->capacity);
+    return !backend_failed(device);
+}
+
+spectral_model subspace_model(subspace *space, regularization regularizer)
+{
+    hessian *H = space->H;
+    const int k = (int)space->count, stride = (int)space->capacity;
+    copy_doubles(space->count * stride, space->projected, space->rotation);
+    project(space, space->gradient, space->scratch);
+    if (backend_failed(H->device) ||
+        first_not_finite(space->count * stride, space->rotation) >= 0 ||
+        LAPACKE_dsyev_work(LAPACK_COL_MAJOR, 'V', 'U', k, space->rotation, stride, space->values,
+                           space->work, 3 * stride) != 0) {
+        error_set(&H->device->error, ERROR_NUMERICAL, "products with H overflowed");
+        return (spectral_model){0};
+    }
+    for (int64_t j = 0; j < k; j++)
+        space->components[j] = host_dot(k, space->rotation + j * stride, space->scratch);
+    H->norm = fmax(H->norm, fmax(-space->values[0], space->values[k - 1]));
+    return (spectral_model){k,
+                            space->values,
+                            space->components,
+                            regularizer,
+                            hessian_resolution(H, H->norm, space->values[0]),
+                            hessian_noise(H)};
+}
+
+static void combine_basis(subspace *space, const double *weights, view x)
+{
+    backend *device = space->H->device;
+    const view along = view_segment(space->coefficients, 0, space->count);
+    device->op->upload(device, weights, along);
+    device->op->product(device, false, 1, view_columns(space->basis, 0, space->count), along, 0, x);
+}
+
+void subspace_lift(subspace *space, const double *coordinates, view x)
+{
+    const int k = (int)space->count;
+    zero_doubles(k, space->scratch);
+    cblas_dgemv(CblasColMajor, CblasNoTrans, k, k, 1, space->rotation, (int)space->capacity,
+                coordinates, 1, 1, space->scratch, 1);
+    combine_basis(space, space->scratch, x);
+}
+
+view subspace_lock(subspace *space, int64_t count)
+{
+    for (int64_t j = 0; j < count; j++)
+        combine_basis(space, space->rotation + j * space->capacity, view_column(space->locked, j));
+    return view_columns(space->locked, 0, count);
+}
+
+cg_outcome subspace_conjugate_gradients(subspace *space, cg_request request,
+                                        progress_monitor *monitor)
+{
+    hessian *H = space->H;
+    backend *device = H->device;
+    const view x = space->point, r = space->residual, p = space->direction, image = space->image;
+    subspace_deflate(space, request.deflated, r);
+    double squares = subspace_normalize(space, r) > 0 ? 1 : 0;
+    backend_scale(device, 1, r, p);
+    backend_scale(device, 0, x, x);
+    for (int64_t step = 1; squares > request.reduction * request.reduction; step++) {
+        hessian_product(H, p, image);
+        device->op->combine(device, request.shift, p, 0, p, 1, image);
+        const double curvature = device->op->dot(device, p, image);
+        if (curvature <= 0)
+            return CG_NEGATIVE_CURVATURE;
+        const double length = squares / curvature, previous = squares;
+        if (request.wants_solution)
+            device->op->combine(device, length, p, 0, p, 1, x);
+        device->op->combine(device, -length, image, 0, image, 1, r);
+        subspace_deflate(space, request.deflated, r);
+        squares = device->op->dot(device, r, r);
+        device->op->combine(device, 1, r, 0, r, squares / previous, p);
+        if (!isfinite(squares) || step == MAX_CG_STEPS ||
+            monitor_report(monitor, request.phase, step, NAN, sqrt(squares)) ||
+            (request.wants_solution && step % CG_STEPS_BETWEEN_CHECKS == 0 &&
+             products_should_stop(H, monitor->options)))
+            return CG_GAVE_UP;
+    }
+    return backend_failed(device) ? CG_GAVE_UP : CG_CONVERGED;
+}
