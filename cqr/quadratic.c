@@ -1,4 +1,4 @@
-/* See quadratic.h. */
+/* The change of norm that quadratic.h describes, and the way back. */
 #include "cqr/quadratic.h"
 
 #include "kernels/base/vector.h"

@@ -1,4 +1,11 @@
-/* One solve: compress, relax, run ADMM, polish, extract, certify. */
+/* The pipeline of one solve:
+ *
+ *     compress -> relax -> ADMM -> polish -> extract -> certify.
+ *
+ * Compression restricts the problem to a subspace of a few vectors. ADMM solves the paper's relaxation
+ * there, or on the whole space if the options say so. Its multiplier is polished by Newton's method, the
+ * minimizers are extracted by the paper's Algorithm 5.1, and the last stage proves a lower bound on the
+ * user's own data. If that leaves a gap, the shift-and-invert method gets a second try. */
 #include <math.h>
 #include <stdio.h>
 #include <string.h>

@@ -1,3 +1,4 @@
+/* One step of the Douglas-Rachford iteration in admm.h, and the residuals that it gives. */
 #include "host/admm.h"
 
 #include <math.h>

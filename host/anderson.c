@@ -1,4 +1,10 @@
-/* Type-II Anderson acceleration: the weights minimize the norm of the mixed residual. */
+/* Type-II Anderson acceleration (Walker and Ni, 2011). With residuals r_k = T(w_k) - w_k, and the
+ * matrix D of their last differences, solve the regularized least-squares problem
+ *
+ *     minimize |r_k - D c|^2 + sum reg_j c_j^2,
+ *
+ * and take as the next point T(w_k) minus the same combination c of the differences of the T(w_j). The
+ * normal equations suffice, because the regularization bounds their condition number. */
 #include "host/anderson.h"
 
 #include <cblas.h>
@@ -7,7 +13,7 @@
 
 #include "kernels/base/vector.h"
 
-/* A mixed point is kept unless its residual exceeds the one before by this factor. */
+/* An accelerated point is kept unless its residual exceeds the one before by this factor. */
 static const double SAFEGUARD = 2;
 /* Tikhonov terms, relative to the squared norms of a difference and of the residual. The second
  * bounds the weights where the residual hardly changes, as it does on an infeasible problem. */
@@ -38,7 +44,7 @@ static void choose_slot(anderson *accelerator, int slot)
 {
     zero_doubles(accelerator->slots, accelerator->weights);
     accelerator->weights[slot] = 1;
-    accelerator->mixed = false;
+    accelerator->extrapolated = false;
 }
 
 void anderson_restart(anderson *accelerator)
@@ -93,12 +99,12 @@ static void solve_for_weights(anderson *accelerator, const double *residual, dou
         accelerator->weights[accelerator->later_slot[j]] -= step[j];
         accelerator->weights[slot_before(accelerator, accelerator->later_slot[j])] += step[j];
     }
-    accelerator->mixed = true;
+    accelerator->extrapolated = true;
 }
 
 void anderson_step(anderson *accelerator, const double *residual, double norm)
 {
-    if (accelerator->mixed && !(norm <= SAFEGUARD * accelerator->previous_norm)) {
+    if (accelerator->extrapolated && !(norm <= SAFEGUARD * accelerator->previous_norm)) {
         accelerator->slot = slot_before(accelerator, accelerator->slot);
         anderson_restart(accelerator);
         return;

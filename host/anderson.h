@@ -1,7 +1,7 @@
 /* Anderson acceleration of a fixed-point iteration w <- T(w).
  *
- * It sees only residuals T(w) - w, or sketches of them. The caller keeps the images T(w) in
- * numbered slots, in whatever form is cheapest, and is told how to mix them. */
+ * It sees only the residuals T(w) - w, or sketches of them. The caller keeps the history of the values
+ * T(w) in numbered slots, in whatever form is cheapest, and is given the weights that combine them. */
 #ifndef HOST_ANDERSON_H
 #define HOST_ANDERSON_H
 
@@ -11,26 +11,26 @@ enum { ANDERSON_MEMORY = 10, ANDERSON_LONGEST_MEMORY = 50 };
 
 typedef struct {
     int64_t size;
-    int memory, slots; /* the most differences, and one more for the images */
-    int slot;          /* where the caller is to keep the current image */
-    int kept;          /* earlier images that are still of use */
+    int memory, slots; /* the most differences, and one more for the values T(w) */
+    int slot;          /* where the caller is to keep the current T(w) */
+    int kept;          /* earlier values that are still of use */
     int next;          /* the column of `differences` to overwrite */
-    bool mixed;        /* whether the current point came from more than one image */
+    bool extrapolated;        /* whether the current point came from more than one value */
     double previous_norm;
     double *previous, *differences;
-    int *later_slot;       /* of the two images behind each difference */
+    int *later_slot;       /* of the two values behind each difference */
     double *gram, *normal; /* of the differences, and room for its factor */
-    double *weights;       /* the next point is this mix of the slots */
+    double *weights;       /* the next point is this combination of the slots */
 } anderson;
 
 error_code anderson_create(arena *owner, int64_t size, int memory, anderson *accelerator,
                            error_record *error);
 
-/* Sets the weights and moves on to the next slot. If mixing has made the residual grow, the weights
- * lead back to the last plain image. */
+/* Sets the weights and moves on to the next slot. If acceleration has made the residual grow, the weights
+ * lead back to the last plain step. */
 void anderson_step(anderson *accelerator, const double *residual, double norm);
 
-/* The same, but takes the current image alone and forgets the past. */
+/* The same, but takes the current T(w) alone and forgets the past. */
 void anderson_restart(anderson *accelerator);
 
 #endif

@@ -1,3 +1,4 @@
+/* Finds the constraints that face.h describes, and moves their multipliers. */
 #include "host/face.h"
 
 #include <math.h>

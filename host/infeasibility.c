@@ -1,3 +1,4 @@
+/* The search for the certificates that infeasibility.h describes. */
 #include "host/infeasibility.h"
 
 #include <math.h>

@@ -1,9 +1,10 @@
-/* Proofs of infeasibility.
+/* Certificates of infeasibility (Farkas's lemma for cones).
  *
- * On an infeasible problem X or y runs off along a ray, but settles on its direction too slowly for
- * a proof, and acceleration has no fixed point to find. So once an objective has grown suspiciously
- * large, the iteration is lent to the problem with b = 0 and C = 0. Its solutions are the rays, and
- * it converges to one near the iterate. If that is no proof, the iteration resumes. */
+ * The primal problem has no solution if some y has b'y = 1 and -sum y_i A_i in the cone. The dual has
+ * none if some X in the cone has C . X = -1 and A_i . X = 0. On such a problem y or X diverges along a
+ * certificate, but its direction settles too slowly for a proof. So when an objective diverges, we run
+ * the same iteration with b = 0 and C = 0, from the current point. A nonzero limit is a certificate. If
+ * there is none, the original iteration resumes. */
 #ifndef HOST_INFEASIBILITY_H
 #define HOST_INFEASIBILITY_H
 

@@ -1,6 +1,6 @@
 /* A semidefinite block that lives on the back end.
  *
- * The block's iterate is W = U - step D + S: a mix U of earlier projections, the dense cost D, and
+ * The block's iterate is W = U - step D + S: a combination U of earlier projections, the dense cost D, and
  * a sparse S that the host supplies. Only O(n) numbers and the entries of S cross to the host. */
 #ifndef HOST_LARGE_BLOCK_H
 #define HOST_LARGE_BLOCK_H
@@ -13,7 +13,7 @@ typedef struct {
     backend *device;
     backend_eigen *solver;
     backend_pattern *pattern;
-    view accelerated; /* U; between projecting and mixing, the projection minus U */
+    view accelerated; /* U; between projecting and accelerating, the projection minus U */
     view work;        /* W, then its eigenvectors */
     view history;     /* Anderson's slots: factors side by side, or one flattened matrix a column */
     view incoming;    /* a vector from the host */

@@ -1,3 +1,9 @@
+/* The six DIMACS errors (Mittelmann, An independent benchmarking of SDP and SOCP solvers, 2003). With
+ * |b| and |C| the largest entries, and d = 1 + |C . X| + |b'y|, they are
+ *
+ *     |A(X) - b| / (1 + |b|),          max(0, -lambda_min(X)) / (1 + |b|),
+ *     |A'y + Z - C| / (1 + |C|),       max(0, -lambda_min(Z)) / (1 + |C|),
+ *     (C . X - b'y) / d,               X . Z / d. */
 #include "host/primal_dual.h"
 
 #include <lapacke.h>
@@ -169,7 +175,7 @@ double distance_to_cone(const dimacs_checker *checker, const double *matrix, int
     return sqrt(find_negative_part(checker, matrix, exponent).squares);
 }
 
-/* Leaves A_i . X - b_i and Z + sum y_i A_i - C in the judge, and returns C . X. */
+/* Leaves A_i . X - b_i and Z + sum y_i A_i - C in the checker, and returns C . X. */
 static double form_residuals(const dimacs_checker *checker, sdp_primal_dual point)
 {
     const sdp_problem *problem = checker->problem;

@@ -1,5 +1,5 @@
-/* Whole points (X, y, Z) on the host: moving them in and out of the iteration, and judging them on
- * the user's own data. */
+/* Primal-dual solutions (X, y, Z) on the host: moving them in and out of the iteration, and their
+ * errors on the user's own data. */
 #ifndef HOST_PRIMAL_DUAL_H
 #define HOST_PRIMAL_DUAL_H
 

@@ -1,3 +1,11 @@
+/* Projections on the semidefinite cone, by an eigendecomposition.
+ *
+ * The projection of (W, t) on {(X, t): X psd, t = weight tr X} shifts every eigenvalue by one threshold
+ * and keeps the positive ones. Its optimality conditions give
+ *
+ *     threshold = weight (weight sum max(lambda_i - threshold, 0) - t).
+ *
+ * Few eigenvalues stay positive, so the iterates have low rank. */
 #include "host/psd_projection.h"
 
 #include <cblas.h>

@@ -78,8 +78,8 @@ typedef struct {
 typedef enum {
     SDP_SOLVED,
     SDP_STOPPED,           /* by the iteration limit or the observer */
-    SDP_PRIMAL_INFEASIBLE, /* y is a ray: b'y = 1, and Z = -sum y_i A_i is in the dual cone */
-    SDP_DUAL_INFEASIBLE,   /* X is a ray: C . X = -1, A_i . X = 0, and X is in the cone */
+    SDP_PRIMAL_INFEASIBLE, /* y is a certificate: b'y = 1, and Z = -sum y_i A_i is in the dual cone */
+    SDP_DUAL_INFEASIBLE,   /* X is a certificate: C . X = -1, A_i . X = 0, and X is in the cone */
 } sdp_status;
 
 enum { DIMACS_ERRORS = 6 };

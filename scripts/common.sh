@@ -58,7 +58,7 @@ build() {
 }
 
 build_with_tests() {
-    need_packages libcriterion-dev coinor-csdp
+    need_packages libcriterion-dev coinor-csdp locales
     build "$@" -DCQR_TESTS=ON
 }
 

@@ -1,3 +1,4 @@
+/* Jansson values that pass on a failed allocation, so that a caller checks only once. */
 #include "cqr/api/json.h"
 
 #include <math.h>

@@ -33,7 +33,7 @@ error_code batch_solve_list(problem_list list, const cqr_options *options, bool 
 error_code batch_head_starts(arena *owner, problem_list list, const cqr_options *options,
                              solve_head_start *starts, error_record *error);
 
-/* ---- The quick route, for problems with one minimizer and a tight relaxation ---- */
+/* ---- The SIMD route, for problems with one minimizer and a tight relaxation ---- */
 
 typedef struct {
     const double *H, *g;

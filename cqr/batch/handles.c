@@ -1,4 +1,4 @@
-/* Lists of problems of any sizes, solved across the threads by the general solver. */
+/* A batch of problem handles of any orders, which the general solver takes across the threads. */
 #include "cqr/batch/batch.h"
 
 #include <math.h>

@@ -1,5 +1,5 @@
-/* The ways through a stack. On the CPU, each thread takes a few problems at a time by the quick
- * route, and what that leaves by the general solver. The GPU takes whole chunks. */
+/* Shares a strided batch among the threads, or hands it to the GPU in chunks. A thread takes a few
+ * problems at a time by the SIMD route, and solves what that leaves with the general solver. */
 #include "cqr/batch/strided.h"
 
 #include <math.h>
@@ -135,7 +135,7 @@ static void solve_regular_cases(const strided_batch *self, int64_t first, int64_
     }
 }
 
-/* Without a workspace, the quick route is not tried. */
+/* Without a workspace, the SIMD route is not tried. */
 static void solve_piece(const strided_batch *self, int64_t first, int64_t end, lanes *workspace)
 {
     cqr_summary *summaries = self->batch->summaries;

@@ -1,4 +1,4 @@
-/* The batch call for stacked problems: its checks, the work on a shared H, and its results. */
+/* The call for a strided batch: its checks, the work on a shared H, and its results. */
 #include "cqr/batch/strided.h"
 
 #include <math.h>

@@ -1,4 +1,4 @@
-/* Stacked problems of one size, while they are being solved. */
+/* A strided batch: problems of one order, in arrays with one problem after another. */
 #ifndef CQR_BATCH_STRIDED_H
 #define CQR_BATCH_STRIDED_H
 
@@ -34,7 +34,7 @@ typedef struct {
     solve_head_start shared_start;
 } strided_batch;
 
-/* Each solves problems from self->started on, until none is left or the watch stops. The GPU's
+/* Each solves problems from self->started on, until none is left or the monitor stops. The GPU's
  * route also returns early, having cleared on_gpu, if the GPU fails under device auto. */
 error_code strided_solve_on_gpu(strided_batch *self, error_record *error);
 error_code strided_solve_on_cpu(strided_batch *self, error_record *error);

@@ -1,3 +1,4 @@
+/* Chooses between the CPU and the GPU, and falls back from the second to the first. */
 #include "cqr/context/device_choice.h"
 
 #include "kernels/device.h"

@@ -1,3 +1,4 @@
+/* Public errors, and the handles that the caller owns. */
 #include "cqr/context/handle.h"
 
 #include <stdio.h>

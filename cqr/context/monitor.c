@@ -1,3 +1,4 @@
+/* Progress reports and the time limit. */
 #include "cqr/context/monitor.h"
 
 #include "kernels/base/threads.h"

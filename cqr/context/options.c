@@ -1,3 +1,4 @@
+/* Sets options by name. One table holds each option's place and its allowed values. */
 #include "cqr/context/options.h"
 
 #include <float.h>

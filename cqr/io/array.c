@@ -1,3 +1,4 @@
+/* Arrays in memory, and the choice of a reader from a file's content. */
 #include "cqr/io/array.h"
 
 #include <math.h>

@@ -1,3 +1,4 @@
+/* Reads bytes, undoes gzip, decodes text, and splits it into lines and words. */
 #include "cqr/io/input.h"
 
 #include <errno.h>

@@ -1,3 +1,4 @@
+/* Writes files so that each is either complete or absent. */
 #include "cqr/io/output.h"
 
 #include <errno.h>

@@ -1,3 +1,4 @@
+/* Reads a problem's parts from JSON or from an archive, and builds the library's objects. */
 #include "cqr/io/problem_file.h"
 
 #include <jansson.h>

@@ -1,3 +1,4 @@
+/* SDPA's sparse format. Its matrix F0 is minus the library's cost C. */
 #include "cqr/io/sdpa.h"
 
 #include <math.h>

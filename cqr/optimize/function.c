@@ -1,3 +1,4 @@
+/* Calls the user's function and its derivatives, and counts the calls. */
 #include "cqr/optimize/function.h"
 
 #include <math.h>

@@ -1,3 +1,8 @@
+/* Dense, sparse and matrix-free symmetric matrices.
+ *
+ * Checking a matrix also gives Gershgorin's bound, lambda_min >= min_i (A_ii - sum_{j != i} |A_ij|). A
+ * row of k entries is summed with an error of at most (k + 1) eps times its absolute sum, which is
+ * taken off the bound. */
 #include "cqr/problem/matrix.h"
 
 #include <math.h>

@@ -1,3 +1,4 @@
+/* Factors W = R R', and applies R^-1, R^-T and the standard matrix R^-1 H R^-T. */
 #include "cqr/problem/pencil.h"
 
 #include <cblas.h>

@@ -1,3 +1,4 @@
+/* Checks and stores the data of a problem. */
 #include "cqr/problem/problem.h"
 
 #include <math.h>

@@ -1,5 +1,6 @@
-/* Scales for the relaxation. ADMM is quick when the minimizer has a length near 1 and the spectrum
- * a spread near 1; an estimate within a factor of two is as good as the truth. */
+/* Scales for the relaxation. ADMM converges fastest when the minimizer has a length near 1 and
+ * H + lambda I has a norm near 1. Both are estimated from a spectral model, which for the full block
+ * comes from a few steps of block Lanczos. An error of a factor of two does little harm. */
 #include "cqr/relaxation/relaxation.h"
 
 #include <lapacke.h>

@@ -109,7 +109,7 @@ static void find_minimum(radial_search *search, const radial_sample *inner,
     find_minimum(search, inward ? &middle : inner, inward ? outer : &middle, depth + 1);
 }
 
-/* Stationary points with no rise between them are one minimizer, blurred by rounding. */
+/* Stationary points with no rise between them are one minimizer, split by rounding. */
 static void record_minimizer(radial_search *search, const radial_sample *sample)
 {
     if (sample->value > search->best + search->best_tie + sample->tie)

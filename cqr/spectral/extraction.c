@@ -15,7 +15,7 @@
 /* However badly H is conditioned, the points of one set agree in value to this relative accuracy.
  */
 static const double SET_ACCURACY = 1e-9;
-/* A sphere smaller than the root of this, relative to the radius, is a point blurred by rounding.
+/* A sphere smaller than the root of this, relative to the radius, is a point with rounding errors.
  */
 static const double SMALLEST_SPHERE = 256 * DBL_EPSILON;
 /* A point this close to the radius is on it. The gap that this leaves is its square. */

@@ -1,9 +1,12 @@
-/* The problem in a basis of eigenvectors, of H or of its restriction to a subspace, where
+/* The problem in a basis of eigenvectors, of H or of its restriction to a subspace. With eigenvalues
+ * e_i, and the components g_i of the gradient along the eigenvectors,
  *
- *     s(lambda)_i = -gradient_i / (eigenvalue_i + lambda),    q(lambda) = gradient's(lambda) / 2
+ *     s(lambda)_i = -g_i / (e_i + lambda),     q(lambda) = sum g_i s(lambda)_i / 2,
  *
- * and M(s) - f0 >= q(lambda) + rho(lambda, |s|) whenever H + lambda I is semidefinite. Every method
- * ends here: polish, extraction and the search over radii cost O(n) an evaluation. */
+ * and M(s) - f0 >= q(lambda) + rho(lambda, |s|) whenever every e_i + lambda >= 0. The function rho is
+ * defined in cqr/problem/regularizer.h. Every method ends with such a model, on which an evaluation
+ * costs O(n). The point lambda = -e_0 is called the pole, since |s(lambda)| usually grows without bound
+ * there. The hard case is the one in which it does not, and the solution has lambda at the pole. */
 #ifndef CQR_SPECTRAL_MODEL_H
 #define CQR_SPECTRAL_MODEL_H
 
@@ -46,7 +49,7 @@ typedef struct {
 /* Leaves out the eigenvalues before `first`. */
 model_sample model_evaluate(const spectral_model *model, multiplier lambda, int64_t first);
 
-/* The least multiplier that is at least `floor` and keeps H + lambda I semidefinite. */
+/* The least multiplier that is at least `least` and keeps H + lambda I semidefinite. */
 multiplier model_lowest_multiplier(const spectral_model *model, wide least);
 
 /* Solves the secular equation on the upper branch, above `lowest`, which is returned if there is no

@@ -1,6 +1,5 @@
-/* The dual multiplier of problems with a tridiagonal Hessian, eight at a time.
- *
- * This is the quick route for the regular case: no eigenvalues, only O(n) solves. */
+/* The optimal multiplier of problems with a tridiagonal Hessian, eight at a time. It needs no
+ * eigenvalues, but succeeds only in the regular case: a tight relaxation, and not the hard case. */
 #ifndef CQR_SPECTRAL_TRIDIAGONAL_H
 #define CQR_SPECTRAL_TRIDIAGONAL_H
 

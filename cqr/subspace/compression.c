@@ -1,3 +1,6 @@
+/* The rounds of compression.h. An equation (H + lambda I) s = -g whose residual r is too large is
+ * corrected as in the Jacobi-Davidson method: the subspace gains an approximate solution t of
+ * (H + lambda I) t = r, from a Cholesky factor or from deflated conjugate gradients. */
 #include "cqr/subspace/compression.h"
 
 #include <float.h>
@@ -130,8 +133,7 @@ static step_outcome check_equation(void *context, equation_kind kind, double lam
     device->op->combine(device, lambda, space->point, kind != OF_EIGENVECTOR, space->gradient, 1,
                         space->residual);
     const double residual = device->op->norm(device, space->residual);
-    /* A cut needs only its value, whose error is the squared residual over the distance to the
-     * floor. */
+    /* A cut needs only its value, whose error is the squared residual over the distance of its multiplier from the lowest one. */
     const double gap = kind == OF_CUT ? gap_for_residuals(&work->model, &work->solution,
                                                           work->monitor->options)
                                       : 0,

@@ -1,9 +1,11 @@
-/* Compression: finds a small subspace on which the relaxation has the same solution as on the whole
- * space, and proves it by a floor under the spectrum.
+/* Compression by the Lanczos method: finds a small subspace on which the relaxation has the same
+ * solution as on the whole space.
  *
- * The subspace starts from the Krylov space of g, condensed to a few vectors. Each round solves the
- * restricted problem and mends what is most wrong: a residual that is too large, a floor that is
- * unproved or was refuted, or null vectors that may be missing. */
+ * With H the standard matrix, the solution lies in the Krylov space of (H, g) plus the leftmost
+ * eigenspace of H. As in GLTR (Gould, Lucidi, Roma and Toint, 1999), Lanczos runs from g until
+ * s(lambda) has converged. Its space is then condensed to g, s(lambda) and the leftmost Ritz vector.
+ * Each further round solves the restricted problem, and expands the subspace if a residual is too large,
+ * if H + lambda I is not yet proved definite, or if null vectors may be missing in the hard case. */
 #ifndef CQR_SUBSPACE_COMPRESSION_H
 #define CQR_SUBSPACE_COMPRESSION_H
 
@@ -27,7 +29,7 @@ typedef struct {
     model_solution solution;
     double accuracy, gradient_norm;
     double noise;                      /* the residual, per unit length, that rounding leaves */
-    double largest_residual;           /* the part of it that the floor will have to absorb */
+    double largest_residual;           /* that the bound on lambda_min must allow for */
     double last_residual, contraction; /* of the last correction */
     int solves_with_factor, probabilistic_tests;
     bool null_space_searched, nullity_is_lower_bound;
@@ -44,7 +46,7 @@ void compressor_set_gradient(compressor *work, const double *g);
 error_code compressor_run(compressor *work, regularization regularizer, progress_monitor *monitor,
                           step_outcome *ending, error_record *error);
 
-/* ---- Between compress.c and floor.c ---- */
+/* ---- Between compression.c and lambda_min_bound.c ---- */
 
 /* Adds the leftmost Ritz vector of a Lanczos process with a random start. It need not
  * converge if its value is clearly above the level. */
@@ -53,7 +55,7 @@ void lambda_min_explore(compressor *work, double level);
 /* Gets a factor that suits the current multiplier, unless the last one still works well. */
 void lambda_min_prepare_factor(compressor *work, double uncertainty);
 
-/* One step toward a floor high enough for the certificate, given the largest residual. */
+/* One step toward a bound on lambda_min that is high enough for the certificate, given the largest residual. */
 step_outcome lambda_min_prove(compressor *work, double residual);
 
 /* In the hard case, looks for further eigenvectors at the left end. */

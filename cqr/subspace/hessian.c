@@ -1,3 +1,4 @@
+/* Products with the standard matrix, and its dense Cholesky factorization, on a back end. */
 #include "cqr/subspace/hessian.h"
 
 #include <math.h>

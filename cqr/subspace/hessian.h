@@ -9,7 +9,7 @@
 
 typedef enum { BY_NOTHING, BY_LANCZOS, BY_DOMINANCE, BY_FACTORIZATION } proof_kind;
 
-/* A proof that no eigenvalue lies below a floor. */
+/* A proof that no eigenvalue lies below the bound. */
 typedef struct {
     double lambda_min_bound;
     proof_kind kind;
@@ -38,7 +38,7 @@ typedef struct {
     backend_cholesky *cholesky;
     double factored_bound; /* the factor is of H - this I; NaN if there is none */
     lambda_min_proof proof;
-    double refuted; /* the lowest floor known to be false */
+    double refuted; /* the lowest bound known to be false */
 } hessian;
 
 /* With `entries`, the matrix is taken as dense whatever its kind. */
@@ -61,7 +61,7 @@ static inline double hessian_noise(const hessian *H)
 /* Back to what the entries alone prove. */
 void hessian_forget_proof(hessian *H);
 
-/* Factors a dense H - floor I, which either proves the floor or refutes it. */
+/* Factors a dense H - bound I, which either proves the bound or refutes it. */
 bool hessian_factor(hessian *H, double lambda_min_bound);
 
 /* x = (H - factored_bound I)^-1 x */

@@ -1,5 +1,10 @@
-/* The left end of the spectrum, which the Krylov space of g may never meet: proving a floor under
- * it, and finding the eigenvectors that stand in the way. */
+/* Proves a lower bound b on the smallest eigenvalue of the standard matrix H, such that
+ * lambda + b >= 0 for the multiplier lambda of the certificate.
+ *
+ * The proof is Gershgorin's bound, a Cholesky factorization of H - b I, or the probabilistic test of
+ * cqr/problem/probabilistic_test.h. If it fails, H has an eigenvalue below b that Lanczos missed,
+ * because its eigenvector is orthogonal to g. A second Lanczos run from a random vector finds it, or
+ * else inverse iteration does. The same searches, deflated, count the null vectors in the hard case. */
 #include "cqr/subspace/compression.h"
 
 #include <math.h>
@@ -11,8 +16,7 @@ enum { MAX_BACKOFFS = 40, INVERSE_ITERATIONS = 8, PROBE_VECTORS = 3, NULL_SPACE_
 
 /* Of the gap for residuals, this share may go to a wider margin under a hard case. */
 static const double MARGIN_SHARE = 0.04;
-/* A factor is taken this fraction of the way from the multiplier to the pole, so that it proves
- * the multiplier's own floor with room to spare. */
+/* A factor is taken this fraction of the way from the multiplier to the pole, so that it proves H + lambda I definite with room to spare. */
 static const double FACTOR_OFFSET = 0.02;
 
 static double leftmost(const compressor *work)
@@ -36,7 +40,7 @@ void lambda_min_explore(compressor *work, double level)
     subspace_add(&work->space, work->space.point);
 }
 
-/* Factors at the floor or, where that is refuted, at ever longer steps below. */
+/* Factors at the bound or, where that is refuted, at ever longer steps below. */
 static void factor_at_or_below(compressor *work, double lambda_min_bound, double step)
 {
     hessian *H = work->H;
@@ -79,7 +83,7 @@ void lambda_min_prepare_factor(compressor *work, double uncertainty)
                            fmin(uncertainty, (H->refuted - H->proof.lambda_min_bound) / 16));
 }
 
-/* A floor was refuted, but no Ritz value lies below it. Looks for the eigenvector responsible:
+/* A bound was refuted, but no Ritz value lies below it. Looks for the eigenvector responsible:
  * first by Lanczos, then by inverse iteration with factors that close in on it. */
 static step_outcome search_missed_eigenvector(compressor *work)
 {
@@ -136,7 +140,7 @@ static step_outcome prove_by_products(compressor *work, double lambda_min_bound)
     return STEP_AGAIN;
 }
 
-/* How far under the leftmost Ritz value a floor has to stay to be provable. */
+/* How far under the leftmost Ritz value a bound has to stay to be provable. */
 static double margin(const compressor *work)
 {
     const double excess = leftmost(work) - work->H->refuted;
@@ -150,7 +154,7 @@ step_outcome lambda_min_prove(compressor *work, double residual)
     const model_solution *solution = &work->solution;
     const double gap = gap_for_residuals(&work->model, &work->solution, work->monitor->options);
     const double radius = (double)solution->sets[solution->set_count - 1].radius;
-    /* Above the multiplier's own floor by enough to absorb the residual, and to show uniqueness. */
+    /* Above -lambda by enough to absorb the residual, and to show uniqueness. */
     const double for_residual = residual > 0 ? residual * (residual / gap) : 0;
     const double clear = fmax(2 * solution->cluster_width, for_residual) + work->model.noise -
                          lowest_multiplier(&work->solution);

@@ -1,3 +1,5 @@
+/* Chooses how a problem is reduced to a spectral model: by a full eigendecomposition, by Lanczos
+ * compression, or by the shift-and-invert method. */
 #include "cqr/subspace/reduction.h"
 
 #include <cblas.h>
@@ -68,7 +70,7 @@ static error_code decompose(reduction *reduced, error_record *error)
     return backend_check(device, error);
 }
 
-/* One floor just under the leftmost eigenvalue serves every g, beta and sigma. */
+/* One bound just under the leftmost eigenvalue serves every g, beta and sigma. */
 static void prove_leftmost(reduction *reduced, double resolution)
 {
     hessian *H = &reduced->H;
@@ -91,7 +93,7 @@ static error_code full_spectrum_model(reduction *reduced, reduction_request requ
     for (int64_t j = 0; j < n && reduced->gradient_version != request.gradient_version; j++)
         reduced->components[j] = host_dot(n, reduced->eigenvectors + j * n, request.gradient);
     H->norm = fmax(-reduced->eigenvalues[0], reduced->eigenvalues[n - 1]);
-    /* A diagonal matrix's eigenvalues are exact, so its large ones do not blur the leftmost. */
+    /* A diagonal matrix's eigenvalues are exact, so its large ones do not perturb the leftmost. */
     const bool exact =
         H->pair->standard->kind != MATRIX_OPERATOR && matrix_is_diagonal(H->pair->standard);
     const double leftmost = reduced->eigenvalues[0];

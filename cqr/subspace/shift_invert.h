@@ -20,7 +20,7 @@
 typedef struct {
     shifted_matrix A;
     energy_basis basis;
-    lambda_min_proof proof; /* A(-proof.floor) is positive definite */
+    lambda_min_proof proof; /* A(mu) is definite at minus its bound */
     double refuted;         /* the largest shift at which it is known not to be */
     double
         clearance; /* above minus the leftmost Ritz value, that rounding has shown to be needed */

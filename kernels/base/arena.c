@@ -1,3 +1,4 @@
+/* Arenas as linked lists of blocks, and the pools that recycle those blocks. */
 #include "kernels/base/arena.h"
 
 #include <stdio.h>

@@ -1,3 +1,4 @@
+/* Builds, transposes and multiplies matrices in compressed sparse rows. */
 #include "kernels/base/csr.h"
 
 enum { PARALLEL_ENTRIES = 50000 };

@@ -1,3 +1,4 @@
+/* Formats error messages. */
 #include "kernels/base/error.h"
 
 #include <stdarg.h>

@@ -1,3 +1,4 @@
+/* The SplitMix64 generator (Steele, Lea and Flood, 2014), and normal deviates from it. */
 #include "kernels/base/random.h"
 
 #include <math.h>

@@ -1,3 +1,4 @@
+/* The clock, and the number of threads. */
 #include "kernels/base/threads.h"
 
 #include <cblas.h>

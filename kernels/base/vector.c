@@ -1,3 +1,4 @@
+/* Calls to BLAS and LAPACK on host memory, guarded against overflow and NaN. */
 #include "kernels/base/vector.h"
 
 #include <cblas.h>

@@ -1,4 +1,4 @@
-/* Follows one end of the spectrum of a slowly changing matrix. */
+/* Chebyshev-filtered subspace iteration (Zhou and Saad, 2007), for one end of the spectrum of a matrix that changes slowly. */
 #ifndef KERNELS_CPU_CHEBYSHEV_SUBSPACE_H
 #define KERNELS_CPU_CHEBYSHEV_SUBSPACE_H
 

@@ -1,5 +1,5 @@
 /* Symmetric eigenproblems on the CPU: one tridiagonalization, then the cheapest LAPACK route to the
- * part of the spectrum that is wanted. Narrow, inexact requests go to the tracker first. */
+ * part of the spectrum that is wanted. Narrow, inexact requests go to Chebyshev-filtered subspace iteration first. */
 #include "kernels/cpu/cpu.h"
 
 #include <lapacke.h>

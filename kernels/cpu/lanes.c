@@ -1,3 +1,4 @@
+/* Picks the SIMD kernels for the widest registers that the processor has. */
 #include "kernels/cpu/lanes_kernels.h"
 
 const lanes_kernels *lanes_widest(void)

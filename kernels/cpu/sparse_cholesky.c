@@ -1,3 +1,4 @@
+/* CHOLMOD's Cholesky factorization, with the approximate minimum degree ordering. */
 #include "kernels/cpu/sparse_cholesky.h"
 
 #include <cholmod.h>

@@ -36,6 +36,8 @@ def run_c(code, folder):
 
 
 def without_times(text):
+    """Also without the digits beyond the tenth decimal, which depend on the processor."""
+    text = re.sub(r"(\.\d{10})\d+", r"\1", text)
     return re.sub(r"\d+ iterations|[\d.e-]+ s$", "", text, flags=re.MULTILINE)
 
 

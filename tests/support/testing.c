@@ -1,5 +1,6 @@
 #include "tests/support/testing.h"
 
+#include <locale.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -78,4 +79,17 @@ const char *data_file(const char *name)
     if (!directory)
         cr_skip_test("CQR_DATA_DIR is not set");
     return formatted("%s/%s", directory, name);
+}
+
+void enter_locale(const char *name)
+{
+    char *folder = formatted("/tmp/cqr-locale-XXXXXX");
+    cr_assert(mkdtemp(folder) && setenv("LOCPATH", folder, 1) == 0);
+    // NOLINTBEGIN(cert-env33-c): localedef is a program
+    const int compiled = system(formatted("localedef -i %s -f UTF-8 %s/%s", name, folder, name));
+    const bool entered = setlocale(LC_ALL, name) != NULL;
+    cr_assert_eq(system(formatted("rm -r %s", folder)), 0);
+    // NOLINTEND(cert-env33-c)
+    cr_assert(compiled == 0 && entered, "the locale %s needs Debian's package locales", name);
+    cr_assert_str_neq(localeconv()->decimal_point, ".");
 }

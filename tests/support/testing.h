@@ -43,6 +43,9 @@ void end_test(void);
 void skip_without_gpu(void);
 backend *open_backend(const char *device);
 
+/* Compiles a locale such as de_DE in a scratch folder, and makes it the program's. */
+void enter_locale(const char *name);
+
 /* A file under CQR_DATA_DIR. The test is skipped if that is unset. */
 const char *data_file(const char *name);
 

@@ -1,6 +1,5 @@
 /* The readers of text. Binary formats are also tested from Python, on files that SciPy writes. */
 #include <glob.h>
-#include <locale.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -59,8 +58,7 @@ TEST(text, a_matrix_is_the_same_however_it_was_saved)
          "0.5"),
     };
     const double expected[] = {1.5, -2, -2, 1234.5};
-    if (!setlocale(LC_ALL, "de_DE.UTF-8")) /* a locale with a decimal comma, where there is one */
-        setlocale(LC_ALL, "C.UTF-8");
+    enter_locale("de_DE"); /* which has a decimal comma */
     for (size_t k = 0; k < sizeof texts / sizeof *texts; k++)
         assert_reads(texts[k], (array_request){.shape = WANT_SQUARE}, 4, expected);
 }
