@@ -42,7 +42,9 @@ double time_dpotrf(int n, const double *H, double shift)
 double time_dsyevd_loop(int64_t count, int n, const double *H)
 {
     arena memory = {0};
-    const int size = 2 * n * n + 70 * n, threads = limit_threads(1);
+    const int size = 2 * n * n + 70 * n;
+    thread_scope scope;
+    threads_enter(&scope, 1);
     double *A = NEW(&memory, double, (int64_t)n *n + n + size), *values = A + (int64_t)n * n;
     int *integers = NEW(&memory, int, 5 * n + 3), failed = !A || !integers;
     const double started = clock_seconds();
@@ -52,8 +54,8 @@ double time_dsyevd_loop(int64_t count, int n, const double *H)
                                      integers, 5 * n + 3);
     }
     const double seconds = clock_seconds() - started;
-    limit_threads(threads);
     arena_release(&memory);
+    threads_leave(&scope);
     return failed ? NAN : seconds;
 }
 

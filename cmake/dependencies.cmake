@@ -12,7 +12,7 @@ function(cqr_find name header library package)
   set(CQR_DEPENDENCY_INCLUDES ${CQR_DEPENDENCY_INCLUDES} PARENT_SCOPE)
 endfunction()
 
-# OpenBLAS's OpenMP build shares our thread pool; its pthreads build would compete with it.
+# Only OpenBLAS's OpenMP build can be held to one thread without changing the whole process.
 cqr_find(OPENBLAS openblas_config.h openblas libopenblas-openmp-dev openblas-openmp openblas)
 cqr_find(LAPACKE lapacke.h lapacke liblapacke-dev)
 cqr_find(CHOLMOD cholmod.h cholmod libsuitesparse-dev suitesparse)

@@ -26,7 +26,8 @@ target_link_libraries(cqr_inside PUBLIC cqr_settings ${CQR_DEPENDENCY_LIBRARIES}
 
 add_library(cqr SHARED ${objects} $<TARGET_OBJECTS:cqr_loader>)
 target_link_libraries(cqr PRIVATE cqr_settings ${CQR_DEPENDENCY_LIBRARIES})
-target_link_options(cqr PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+target_link_options(cqr PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map
+  LINKER:-z,nodelete) # a helper thread may still be ending after its call has returned
 if(NOT SKBUILD) # a wheel cannot hold symbolic links
   set_target_properties(cqr PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
 endif()

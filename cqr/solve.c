@@ -2,10 +2,11 @@
  *
  *     compress -> relax -> ADMM -> polish -> extract -> certify.
  *
- * Compression restricts the problem to a subspace of a few vectors. ADMM solves the paper's relaxation
- * there, or on the whole space if the options say so. Its multiplier is polished by Newton's method, the
- * minimizers are extracted by the paper's Algorithm 5.1, and the last stage proves a lower bound on the
- * user's own data. If that leaves a gap, the shift-and-invert method gets a second try. */
+ * Compression restricts the problem to a subspace of a few vectors. ADMM solves the paper's
+ * relaxation there, or on the whole space if the options say so. Its multiplier is polished by
+ * Newton's method, the minimizers are extracted by the paper's Algorithm 5.1, and the last stage
+ * proves a lower bound on the user's own data. If that leaves a gap, the shift-and-invert method
+ * gets a second try. */
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
@@ -45,10 +46,10 @@ typedef struct {
     double lap_started;
 } solve_run;
 
-static void end_phase(solve_run *run, solve_phase phase)
+static void end_phase(solve_run *run, double *seconds)
 {
     const double now = clock_seconds();
-    run->result->seconds[phase] += now - run->lap_started;
+    *seconds += now - run->lap_started;
     run->lap_started = now;
 }
 
@@ -194,11 +195,11 @@ static error_code conclude(solve_run *run, error_record *error)
 
 static error_code extract_and_certify(solve_run *run, error_record *error)
 {
-    end_phase(run, PHASE_REDUCE);
+    end_phase(run, &run->result->work.reduce);
     TRY(polish_and_extract(run, error));
-    end_phase(run, PHASE_EXTRACT);
+    end_phase(run, &run->result->work.extract);
     TRY(conclude(run, error));
-    end_phase(run, PHASE_CERTIFY);
+    end_phase(run, &run->result->work.certify);
     return OK;
 }
 
@@ -221,7 +222,8 @@ static error_code repeat_componentwise(solve_run *run, error_record *error)
     if (!second)
         return ERROR_MEMORY;
     error_record cause = {0};
-    memcpy(second->seconds, first->seconds, sizeof first->seconds);
+    second->work = first->work;
+    second->work.device_name = second->device_name;
     run->result = second;
     run->componentwise = true;
     options_say(run->options, run->on_gpu,
@@ -243,15 +245,15 @@ static error_code repeat_componentwise(solve_run *run, error_record *error)
 static error_code run_pipeline(solve_run *run, error_record *error)
 {
     TRY(open_reduction(run, run->full_spectrum, error));
-    end_phase(run, PHASE_REDUCE);
+    end_phase(run, &run->result->work.reduce);
     if (run->full_block)
         TRY(admm_on_full_block(run, error));
-    end_phase(run, PHASE_ADMM);
+    end_phase(run, &run->result->work.admm);
     TRY(reduce(run, error));
-    end_phase(run, PHASE_REDUCE);
+    end_phase(run, &run->result->work.reduce);
     if (run->uses_admm && !run->admm.ran)
         TRY(admm_on_subspace(run, error));
-    end_phase(run, PHASE_ADMM);
+    end_phase(run, &run->result->work.admm);
     TRY(expand_if_incomplete(run, error));
     TRY(extract_and_certify(run, error));
     return needs_componentwise(run) ? repeat_componentwise(run, error) : OK;
@@ -269,9 +271,9 @@ static void record_what_ran(const solve_run *run)
     snprintf(result->device_name, sizeof result->device_name, "%s", device->description);
     result->summary.admm_iterations = run->admm.iterations;
     result->summary.admm_converged = run->admm.converged;
-    result->subspace_dimension = run->full_block ? run->problem->n : run->model.size;
-    result->products = reduced->H.products;
-    result->factorizations = reduced->H.factorizations;
+    result->work.subspace_dimension = run->full_block ? run->problem->n : run->model.size;
+    result->work.products = reduced->H.products;
+    result->work.factorizations = reduced->H.factorizations;
     result->summary.noise = reduced->H.noise > 0 ? reduced->H.noise : 0;
 }
 
@@ -294,7 +296,13 @@ static error_code attempt(solve_run run, cqr_result **result, error_record *erro
         record_what_ran(&run);
     else
         problem_drop_reduction(problem);
-    return code;
+    if (code != ERROR_STOPPED)
+        return code;
+    /* An eigendecomposition was given up. A few steps of Lanczos give a fair point. */
+    *error = (error_record){0};
+    run.full_block = run.full_spectrum = run.uses_admm = false;
+    run.head_start = NULL;
+    return attempt(run, result, error);
 }
 
 /* Replaces the bound by the verifier's, which holds despite rounding. */
@@ -413,13 +421,12 @@ error_code solve(cqr_problem *problem, progress_monitor *monitor,
             error, ERROR_INPUT,
             "products with H give only a probabilistic proof: a stronger one needs its entries");
 
-    const int threads = limit_threads((int)options->threads);
-    if (problem->pair.standard->kind == MATRIX_DENSE || problem->n <= FULL_SPECTRUM_ORDER)
-        limit_threads_for_order(problem->n);
+    thread_scope scope;
+    monitor_enter(monitor, &scope);
     const error_code code = solve_and_confirm(run, result, error);
-    limit_threads(threads);
+    threads_leave(&scope);
     if (code == OK) {
-        (*result)->seconds[PHASE_VALIDATE] = problem->setup_seconds;
+        (*result)->work.validate = problem->setup_seconds;
         (*result)->summary.seconds = problem->setup_seconds + clock_seconds() - started;
         problem->setup_seconds = 0;
     } else {

@@ -4,6 +4,8 @@
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
+enum { PROBLEMS_PER_CHUNK = 4 };
+
 typedef struct {
     backend *device;
     backend_eigen *solver;
@@ -37,17 +39,23 @@ static error_code prepare(arena *scratch, int64_t count, const sdp_problem *prob
     return backend_check(device, error);
 }
 
+static void stage_iterates(void *context, int64_t begin, int64_t end)
+{
+    const lockstep *group = context;
+    for (int64_t k = begin; k < end; k++) {
+        admm_state *state = &group->states[group->active[k]];
+        admm_form_iterate(state);
+        cone_unpack(&state->form.blocks[0], state->w,
+                    group->staging + k * group->order * group->order);
+    }
+}
+
 static error_code find_eigenpairs(lockstep *group, error_record *error)
 {
     backend *device = group->device;
     const int64_t n = group->order;
     const view matrices = view_columns(group->matrices, 0, n * group->active_count);
-#pragma omp parallel for
-    for (int64_t k = 0; k < group->active_count; k++) {
-        admm_state *state = &group->states[group->active[k]];
-        admm_form_iterate(state);
-        cone_unpack(&state->form.blocks[0], state->w, group->staging + k * n * n);
-    }
+    parallel_for(group->active_count, PROBLEMS_PER_CHUNK, stage_iterates, group);
     device->op->upload(device, group->staging, matrices);
     device->op->eigen_batch(device, group->solver, matrices, group->values);
     device->op->download(device, matrices, group->staging);
@@ -75,18 +83,29 @@ static bool finish_step(admm_state *state, const double *values, double *vectors
     return true;
 }
 
+typedef struct {
+    lockstep *group;
+    const sdp_settings *settings;
+    sdp_solution *solutions;
+} finishing;
+
+static void finish_chunk(void *context, int64_t begin, int64_t end)
+{
+    const finishing *job = context;
+    const lockstep *group = job->group;
+    const int64_t n = group->order;
+    for (int64_t k = begin; k < end; k++) {
+        const int64_t problem = group->active[k];
+        if (!finish_step(&group->states[problem], group->values + k * n, group->staging + k * n * n,
+                         &job->settings[problem], &job->solutions[problem]))
+            group->active[k] = -1;
+    }
+}
+
 static void finish_steps(lockstep *group, const sdp_settings *settings, sdp_solution *solutions)
 {
-    const int64_t n = group->order;
-#pragma omp parallel for schedule(dynamic, 4)
-    for (int64_t k = 0; k < group->active_count; k++) {
-        const int64_t problem = group->active[k];
-        const int threads = limit_threads(1);
-        if (!finish_step(&group->states[problem], group->values + k * n, group->staging + k * n * n,
-                         &settings[problem], &solutions[problem]))
-            group->active[k] = -1;
-        limit_threads(threads);
-    }
+    finishing job = {group, settings, solutions};
+    parallel_for(group->active_count, PROBLEMS_PER_CHUNK, finish_chunk, &job);
     int64_t kept = 0;
     for (int64_t k = 0; k < group->active_count; k++)
         if (group->active[k] >= 0)

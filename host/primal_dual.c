@@ -1,14 +1,14 @@
-/* The six DIMACS errors (Mittelmann, An independent benchmarking of SDP and SOCP solvers, 2003). With
- * |b| and |C| the largest entries, and d = 1 + |C . X| + |b'y|, they are
+/* The six DIMACS errors (Mittelmann, An independent benchmarking of SDP and SOCP solvers, 2003).
+ * With |b| and |C| the largest entries, and d = 1 + |C . X| + |b'y|, they are
  *
  *     |A(X) - b| / (1 + |b|),          max(0, -lambda_min(X)) / (1 + |b|),
  *     |A'y + Z - C| / (1 + |C|),       max(0, -lambda_min(Z)) / (1 + |C|),
  *     (C . X - b'y) / d,               X . Z / d. */
 #include "host/primal_dual.h"
 
-#include <lapacke.h>
 #include <math.h>
 
+#include "kernels/base/dense.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
@@ -154,12 +154,9 @@ static negative_part find_negative_part(const dimacs_checker *checker, const dou
         copy_doubles(sdp_block_size(&block->shape), matrix + block->point_offset, checker->matrix);
         rescale_block(block, 1, exponent, checker->matrix);
         const double *values = block->shape.nonnegative ? checker->matrix : checker->values;
-        const int threads = limit_threads_for_order(n);
         const bool solved =
             block->shape.nonnegative ||
-            LAPACKE_dsyev_work(LAPACK_COL_MAJOR, 'N', 'L', n, checker->matrix, n, checker->values,
-                               checker->work, checker->work_size) == 0;
-        limit_threads(threads);
+            dense_eigenvalues(dense_of(checker->matrix, n, n), checker->values, checker->work);
         if (!solved || first_not_finite(n, values) >= 0)
             return (negative_part){INFINITY, INFINITY};
         for (int i = 0; i < n; i++) {

@@ -108,12 +108,6 @@ static error_code prepare(arena *owner, arena *scratch, backend *device, const s
 error_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
                      const sdp_settings *settings, sdp_solution *solution, error_record *error)
 {
-    int64_t largest_order = 0;
-    for (int64_t b = 0; b < problem->block_count; b++)
-        if (!problem->blocks[b].nonnegative)
-            largest_order = max_index(largest_order, problem->blocks[b].order);
-    const int threads = limit_threads_for_order(largest_order);
-
     *solution = (sdp_solution){.status = SDP_STOPPED};
     sdp_run run = {.settings = settings,
                    .solution = solution,
@@ -123,7 +117,11 @@ error_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
     error_code code = prepare(owner, &scratch, device, problem, &run, error);
     if (code == OK)
         code = iterate(&run, error);
+    if (code == ERROR_STOPPED && settings->certify) { /* in the middle of a projection */
+        *error = device->error = (error_record){0};
+        dimacs_errors(&run.checker, solution);
+        code = OK;
+    }
     arena_release(&scratch);
-    limit_threads(threads);
     return code;
 }

@@ -1,12 +1,13 @@
 include(CheckSymbolExists)
 
 add_library(cqr_kernels OBJECT
-  backend.c base/arena.c base/csr.c base/error.c base/random.c base/threads.c base/vector.c
+  backend.c base/arena.c base/csr.c base/dense.c base/dense_factor.c base/error.c
+  base/random.c base/threads.c base/vector.c
   cpu/backend.c cpu/chebyshev_subspace.c cpu/eigen.c cpu/lanes.c cpu/lanes_plain.c
   cpu/sparse_cholesky.c)
 target_link_libraries(cqr_kernels PUBLIC cqr_settings OpenMP::OpenMP_C)
 # Vector code is slow without optimization, whatever the build type of an enclosing project.
-set_source_files_properties(cpu/lanes_plain.c cpu/backend.c PROPERTIES COMPILE_OPTIONS -O3)
+set_source_files_properties(base/dense.c cpu/lanes_plain.c cpu/backend.c PROPERTIES COMPILE_OPTIONS -O3)
 check_symbol_exists(__x86_64__ "" CQR_X86_64)
 if(CQR_X86_64)
   target_sources(cqr_kernels PRIVATE cpu/lanes_avx2.c cpu/lanes_avx512.c)
@@ -32,5 +33,7 @@ if(CQR_HAVE_CUDA)
   target_link_options(cqr_cuda PRIVATE LINKER:--no-undefined
     LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
   set_target_properties(cqr_cuda PROPERTIES CUDA_STANDARD 17 CUDA_RUNTIME_LIBRARY Shared
+    INSTALL_RPATH ${CUDAToolkit_LIBRARY_DIR} # CMake leaves the toolkit's folder out by itself
+   
     LIBRARY_OUTPUT_DIRECTORY ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/cqr)
 endif()

@@ -12,6 +12,7 @@
 
 #include "kernels/base/arena.h"
 #include "kernels/base/csr.h"
+#include "kernels/base/threads.h"
 
 typedef struct backend backend;
 typedef struct backend_array backend_array;       /* doubles */
@@ -91,7 +92,7 @@ typedef struct {
     void (*eigen_batch)(backend *self, backend_eigen *solver, view A, double *values);
 
     backend_cholesky *(*create_cholesky)(backend *self, arena *owner, int64_t order);
-    /* Replaces A by its factor. False if A is not positive definite. */
+    /* Replaces A by its factor. False if A is not positive definite, or work_should_stop(). */
     bool (*factor)(backend *self, backend_cholesky *workspace, view A);
     void (*solve)(backend *self, backend_cholesky *workspace, view factor, view x);
 } backend_operations;

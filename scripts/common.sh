@@ -4,7 +4,8 @@ set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 BUILD_PACKAGES=(build-essential cmake ninja-build pkg-config libopenblas-openmp-dev liblapacke-dev
-    libsuitesparse-dev libjansson-dev zlib1g-dev libzip-dev libmatio-dev libhdf5-dev libfast-float-dev)
+    libsuitesparse-dev libjansson-dev zlib1g-dev libzip-dev libmatio-dev libhdf5-dev libfast-float-dev
+    python3-dev)
 VENV=$PWD/.venv
 
 need_packages() {

@@ -3,6 +3,8 @@
 
 #include <math.h>
 
+#include "cqr/context/handle.h"
+
 json_t *json_number_or_null(double value)
 {
     return isfinite(value) ? json_real(value + 0.0) : json_null();
@@ -32,11 +34,23 @@ json_t *json_vector(int64_t count, const double *values)
     return array;
 }
 
+/* Jansson's own strings come from its allocator, which the host program may have replaced. This one
+ * is released with free(). */
 error_code json_to_text(json_t *value, char **text, error_record *error)
 {
-    *text = value ? json_dumps(value, JSON_REAL_PRECISION(17)) : NULL;
+    size_t size = 0;
+    *text = NULL;
+    FILE *stream = value ? open_memstream(text, &size) : NULL;
+    const locale_t callers = c_locale_enter();
+    bool written = stream && json_dumpf(value, stream, JSON_REAL_PRECISION(17)) == 0;
+    c_locale_leave(callers);
     json_decref(value);
-    return *text ? OK : FAIL(error, ERROR_MEMORY, "out of memory while writing JSON");
+    written &= stream && fclose(stream) == 0;
+    if (written)
+        return OK;
+    free(*text);
+    *text = NULL;
+    return FAIL(error, ERROR_MEMORY, "out of memory while writing JSON");
 }
 
 json_t *json_message(const char *text)

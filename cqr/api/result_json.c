@@ -45,19 +45,19 @@ json_t *summary_to_json(const cqr_summary *summary)
 json_t *result_to_json(const cqr_result *result, bool with_vectors)
 {
     const cqr_summary *summary = &result->summary;
-    const double *seconds = result->seconds;
     json_t *sets = json_array();
     for (int64_t k = 0; k < summary->set_count; k++)
         sets = json_appended(sets, set_to_json(&result->sets[k], summary->n, with_vectors));
     json_t *object = json_merged(
         summary_to_json(summary),
         json_pack("{s:s, s:I, s:I, s:I, s:{s:f, s:f, s:f, s:f, s:f, s:f}, s:o}", "device_name",
-                  result->device_name, "subspace_dimension", (json_int_t)result->subspace_dimension,
-                  "products", (json_int_t)result->products, "factorizations",
-                  (json_int_t)result->factorizations, "seconds", "solve", summary->seconds,
-                  "validate", seconds[PHASE_VALIDATE], "reduce", seconds[PHASE_REDUCE], "admm",
-                  seconds[PHASE_ADMM], "extract", seconds[PHASE_EXTRACT], "certify",
-                  seconds[PHASE_CERTIFY], "minimizer_sets", sets));
+                  result->device_name, "subspace_dimension",
+                  (json_int_t)result->work.subspace_dimension, "products",
+                  (json_int_t)result->work.products, "factorizations",
+                  (json_int_t)result->work.factorizations, "seconds", "solve", summary->seconds,
+                  "validate", result->work.validate, "reduce", result->work.reduce, "admm",
+                  result->work.admm, "extract", result->work.extract, "certify",
+                  result->work.certify, "minimizer_sets", sets));
     if (!with_vectors)
         return object;
     return json_merged(

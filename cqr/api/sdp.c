@@ -214,11 +214,13 @@ static error_code solve(const cqr_sdp *sdp, const cqr_options *options, cqr_sdp_
             largest = max_index(largest, sdp->problem.blocks[k].order);
     progress_monitor monitor = monitor_start(options);
     const bool on_gpu = device_choice_wants_gpu(options, largest, GPU_ORDER);
-    const int threads = limit_threads((int)options->threads);
+    thread_scope scope;
+    monitor.last.phase = "sdp";
+    monitor_enter(&monitor, &scope);
     error_code code = attempt(sdp, on_gpu, &monitor, result, error);
     if (on_gpu && device_choice_falls_back(options, error))
         code = attempt(sdp, false, &monitor, result, error);
-    limit_threads(threads);
+    threads_leave(&scope);
     return code;
 }
 

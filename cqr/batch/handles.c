@@ -2,7 +2,6 @@
 #include "cqr/batch/batch.h"
 
 #include <math.h>
-#include <omp.h>
 
 #include "cqr/context/device_choice.h"
 #include "kernels/base/threads.h"
@@ -43,28 +42,41 @@ void batch_solve_member(cqr_problem *problem, const cqr_options *member,
     problem_drop_reduction(problem); /* it may have borrowed from the head start */
 }
 
+typedef struct {
+    problem_list list;
+    cqr_options member;
+    const solve_head_start *starts;
+    bool must_certify;
+    _Atomic int64_t repeated;
+} list_job;
+
+static void solve_member(void *context, int64_t k, int64_t next)
+{
+    list_job *job = context;
+    const problem_list list = job->list;
+    (void)next;
+    if (!list.problems[k])
+        return;
+    batch_solve_member(list.problems[k], &job->member, job->starts ? &job->starts[k] : list.shared,
+                       &list.results[k], &list.errors[k]);
+    if (job->must_certify &&
+        (!list.results[k] || list.results[k]->summary.status == CQR_UNCERTIFIED)) {
+        cqr_result_free(list.results[k]);
+        batch_solve_member(list.problems[k], &job->member, NULL, &list.results[k], &list.errors[k]);
+        job->repeated++;
+    }
+}
+
 /* Returns how many that the GPU had a part in were solved again without it. */
 static int64_t solve_members(problem_list list, const cqr_options *options,
                              const solve_head_start *starts)
 {
-    const cqr_options member = batch_member_options(options);
-    const bool must_certify = starts && options->device == DEVICE_AUTO &&
-                              options->polish == POLISH_ON && options->proof != PROOF_NONE;
-    int64_t repeated = 0;
-#pragma omp parallel for schedule(dynamic) reduction(+ : repeated)
-    for (int64_t k = 0; k < list.count; k++) {
-        if (!list.problems[k])
-            continue;
-        batch_solve_member(list.problems[k], &member, starts ? &starts[k] : list.shared,
-                           &list.results[k], &list.errors[k]);
-        if (must_certify &&
-            (!list.results[k] || list.results[k]->summary.status == CQR_UNCERTIFIED)) {
-            cqr_result_free(list.results[k]);
-            batch_solve_member(list.problems[k], &member, NULL, &list.results[k], &list.errors[k]);
-            repeated++;
-        }
-    }
-    return repeated;
+    list_job job = {list, batch_member_options(options), starts,
+                    starts && options->device == DEVICE_AUTO && options->polish == POLISH_ON &&
+                        options->proof != PROOF_NONE,
+                    0};
+    parallel_for(list.count, 1, solve_member, &job);
+    return job.repeated;
 }
 
 error_code batch_solve_list(problem_list list, const cqr_options *options, bool *on_gpu,
@@ -102,8 +114,8 @@ static error_code solve_in_chunks(problem_list all, const cqr_options *options, 
     progress_monitor monitor = monitor_start(options);
     bool on_gpu = batch_wants_gpu(options, all.count, largest);
     for (int64_t first = 0, size = 0; first < all.count && !monitor.stopped; first += size) {
-        size = min_index(on_gpu ? GPU_CHUNK : PROBLEMS_PER_THREAD * omp_get_max_threads(),
-                         all.count - first);
+        size =
+            min_index(on_gpu ? GPU_CHUNK : PROBLEMS_PER_THREAD * thread_count(), all.count - first);
         const problem_list chunk = {size, all.problems + first, all.results + first,
                                     all.errors + first, NULL};
         TRY(batch_solve_list(chunk, options, &on_gpu, error));
@@ -119,10 +131,11 @@ static error_code solve_handles(int64_t count, cqr_problem *const *problems,
     REQUIRE(problems, error);
     REQUIRE(results, error);
     REQUIRE(errors, error);
-    const int threads = limit_threads((int)options->threads);
+    thread_scope scope;
+    threads_enter(&scope, options->threads);
     const error_code code =
         solve_in_chunks((problem_list){count, problems, results, errors, NULL}, options, error);
-    limit_threads(threads);
+    threads_leave(&scope);
     for (int64_t k = 0; k < count && code != OK; k++) {
         if (problems[k]) {
             cqr_result_free(results[k]);

@@ -3,7 +3,6 @@
 #include "cqr/batch/strided.h"
 
 #include <math.h>
-#include <omp.h>
 #include <string.h>
 
 #include "kernels/base/threads.h"
@@ -58,9 +57,9 @@ static void create_member(const strided_batch *self, int64_t k, strided_member o
 static const char *keep_message(cqr_batch *batch, const char *message)
 {
     const size_t size = strlen(message) + 1;
-    omp_set_lock(&batch->memory_lock);
+    pthread_mutex_lock(&batch->memory_lock);
     char *kept = NEW(&batch->memory, char, (int64_t)size);
-    omp_unset_lock(&batch->memory_lock);
+    pthread_mutex_unlock(&batch->memory_lock);
     return kept ? memcpy(kept, message, size) : "";
 }
 
@@ -153,13 +152,16 @@ typedef struct {
     _Alignas(64) int64_t next;
     int64_t finished, piece;
     bool stopped;
+    strided_batch *batch;
+    lanes *workspaces; /* one for each thread, or NULL */
+    int64_t own_lanes;
 } work_queue;
 
 /* Only the calling thread reports progress, as callbacks are promised. */
-static void take_pieces(strided_batch *self, work_queue *queue, lanes *workspace)
+static void take_pieces(strided_batch *self, work_queue *queue, lanes *workspace, bool reports)
 {
     const int64_t count = self->batch->count;
-    double next_report = omp_get_thread_num() == 0 ? 0 : INFINITY;
+    double next_report = reports ? 0 : INFINITY;
     while (!__atomic_load_n(&queue->stopped, __ATOMIC_RELAXED)) {
         const int64_t first = __atomic_fetch_add(&queue->next, queue->piece, __ATOMIC_RELAXED);
         const int64_t end = min_index(first + queue->piece, count);
@@ -176,30 +178,50 @@ static void take_pieces(strided_batch *self, work_queue *queue, lanes *workspace
     }
 }
 
+static void run_worker(void *context, int64_t worker, int64_t next)
+{
+    work_queue *queue = context;
+    arena_pool pool;
+    (void)next;
+    arena_pool_open(&pool);
+    take_pieces(queue->batch, queue,
+                queue->workspaces ? queue->workspaces + worker * queue->own_lanes : NULL,
+                worker == 0);
+    arena_pool_close(&pool);
+}
+
 error_code strided_solve_on_cpu(strided_batch *self, error_record *error)
 {
     const int64_t n = self->batch->n;
     const bool simd = has_simd_route(self);
     const int64_t own_lanes = !simd ? 0 : self->shared_problem ? n : simd_workspace_lanes(n);
-    lanes *workspaces = NEW(&self->scratch, lanes, omp_get_max_threads() * own_lanes);
+    lanes *workspaces = NEW(&self->scratch, lanes, thread_count() * own_lanes);
     TRY(arena_check(&self->scratch, error));
     const int64_t groups = min_index(PIECE_ENTRIES / (n * n), MAX_PIECE) / LANES;
     work_queue queue = {.next = self->started,
                         .finished = self->started,
                         .piece = simd ? LANES * max_index(groups, 1) : 1,
-                        .stopped = self->monitor.stopped};
-#pragma omp parallel
-    {
-        const int threads = limit_threads(1);
-        arena_pool pool;
-        arena_pool_open(&pool);
-        take_pieces(self, &queue, simd ? workspaces + omp_get_thread_num() * own_lanes : NULL);
-        arena_pool_close(&pool);
-        limit_threads(threads);
-    }
+                        .stopped = self->monitor.stopped,
+                        .batch = self,
+                        .workspaces = simd ? workspaces : NULL,
+                        .own_lanes = own_lanes};
+    parallel_for(min_index(thread_count(), (self->batch->count + queue.piece - 1) / queue.piece), 1,
+                 run_worker, &queue);
     self->started = queue.finished;
     monitor_report(&self->monitor, "batch", self->started, NAN, NAN);
     return OK;
+}
+
+typedef struct {
+    const strided_batch *batch;
+    const strided_member *members;
+} creation;
+
+static void create_members(void *context, int64_t begin, int64_t end)
+{
+    const creation *job = context;
+    for (int64_t k = begin; k < end; k++)
+        create_member(job->batch, job->batch->started + k, job->members[k]);
 }
 
 static error_code solve_chunk(arena *scratch, strided_batch *self, int64_t count,
@@ -211,14 +233,11 @@ static error_code solve_chunk(arena *scratch, strided_batch *self, int64_t count
                                NEW(scratch, cqr_error, count), shared_start(self)};
     strided_member *members = NEW(scratch, strided_member, count);
     TRY(arena_check(scratch, error));
-#pragma omp parallel for schedule(dynamic, LANES)
-    for (int64_t k = 0; k < count; k++) {
-        const int threads = limit_threads(1);
+    for (int64_t k = 0; k < count; k++)
         members[k] =
             (strided_member){&matrices[k], &problems[k], &list.results[k], &list.errors[k]};
-        create_member(self, self->started + k, members[k]);
-        limit_threads(threads);
-    }
+    creation job = {self, members};
+    parallel_for(count, LANES, create_members, &job);
     const error_code code = batch_solve_list(list, self->options, &self->on_gpu, error);
     for (int64_t k = 0; k < count; k++)
         collect_member(self->batch, self->started + k, members[k]);

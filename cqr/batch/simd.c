@@ -1,14 +1,15 @@
 /* The regular case of a batch, without allocation: a tight relaxation with one minimizer.
  *
- * Eight problems go side by side in SIMD lanes through a Householder tridiagonalization, the secular
- * equation, and a Cholesky factorization of H + (lambda - margin) I. That proves the bound of
- * cqr/certificate/bound.h, and the margin shows that the minimizer is unique. A problem that fails any
- * of these steps is left to the general solver. */
+ * Eight problems go side by side in SIMD lanes through a Householder tridiagonalization, the
+ * secular equation, and a Cholesky factorization of H + (lambda - margin) I. That proves the bound
+ * of cqr/certificate/bound.h, and the margin shows that the minimizer is unique. A problem that
+ * fails any of these steps is left to the general solver. */
 #include "cqr/batch/batch.h"
 
 #include <math.h>
 
 #include "cqr/spectral/tridiagonal.h"
+#include "kernels/base/dense.h"
 #include "kernels/base/vector.h"
 
 /* Outside these norms, squares may overflow or underflow. */

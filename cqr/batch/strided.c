@@ -33,13 +33,11 @@ static error_code reduce_once(strided_batch *self, error_record *error)
     bool complete = false;
     problem_drop_reduction(problem);
     TRY(reduction_open(&problem->pair, self->on_gpu, true, &member, &problem->reduced, error));
-    /* On one thread, because a threaded factorization's rounding depends on the number. */
-    const int threads = limit_threads(1);
+
     const error_code code =
         reduction_model(problem->reduced,
                         (reduction_request){problem->g, problem->g, 0, problem->regularizer, false},
                         &monitor, &model, &complete, error);
-    limit_threads(threads);
     self->shared_start =
         (solve_head_start){problem->reduced->eigenvalues, problem->reduced->eigenvectors,
                            .proof = problem->reduced->H.proof, .device = problem->reduced->device};
@@ -99,11 +97,12 @@ static error_code solve_strided(int64_t count, int64_t n, strided_batch *self, c
         return ERROR_MEMORY;
     self->batch->count = count;
     self->batch->n = n;
-    const int threads = limit_threads((int)self->options->threads);
-    omp_init_lock(&self->batch->memory_lock);
+    thread_scope scope;
+    threads_enter(&scope, self->options->threads);
+    pthread_mutex_init(&self->batch->memory_lock, NULL);
     const error_code code = run(self, error);
-    omp_destroy_lock(&self->batch->memory_lock);
-    limit_threads(threads);
+    pthread_mutex_destroy(&self->batch->memory_lock);
+    threads_leave(&scope);
     cqr_problem_free(self->shared_problem);
     cqr_matrix_free(self->shared_matrix);
     arena_release(&self->scratch);

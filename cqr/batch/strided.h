@@ -2,7 +2,7 @@
 #ifndef CQR_BATCH_STRIDED_H
 #define CQR_BATCH_STRIDED_H
 
-#include <omp.h>
+#include <pthread.h>
 
 #include "cqr/batch/batch.h"
 #include "cqr/context/monitor.h"
@@ -11,7 +11,7 @@ enum { MATRIX_FLAGS = CQR_SYMMETRIZE | CQR_LOWER | CQR_UPPER };
 
 struct cqr_batch {
     arena memory;
-    omp_lock_t memory_lock; /* while the threads are at work */
+    pthread_mutex_t memory_lock; /* while the threads are at work */
     int64_t count, n;
     cqr_summary *summaries;
     const char **messages;

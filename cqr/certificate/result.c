@@ -9,6 +9,7 @@ cqr_result *result_create(const cqr_problem *problem, error_record *error)
     cqr_result *result = handle_create(sizeof *result, error);
     if (!result)
         return NULL;
+    result->work.device_name = result->device_name;
     result->trust_radius = problem->regularizer.trust_radius;
     result->summary = (cqr_summary){.status = CQR_UNCERTIFIED,
                                     .n = problem->n,
@@ -50,6 +51,11 @@ void result_explain(cqr_result *result, const progress_monitor *monitor, double 
 const cqr_summary *cqr_result_summary(const cqr_result *result)
 {
     return result ? &result->summary : NULL;
+}
+
+const cqr_work *cqr_result_work(const cqr_result *result)
+{
+    return result ? &result->work : NULL;
 }
 
 const cqr_minimizer_set *cqr_result_set(const cqr_result *result, int64_t index)

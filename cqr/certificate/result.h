@@ -7,15 +7,6 @@
 #include "cqr/problem/problem.h"
 #include "cqr/subspace/reduction.h"
 
-typedef enum {
-    PHASE_VALIDATE,
-    PHASE_REDUCE,
-    PHASE_ADMM,
-    PHASE_EXTRACT,
-    PHASE_CERTIFY,
-    PHASES
-} solve_phase;
-
 struct cqr_result {
     arena memory;
     cqr_summary summary;
@@ -27,8 +18,7 @@ struct cqr_result {
     int64_t cut_count;
     proved_cut *cuts;
     char device_name[BACKEND_DESCRIPTION_SIZE];
-    int64_t subspace_dimension, products, factorizations;
-    double seconds[PHASES];
+    cqr_work work;
 };
 
 /* An uncertified result with no point, or NULL. */

@@ -162,24 +162,31 @@ static void format_member(line_batch *self, int64_t k)
     }
 }
 
-static error_code solve_chunk(line_batch *self, error_record *error)
+static void build_members(void *context, int64_t begin, int64_t end)
 {
-    cqr_error cause;
-#pragma omp parallel for schedule(dynamic)
-    for (int64_t k = 0; k < self->count; k++) {
+    line_batch *self = context;
+    for (int64_t k = begin; k < end; k++) {
         error_record own = {0};
-        const int threads = limit_threads(1);
         if (publish(build_member(self, &self->members[k], &self->problems[k], &own), &own,
                     &self->errors[k]) != CQR_OK)
             self->problems[k] = NULL;
-        limit_threads(threads);
     }
+}
+
+static void format_members(void *context, int64_t begin, int64_t end)
+{
+    for (int64_t k = begin; k < end; k++)
+        format_member(context, k);
+}
+
+static error_code solve_chunk(line_batch *self, error_record *error)
+{
+    cqr_error cause;
+    parallel_for(self->count, 1, build_members, self);
     TRY(adopt(cqr_solve_many(self->count, self->problems, self->run->options, self->results,
                              self->errors, &cause),
               &cause, error));
-#pragma omp parallel for schedule(dynamic)
-    for (int64_t k = 0; k < self->count; k++)
-        format_member(self, k);
+    parallel_for(self->count, 1, format_members, self);
     for (int64_t k = 0; k < self->count; k++) {
         const cqr_status status = self->results[k] ? self->results[k]->summary.status : CQR_FAILED;
         if (!self->members[k].report)

@@ -16,7 +16,7 @@ static error_code command_devices(session *run, error_record *error)
     backend_open_cpu(&cpu);
     const bool found = cqr_gpu_count(&count, &absent) == CQR_OK;
     if (!run->given.json)
-        printf("cpu     %s, %d threads, %.1f GB\n", cpu.description, limit_threads(0),
+        printf("cpu     %s, %d threads, %.1f GB\n", cpu.description, thread_count(),
                host_memory_bytes() / 1e9);
     json_t *gpus = json_array();
     for (int k = 0; k < count; k++) {
@@ -29,7 +29,7 @@ static error_code command_devices(session *run, error_record *error)
     }
     if (run->given.json)
         return print_json(json_pack("{s:s, s:i, s:o, s:o*}", "cpu", cpu.description, "threads",
-                                    limit_threads(0), "cuda", gpus, "message",
+                                    thread_count(), "cuda", gpus, "message",
                                     found ? NULL : json_message(absent.message)),
                           error);
     json_decref(gpus);
@@ -94,8 +94,11 @@ static error_code run_command(session *run, const command *entry, int count, cha
     TRY(arena_check(&run->memory, error));
     TRY(parse_arguments(run, entry->id, count, words, error));
     if (!run->given.help) {
-        limit_threads((int)run->options->threads);
-        return entry->run(run, error);
+        thread_scope scope;
+        threads_enter(&scope, run->options->threads);
+        const error_code code = entry->run(run, error);
+        threads_leave(&scope);
+        return code;
     }
     printf("Usage: cqr %s%s [FLAGS]\n  %s\n\nExamples:\n%s\nFlags:\n", entry->name,
            entry->id & (FOR_MINIMIZE | FOR_DEVICES) ? "" : " [FILE]", entry->purpose,

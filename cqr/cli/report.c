@@ -88,7 +88,6 @@ static void print_answer(const cqr_result *result)
 void print_summary(const cqr_result *result, bool verbose)
 {
     const cqr_summary *summary = &result->summary;
-    const double *seconds = result->seconds;
     printf("status       %s", cqr_status_name(summary->status));
     printf("%s%s\n", summary->message ? ": " : "", summary->message ? summary->message : "");
     if (summary->status == CQR_UNBOUNDED)
@@ -105,8 +104,7 @@ void print_summary(const cqr_result *result, bool verbose)
     if (verbose)
         printf("seconds      validate %.3g, reduce %.3g, admm %.3g, extract %.3g, certify "
                "%.3g\nwork         dimension %lld, %lld products, %lld factorizations\n",
-               seconds[PHASE_VALIDATE], seconds[PHASE_REDUCE], seconds[PHASE_ADMM],
-               seconds[PHASE_EXTRACT], seconds[PHASE_CERTIFY],
-               (long long)result->subspace_dimension, (long long)result->products,
-               (long long)result->factorizations);
+               result->work.validate, result->work.reduce, result->work.admm, result->work.extract,
+               result->work.certify, (long long)result->work.subspace_dimension,
+               (long long)result->work.products, (long long)result->work.factorizations);
 }

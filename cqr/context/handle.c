@@ -32,3 +32,16 @@ void handle_free(void *handle)
     if (handle)
         arena_release(handle);
 }
+
+/* glibc returns its built-in object for the C locale, so this does not allocate. */
+locale_t c_locale_enter(void)
+{
+    return uselocale(newlocale(LC_ALL_MASK, "C", NULL));
+}
+
+void c_locale_leave(locale_t callers)
+{
+    const locale_t plain = uselocale(callers);
+    if (plain != callers)
+        freelocale(plain);
+}

@@ -2,6 +2,8 @@
 #ifndef CQR_CONTEXT_HANDLE_H
 #define CQR_CONTEXT_HANDLE_H
 
+#include <locale.h>
+
 #include "cqr.h"
 #include "kernels/base/arena.h"
 
@@ -15,5 +17,9 @@ cqr_code publish(error_code code, const error_record *cause, cqr_error *error);
 /* A zeroed object whose first member is the arena that owns it, or NULL. */
 void *handle_create(size_t size, error_record *error);
 void handle_free(void *handle);
+
+/* Puts the calling thread in the C locale, in which numbers are read and written, and back. */
+locale_t c_locale_enter(void);
+void c_locale_leave(locale_t callers);
 
 #endif

@@ -2,12 +2,13 @@
 #include "cqr/context/options.h"
 
 #include <float.h>
-#include <locale.h>
 #include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+
+#include "kernels/base/threads.h"
 
 enum { MAX_WORDS = 6 };
 
@@ -72,12 +73,10 @@ static bool store_number(cqr_options *options, const option_rule *rule, double v
 /* In the C locale, whatever the program's is. NaN if the text is not one number. */
 static double read_number(const char *text)
 {
-    locale_t plain = newlocale(LC_ALL_MASK, "C", NULL);
-    if (!plain)
-        return NAN;
     char *end = NULL;
-    const double value = strtod_l(text, &end, plain);
-    freelocale(plain);
+    const locale_t callers = c_locale_enter();
+    const double value = strtod(text, &end);
+    c_locale_leave(callers);
     return end != text && *end == '\0' ? value : NAN;
 }
 
@@ -171,5 +170,7 @@ void options_say(const cqr_options *options, bool is_warning, const char *format
     va_start(arguments, format);
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
+    thread_scope *scope = threads_suspend();
     options->messages(is_warning, message, options->messages_context);
+    threads_resume(scope);
 }

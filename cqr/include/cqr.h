@@ -194,6 +194,15 @@ CQR_API cqr_code cqr_solve(cqr_problem *problem, const cqr_options *options, cqr
 CQR_API const cqr_summary *cqr_result_summary(const cqr_result *result);
 CQR_API const cqr_minimizer_set *cqr_result_set(const cqr_result *result, int64_t index);
 
+/* What the solve took. It lives as long as the result. */
+typedef struct {
+    const char *device_name;
+    int64_t subspace_dimension, products, factorizations;
+    double validate, reduce, admm, extract, certify; /* the seconds of each phase */
+} cqr_work;
+
+CQR_API const cqr_work *cqr_result_work(const cqr_result *result);
+
 /* The result and its certificate as JSON text, to be released with cqr_text_free(). */
 CQR_API cqr_code cqr_result_json(const cqr_result *result, int with_vectors, char **text,
                                  cqr_error *error);

@@ -1,11 +1,11 @@
 /* Matrix Market. The data is cut into one piece a thread at line ends; lines are counted first, so
  * that a false header is refused before anything is allocated for it. */
 #include <math.h>
-#include <omp.h>
 #include <string.h>
 #include <strings.h>
 
 #include "cqr/io/array.h"
+#include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
 enum { MAX_PIECES = 64, BYTES_PER_PIECE = 1 << 18 };
@@ -179,20 +179,25 @@ static error_code read_columns(const mm_header *header, piece *part, double *val
     return OK;
 }
 
-static int cut_into_pieces(line_reader body, piece *pieces)
+typedef struct {
+    const mm_header *header;
+    piece *pieces;
+    entry_arrays entries;
+    double *values;
+} reading;
+
+static void read_pieces(void *context, int64_t begin, int64_t end)
 {
-    const int64_t size = body.end - body.next;
-    const int count =
-        (int)min_index(1 + size / BYTES_PER_PIECE, min_index(omp_get_max_threads(), MAX_PIECES));
-    const char *begin = body.next;
-    for (int p = 0; p < count; p++) {
-        const char *aim = body.next + size / count * (p + 1), *from = aim > begin ? aim : begin;
-        const char *feed = p + 1 < count ? memchr(from, '\n', (size_t)(body.end - from)) : NULL;
-        pieces[p] = (piece){.lines = {begin, feed ? feed + 1 : body.end, 0}};
-        begin = pieces[p].lines.end;
-    }
-#pragma omp parallel for if (count > 1)
-    for (int p = 0; p < count; p++) {
+    const reading *job = context;
+    for (int64_t p = begin; p < end; p++)
+        job->header->coordinate ? read_coordinates(job->header, &job->pieces[p], job->entries)
+                                : read_columns(job->header, &job->pieces[p], job->values);
+}
+
+static void count_entries(void *context, int64_t begin, int64_t end)
+{
+    piece *pieces = context;
+    for (int64_t p = begin; p < end; p++) {
         line_reader lines = pieces[p].lines;
         int64_t entries = 0;
         for (span line; next_data_line(&lines, &line);)
@@ -200,6 +205,21 @@ static int cut_into_pieces(line_reader body, piece *pieces)
         pieces[p].count = entries;
         pieces[p].line_count = lines.number;
     }
+}
+
+static int cut_into_pieces(line_reader body, piece *pieces)
+{
+    const int64_t size = body.end - body.next;
+    const int count =
+        (int)min_index(1 + size / BYTES_PER_PIECE, min_index(thread_count(), MAX_PIECES));
+    const char *begin = body.next;
+    for (int p = 0; p < count; p++) {
+        const char *aim = body.next + size / count * (p + 1), *from = aim > begin ? aim : begin;
+        const char *feed = p + 1 < count ? memchr(from, '\n', (size_t)(body.end - from)) : NULL;
+        pieces[p] = (piece){.lines = {begin, feed ? feed + 1 : body.end, 0}};
+        begin = pieces[p].lines.end;
+    }
+    parallel_for(count, 1, count_entries, pieces);
     pieces[0].lines.number = body.number;
     for (int p = 1; p < count; p++) {
         pieces[p].first = pieces[p - 1].first + pieces[p - 1].count;
@@ -254,10 +274,8 @@ error_code parse_matrix_market(arena *owner, buffer text, array *data, error_rec
     TRY(header.coordinate ? array_allocate_entries(owner, header.mirror != 0 ? 2 * found : found,
                                                    &entries, data, error)
                           : array_make_dense(owner, data, error));
-#pragma omp parallel for if (piece_count > 1)
-    for (int p = 0; p < piece_count; p++)
-        header.coordinate ? read_coordinates(&header, &pieces[p], entries)
-                          : read_columns(&header, &pieces[p], data->values);
+    reading job = {&header, pieces, entries, data->values};
+    parallel_for(piece_count, 1, read_pieces, &job);
     for (int p = 0; p < piece_count; p++)
         if (pieces[p].error.code != OK)
             return FAIL(error, ERROR_INPUT, "line %lld: %s", (long long)pieces[p].lines.number,

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
 static error_code create(int64_t n, cqr_point_callback value, cqr_point_callback gradient,
@@ -117,6 +118,16 @@ static error_code heed(local_model *model, int returned, error_record *error)
     return returned == 0 ? OK : FAIL(error, ERROR_CALLBACK, "a callback stopped the run");
 }
 
+/* The user's code runs outside the thread scope. */
+static error_code call_at(local_model *model, cqr_point_callback callback, const double *x,
+                          double *values, error_record *error)
+{
+    thread_scope *scope = threads_suspend();
+    const int returned = callback(x, values, model->function->context);
+    threads_resume(scope);
+    return heed(model, returned, error);
+}
+
 static int product_at_point(const double *direction, double *image, void *context)
 {
     local_model *model = context;
@@ -136,8 +147,7 @@ static error_code evaluate_hessian(local_model *model, error_record *error)
     entries.value = model->hessian_values;
     zero_doubles(entries.row ? entries.count : function->n * function->n, model->hessian_values);
     model->counts->hessian_evaluations++;
-    TRY(heed(model, function->hessian_values(model->x, model->hessian_values, function->context),
-             error));
+    TRY(call_at(model, function->hessian_values, model->x, model->hessian_values, error));
     /* A model sees only the symmetric part, so a Hessian from differences is welcome. */
     const error_code code =
         entries.row ? matrix_create_sparse(function->n, entries, 0, &model->H, error)
@@ -153,7 +163,7 @@ error_code local_model_update(local_model *model, error_record *error)
     const cqr_function *function = model->function;
     drop_derivatives(model);
     model->counts->gradient_evaluations++;
-    TRY(heed(model, function->gradient(model->x, model->gradient, function->context), error));
+    TRY(call_at(model, function->gradient, model->x, model->gradient, error));
     TRY(evaluate_hessian(model, error));
     return problem_create(model->H, NULL, model->gradient, (regularization){0, 1}, &model->problem,
                           error);
@@ -164,12 +174,15 @@ error_code local_model_value(local_model *model, const double *x, double *value,
 {
     *value = NAN;
     model->counts->value_evaluations++;
-    return heed(model, model->function->value(x, value, model->function->context), error);
+    return call_at(model, model->function->value, x, value, error);
 }
 
 error_code local_model_third(local_model *model, const double *direction, double *third,
                              error_record *error)
 {
-    return heed(model, model->function->third(model->x, direction, third, model->function->context),
-                error);
+    thread_scope *scope = threads_suspend();
+    const int returned =
+        model->function->third(model->x, direction, third, model->function->context);
+    threads_resume(scope);
+    return heed(model, returned, error);
 }

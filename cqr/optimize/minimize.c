@@ -284,7 +284,10 @@ static error_code minimize(const cqr_function *function, const double *start,
                                           .device = "cpu"};
 
     arena scratch = {0};
+    thread_scope scope;
+    threads_enter(&scope, options->threads);
     error_code code = start_and_iterate(&scratch, &self, function, start, error);
+    threads_leave(&scope);
     arena_release(&scratch);
     if (self.model.stop_requested ||
         (code == ERROR_NUMERICAL && self.run->summary.iterations > 0)) {

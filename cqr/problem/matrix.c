@@ -1,16 +1,17 @@
 /* Dense, sparse and matrix-free symmetric matrices.
  *
- * Checking a matrix also gives Gershgorin's bound, lambda_min >= min_i (A_ii - sum_{j != i} |A_ij|). A
- * row of k entries is summed with an error of at most (k + 1) eps times its absolute sum, which is
- * taken off the bound. */
+ * Checking a matrix also gives Gershgorin's bound, lambda_min >= min_i (A_ii - sum_{j != i}
+ * |A_ij|). A row of k entries is summed with an error of at most (k + 1) eps times its absolute
+ * sum, which is taken off the bound. */
 #include "cqr/problem/matrix.h"
 
 #include <math.h>
 
+#include "kernels/base/dense.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
-enum { PARALLEL_ENTRIES = 1 << 17 };
+enum { MOST_CHUNKS = 256 };
 
 static error_code begin(matrix_kind kind, int64_t n, cqr_matrix **matrix, error_record *error)
 {
@@ -82,40 +83,61 @@ static error_code report_bad_row(const cqr_matrix *A, int64_t i, error_record *e
                 isnan(values[k]) ? "NaN" : "infinite");
 }
 
-error_code matrix_measure(cqr_matrix *matrix, error_record *error)
+typedef struct {
+    cqr_matrix *matrix;
+    int64_t grain;
+    double longest[MOST_CHUNKS], lowest[MOST_CHUNKS];
+} measurement;
+
+VECTORIZED static void measure_rows(void *context, int64_t begin, int64_t end)
 {
-    const int64_t n = matrix->n;
-    if (!matrix->row_sums)
-        matrix->row_sums = NEW(&matrix->memory, double, n);
-    TRY(arena_check(&matrix->memory, error));
+    measurement *job = context;
     double longest = 0, lowest = INFINITY;
-#pragma omp parallel for reduction(max                                                        \
-                                   : longest)                                                 \
-    reduction(                                                                                \
-        min                                                                                   \
-        : lowest) if ((matrix->kind == MATRIX_DENSE ? n * n : csr_entries(&matrix->sparse)) > \
-                      PARALLEL_ENTRIES)
-    for (int64_t i = 0; i < n; i++) {
+    for (int64_t i = begin; i < end; i++) {
         int64_t count = 0;
-        const double *values = row_values(matrix, i, &count);
+        const double *values = row_values(job->matrix, i, &count);
         double sum = 0, squares = 0;
 #pragma omp simd reduction(+ : sum, squares)
         for (int64_t k = 0; k < count; k++) {
             sum += fabs(values[k]);
             squares += values[k] * values[k];
         }
-        const double diagonal = matrix_diagonal_entry(matrix, i);
+        const double diagonal = matrix_diagonal_entry(job->matrix, i);
         const double rounding = (double)(count + 1) * DBL_EPSILON * sum;
         const double length = isnormal(squares) ? sqrt(squares) : sum / sqrt((double)count + 1);
         const double disc = diagonal - (sum - fabs(diagonal)) - rounding;
-        matrix->row_sums[i] = sum;
+        job->matrix->row_sums[i] = sum;
         longest = length > longest ? length : longest;
         lowest = disc < lowest ? disc : lowest;
     }
-    matrix->norm_estimate = longest;
-    matrix->gershgorin_bound = lowest;
+    job->longest[begin / job->grain] = longest;
+    job->lowest[begin / job->grain] = lowest;
+}
+
+error_code matrix_measure(cqr_matrix *matrix, error_record *error)
+{
+    const int64_t n = matrix->n;
+    if (!matrix->row_sums)
+        matrix->row_sums = NEW(&matrix->memory, double, n);
+    TRY(arena_check(&matrix->memory, error));
+    measurement job;
+    job.matrix = matrix;
+    job.grain = max_index(matrix_rows_per_chunk(matrix), n / MOST_CHUNKS + 1);
+    parallel_for(n, job.grain, measure_rows, &job);
+    matrix->norm_estimate = 0;
+    matrix->gershgorin_bound = INFINITY;
+    for (int64_t k = 0; k * job.grain < n; k++) {
+        matrix->norm_estimate = fmax(matrix->norm_estimate, job.longest[k]);
+        matrix->gershgorin_bound = fmin(matrix->gershgorin_bound, job.lowest[k]);
+    }
     const int64_t bad = first_not_finite(n, matrix->row_sums);
     return bad < 0 ? OK : report_bad_row(matrix, bad, error);
+}
+
+int64_t matrix_rows_per_chunk(const cqr_matrix *A)
+{
+    return A->kind == MATRIX_SPARSE ? csr_rows_per_chunk(&A->sparse)
+                                    : 8 * (int64_t)VECTOR_CHUNK / A->n + 1;
 }
 
 static error_code check_flags(int flags, error_record *error)
@@ -195,13 +217,21 @@ error_code matrix_create_operator(int64_t n, cqr_product product, void *context,
     return finish(OK, matrix);
 }
 
+int call_product(cqr_product product, const double *x, double *y, void *context)
+{
+    thread_scope *scope = threads_suspend();
+    const int returned = product(x, y, context);
+    threads_resume(scope);
+    return returned;
+}
+
 error_code matrix_product(const cqr_matrix *A, const double *x, double *y, error_record *error)
 {
     if (A->kind == MATRIX_DENSE)
         host_symmetric_product(A->n, A->dense, A->n, x, y);
     else if (A->kind == MATRIX_SPARSE)
         csr_product(&A->sparse, x, y);
-    else if (A->product(x, y, A->context) != 0)
+    else if (call_product(A->product, x, y, A->context) != 0)
         return FAIL(error, ERROR_CALLBACK, "the product callback reported failure");
     else if (first_not_finite(A->n, y) >= 0)
         return FAIL(error, ERROR_CALLBACK,

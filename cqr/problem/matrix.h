@@ -43,6 +43,12 @@ error_code matrix_measure(cqr_matrix *matrix, error_record *error);
 /* Applies the flags, or checks and removes asymmetry at rounding level. */
 error_code matrix_make_symmetric(cqr_matrix *matrix, int flags, error_record *error);
 
+/* The grain of a parallel loop over the rows. */
+int64_t matrix_rows_per_chunk(const cqr_matrix *A);
+
+/* Calls the user's function outside the thread scope. */
+int call_product(cqr_product product, const double *x, double *y, void *context);
+
 /* y = A x */
 error_code matrix_product(const cqr_matrix *A, const double *x, double *y, error_record *error);
 

@@ -6,7 +6,9 @@
 #include <math.h>
 
 #include "cqr/problem/mass_matrix.h"
+#include "kernels/base/dense.h"
 #include "kernels/base/random.h"
+#include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
 enum { LEAST_UNFACTORED_ORDER = 4097 }; /* smaller problems may need all their eigenvectors */
@@ -44,10 +46,13 @@ static error_code factor_dense(arena *owner, pencil *pair, error_record *error)
 {
     const int64_t n = pair->W->n;
     TRY(matrix_copy_entries(owner, pair->W, &pair->dense_root, error));
-    const int failed_at =
-        LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', (int)n, pair->dense_root, (int)n);
-    if (failed_at != 0)
-        return refuse_weight(failed_at, error);
+    if (!host_cholesky(n, pair->dense_root, n)) { /* LAPACK tells where it fails */
+        TRY(matrix_copy_entries(owner, pair->W, &pair->dense_root, error));
+        const int failed_at =
+            LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', (int)n, pair->dense_root, (int)n);
+        if (failed_at != 0)
+            return refuse_weight(failed_at, error);
+    }
     for (int64_t i = 0; i < n; i++)
         if (pair->dense_root[i * (n + 1)] <=
             sqrt(SINGULAR_PIVOT * matrix_diagonal_entry(pair->W, i)))
@@ -189,7 +194,11 @@ error_code pencil_product(const pencil *pair, const double *x, double *y, error_
 static int standard_product(const double *x, double *y, void *context)
 {
     error_record cause = {0};
-    return pencil_product(context, x, y, &cause) != OK;
+    thread_scope scope; /* this is called as a user's function would be */
+    threads_enter(&scope, 1);
+    const error_code code = pencil_product(context, x, y, &cause);
+    threads_leave(&scope);
+    return code != OK;
 }
 
 static error_code form_dense(arena *owner, const pencil *pair, cqr_matrix **standard,

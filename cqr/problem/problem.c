@@ -96,7 +96,10 @@ error_code problem_create(const cqr_matrix *H, const cqr_matrix *W, const double
     *problem = NULL;
     REQUIRE(H, error);
     cqr_problem *created = handle_create(sizeof *created, error);
+    thread_scope scope;
+    threads_enter(&scope, 0);
     const error_code code = created ? fill(created, H, W, g, regularizer, error) : ERROR_MEMORY;
+    threads_leave(&scope);
     if (code == OK)
         *problem = created;
     else
@@ -121,7 +124,11 @@ cqr_code cqr_problem_create(const cqr_matrix *H, const cqr_matrix *W, const doub
 cqr_code cqr_problem_set_gradient(cqr_problem *problem, const double *g, cqr_error *error)
 {
     error_record cause = {0};
-    return publish(problem_set_gradient(problem, g, &cause), &cause, error);
+    thread_scope scope;
+    threads_enter(&scope, 0);
+    const error_code code = problem_set_gradient(problem, g, &cause);
+    threads_leave(&scope);
+    return publish(code, &cause, error);
 }
 
 cqr_code cqr_problem_set_regularization(cqr_problem *problem, double beta, double sigma,

@@ -2,6 +2,7 @@
 #include "cqr/problem/matrix.h"
 
 #include <math.h>
+#include <stdatomic.h>
 
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
@@ -28,16 +29,32 @@ static error_code check_pair(const cqr_matrix *A, int64_t i, int64_t j, double e
                 mirror);
 }
 
-static bool dense_is_symmetric(int64_t n, const double *A)
+typedef struct {
+    const cqr_matrix *A;
+    double *merged;
+    int flags;
+    atomic_bool differs;
+} symmetry_job;
+
+static int64_t whole_tiles(const cqr_matrix *A)
 {
+    return (matrix_rows_per_chunk(A) + TILE - 1) / TILE * TILE;
+}
+
+static void compare_dense_rows(void *context, int64_t begin, int64_t end)
+{
+    symmetry_job *job = context;
+    const int64_t n = job->A->n;
+    const double *A = job->A->dense;
     int differences = 0;
-#pragma omp parallel for schedule(static, 1) reduction(| : differences) if (n >= THREADED_ORDER)
-    for (int64_t top = 0; top < n; top += TILE)
-        for (int64_t left = 0; left <= top; left += TILE)
+    for (int64_t top = begin; top < end && !differences; top += TILE)
+        for (int64_t left = top; left < n; left += TILE)
             for (int64_t i = top; i < min_index(top + TILE, n); i++)
-                for (int64_t j = left, end = min_index(left + TILE, i); j < end; j++)
+                for (int64_t j = max_index(left, i + 1), last = min_index(left + TILE, n); j < last;
+                     j++)
                     differences |= A[i * n + j] != A[j * n + i];
-    return differences == 0;
+    if (differences)
+        job->differs = true;
 }
 
 static error_code check_dense(const cqr_matrix *A, error_record *error)
@@ -50,19 +67,26 @@ static error_code check_dense(const cqr_matrix *A, error_record *error)
     return OK;
 }
 
-static error_code merge_dense(cqr_matrix *A, int flags, error_record *error)
+static void merge_columns(void *context, int64_t begin, int64_t end)
 {
-    const int64_t n = A->n;
-    const double *given = A->dense;
-    double *merged = flags & CQR_IN_PLACE ? (double *)given : NEW(&A->memory, double, n *n);
-    TRY(arena_check(&A->memory, error));
-#pragma omp parallel for schedule(static, 1) if (n >= THREADED_ORDER)
-    for (int64_t left = 0; left < n; left += TILE)
+    const symmetry_job *job = context;
+    const int64_t n = job->A->n;
+    const double *given = job->A->dense;
+    for (int64_t left = begin; left < end; left += TILE)
         for (int64_t i = left; i < n; i++)
             for (int64_t j = left; j < min_index(left + TILE, i + 1); j++)
-                merged[i * n + j] = merged[j * n + i] =
-                    merge(given[i * n + j], given[j * n + i], flags);
-    A->dense = merged;
+                job->merged[i * n + j] = job->merged[j * n + i] =
+                    merge(given[i * n + j], given[j * n + i], job->flags);
+}
+
+static error_code merge_dense(cqr_matrix *A, int flags, error_record *error)
+{
+    symmetry_job job = {
+        A, flags & CQR_IN_PLACE ? (double *)A->dense : NEW(&A->memory, double, (A->n * A->n)),
+        flags};
+    TRY(arena_check(&A->memory, error));
+    parallel_for(A->n, whole_tiles(A), merge_columns, &job);
+    A->dense = job.merged;
     return OK;
 }
 
@@ -72,14 +96,16 @@ static double sparse_entry(const csr_matrix *A, int64_t i, int64_t j)
     return at < 0 ? 0 : A->value[at];
 }
 
-static bool sparse_is_symmetric(const csr_matrix *A)
+static void compare_sparse_rows(void *context, int64_t begin, int64_t end)
 {
+    symmetry_job *job = context;
+    const csr_matrix *A = &job->A->sparse;
     int differences = 0;
-#pragma omp parallel for reduction(| : differences) if (csr_entries(A) > 100000)
-    for (int64_t i = 0; i < A->rows; i++)
+    for (int64_t i = begin; i < end; i++)
         for (int64_t k = A->start[i]; k < A->start[i + 1]; k++)
             differences |= A->value[k] != sparse_entry(A, A->column[k], i);
-    return differences == 0;
+    if (differences)
+        job->differs = true;
 }
 
 static error_code check_sparse(const cqr_matrix *matrix, error_record *error)
@@ -118,7 +144,10 @@ static error_code merge_sparse(arena *scratch, cqr_matrix *matrix, int flags, er
 error_code matrix_make_symmetric(cqr_matrix *matrix, int flags, error_record *error)
 {
     const bool dense = matrix->kind == MATRIX_DENSE;
-    if (dense ? dense_is_symmetric(matrix->n, matrix->dense) : sparse_is_symmetric(&matrix->sparse))
+    symmetry_job job = {.A = matrix};
+    parallel_for(matrix->n, whole_tiles(matrix), dense ? compare_dense_rows : compare_sparse_rows,
+                 &job);
+    if (!job.differs)
         return matrix_measure(matrix, error);
     if ((flags & ~CQR_IN_PLACE) == 0) {
         TRY(matrix_measure(matrix, error));

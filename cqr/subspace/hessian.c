@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "cqr/spectral/model.h"
+#include "kernels/base/threads.h"
 
 double hessian_bytes(const pencil *pair, bool dense, backend *device)
 {
@@ -88,9 +89,9 @@ bool hessian_factor(hessian *H, double lambda_min_bound)
     device->op->combine_lower(device, 1, H->dense, 0, -lambda_min_bound, H->factor);
     const bool definite = device->op->factor(device, H->cholesky, H->factor);
     H->factored_bound = definite ? lambda_min_bound : NAN;
-    if (!definite)
+    if (!definite && !work_should_stop(0))
         H->refuted = fmin(H->refuted, lambda_min_bound);
-    else if (lambda_min_bound > H->proof.lambda_min_bound)
+    else if (definite && lambda_min_bound > H->proof.lambda_min_bound)
         H->proof = (lambda_min_proof){lambda_min_bound, BY_FACTORIZATION, 0};
     return definite;
 }

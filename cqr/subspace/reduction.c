@@ -8,6 +8,7 @@
 #include "cqr/context/device_choice.h"
 #include "cqr/subspace/cost_model.h"
 #include "cqr/subspace/noise.h"
+#include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
 enum { PROOF_ATTEMPTS = 8 };
@@ -75,10 +76,11 @@ static void prove_leftmost(reduction *reduced, double resolution)
 {
     hessian *H = &reduced->H;
     const double margin = fmax(resolution / 8, 0x1p-1000);
-    const bool settled = H->has_factored || H->proof.kind == BY_FACTORIZATION ||
+    const bool settled = H->proof.kind == BY_FACTORIZATION ||
                          H->proof.lambda_min_bound >= reduced->eigenvalues[0] - 2 * margin;
     for (int attempt = 0; attempt < PROOF_ATTEMPTS && !settled; attempt++)
-        if (hessian_factor(H, reduced->eigenvalues[0] - ldexp(margin, attempt)))
+        if (hessian_factor(H, reduced->eigenvalues[0] - ldexp(margin, attempt)) ||
+            work_should_stop(0))
             return;
 }
 

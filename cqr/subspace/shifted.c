@@ -11,9 +11,12 @@
  */
 #include "cqr/subspace/shifted.h"
 
+#include "kernels/base/dense.h"
+#include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
 static const double MARGIN = 4;
+static const double SPARSE_FLOPS_A_SECOND = 3e10; /* of one fast core */
 
 error_code shifted_create(hessian *H, shifted_matrix *A, error_record *error)
 {
@@ -97,7 +100,12 @@ static bool factor_dense(shifted_matrix *A, double shift)
 
 bool shifted_factor(shifted_matrix *A, double shift)
 {
-    bool definite = !shifted_failed(A) && set_margin(A, shift);
+    /* CHOLMOD cannot be stopped, so a factorization that would end too late is declined. */
+    const double seconds =
+        A->dense_factor || shifted_failed(A)
+            ? 0
+            : sparse_cholesky_cost(A->H->sparse_factor).flops / SPARSE_FLOPS_A_SECOND;
+    bool definite = !shifted_failed(A) && !work_should_stop(seconds) && set_margin(A, shift);
     if (!definite)
         return false;
     A->H->factorizations++;

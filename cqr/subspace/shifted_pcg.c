@@ -26,8 +26,8 @@ static double precondition(shifted_matrix *A)
     if (!pair->preconditioner)
         for (int64_t i = 0; i < n; i++)
             A->image[i] = A->jacobi[i] * A->residual[i];
-    else if (!shifted_failed(A) &&
-             pair->preconditioner(A->residual, A->image, pair->preconditioner_context) != 0)
+    else if (!shifted_failed(A) && call_product(pair->preconditioner, A->residual, A->image,
+                                                pair->preconditioner_context) != 0)
         error_set(&A->error, ERROR_CALLBACK, "the preconditioner reported failure");
     const double form = host_dot(n, A->residual, A->image);
     if (pair->preconditioner && !isfinite(form))

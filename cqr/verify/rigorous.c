@@ -21,7 +21,9 @@
 #include <string.h>
 
 #include "cqr/verify/fill.h"
+#include "kernels/base/dense.h"
 #include "kernels/base/random.h"
+#include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
 enum { REFINEMENTS = 8, POWER_STEPS = 8 };
@@ -128,18 +130,30 @@ enclosure verifier_value(verifier *self, const double *s, long double *magnitude
                        linear.error + quadratic.error + 2 * slope * square.error};
 }
 
-/* The bound on the quadratic part at self->point. Leaves the residual. */
-static enclosure quadratic_bound(verifier *self, double lambda)
+typedef struct {
+    const verifier *self;
+    double lambda;
+} residual_job;
+
+static void enclose_residual(void *context, int64_t begin, int64_t end)
 {
-    const double *s = self->point;
-#pragma omp parallel for if (self->n > 256)
-    for (int64_t i = 0; i < self->n; i++) {
+    const verifier *self = ((const residual_job *)context)->self;
+    const double lambda = ((const residual_job *)context)->lambda, *s = self->point;
+    for (int64_t i = begin; i < end; i++) {
         const enclosure Hs = row_times(row_of(self->H, i), s),
                         Ws = row_times(row_of(self->W, i), s);
         self->residual[i] =
             (enclosure){Hs.value + lambda * Ws.value + self->g[i],
                         Hs.error + fabs(lambda) * Ws.error + sum_error(0, fabs(self->g[i]))};
     }
+}
+
+/* The bound on the quadratic part at self->point. Leaves the residual. */
+static enclosure quadratic_bound(verifier *self, double lambda)
+{
+    const double *s = self->point;
+    residual_job job = {self, lambda};
+    parallel_for(self->n, matrix_rows_per_chunk(self->H), enclose_residual, &job);
     long double sum = 0, magnitude = 0, error = 0, correction = 0;
     for (int64_t i = 0; i < self->n; i++) {
         const enclosure r = self->residual[i];
@@ -319,7 +333,7 @@ static error_code factor(verifier *self, double share, double lambda, bool *defi
     }
     if (!self->dense_factor)
         return sparse_cholesky_factor(self->sparse_factor, 0, NULL, definite, error);
-    *definite = LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', (int)n, entries, (int)n) == 0;
+    *definite = host_cholesky(n, entries, n);
     for (int64_t i = 0; i < n; i++)
         *definite &= isfinite(entries[i * (n + 1)]) != 0;
     return OK;

@@ -171,7 +171,9 @@ static error_code verify(const cqr_problem *problem, const char *text, const cqr
         return FAIL(error, ERROR_INPUT,
                     "a certificate can be checked only against the entries of H");
     json_error_t cause;
+    const locale_t callers = c_locale_enter();
     json_t *root = json_loads(text, JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES, &cause);
+    c_locale_leave(callers);
     if (!root)
         return FAIL(error, ERROR_INPUT, "line %d, column %d: %s", cause.line, cause.column,
                     cause.text);
@@ -201,8 +203,9 @@ cqr_code cqr_verify(const cqr_problem *problem, const char *text, const cqr_opti
 {
     error_record cause = {0};
     options = options_or_defaults(options);
-    const int threads = limit_threads((int)options->threads);
+    thread_scope scope;
+    threads_enter(&scope, options->threads);
     const error_code code = verify(problem, text, options, verdict, &cause);
-    limit_threads(threads);
+    threads_leave(&scope);
     return publish(code, &cause, error);
 }

@@ -1,7 +1,16 @@
 /* Builds, transposes and multiplies matrices in compressed sparse rows. */
 #include "kernels/base/csr.h"
 
-enum { PARALLEL_ENTRIES = 50000 };
+#include "kernels/base/threads.h"
+
+enum { CHUNK_ENTRIES = 1 << 15 };
+
+int64_t csr_rows_per_chunk(const csr_matrix *A)
+{
+    return csr_entries(A) <= 2 * (int64_t)CHUNK_ENTRIES
+               ? A->rows + 1
+               : A->rows / (csr_entries(A) / CHUNK_ENTRIES) + 1;
+}
 
 error_code csr_allocate(arena *owner, int64_t rows, int64_t cols, int64_t entries, csr_matrix *A,
                         error_record *error)
@@ -96,6 +105,13 @@ static void sum_repeats(csr_matrix *A)
     }
 }
 
+static void sort_rows(void *context, int64_t begin, int64_t end)
+{
+    const csr_matrix *A = context;
+    for (int64_t i = begin; i < end; i++)
+        sort_row(A->column + A->start[i], A->value + A->start[i], A->start[i + 1] - A->start[i]);
+}
+
 error_code csr_from_triplets(arena *owner, int64_t rows, int64_t cols, triplets entries,
                              bool mirror, csr_matrix *A, error_record *error)
 {
@@ -111,9 +127,7 @@ error_code csr_from_triplets(arena *owner, int64_t rows, int64_t cols, triplets 
         if (mirror && entries.row[k] != entries.column[k])
             append(A, entries.column[k], entries.row[k], entries.value[k]);
     }
-#pragma omp parallel for if (entries.count > PARALLEL_ENTRIES)
-    for (int64_t i = 0; i < rows; i++)
-        sort_row(A->column + A->start[i], A->value + A->start[i], A->start[i + 1] - A->start[i]);
+    parallel_for(rows, csr_rows_per_chunk(A), sort_rows, A);
     sum_repeats(A);
     return OK;
 }
@@ -139,17 +153,24 @@ static inline double row_product(const csr_matrix *A, int64_t row, const double 
     return sum;
 }
 
-void csr_product(const csr_matrix *A, const double *x, double *y)
+typedef struct {
+    const csr_matrix *A;
+    const double *x;
+    double *y;
+} product_job;
+
+static void multiply_rows(void *context, int64_t begin, int64_t end)
 {
-    /* Even an inactive parallel region costs more than a tiny product. */
-    if (csr_entries(A) <= PARALLEL_ENTRIES) {
-        for (int64_t i = 0; i < A->rows; i++)
-            y[i] = row_product(A, i, x);
-        return;
-    }
-#pragma omp parallel for schedule(static, 2048)
-    for (int64_t i = 0; i < A->rows; i++)
-        y[i] = row_product(A, i, x);
+    const product_job job = *(const product_job *)context;
+    for (int64_t i = begin; i < end; i++)
+        job.y[i] = row_product(job.A, i, job.x);
+}
+
+void csr_product(const csr_matrix *A, const double *x,
+                 double *y) // NOLINT(readability-non-const-parameter): the job writes to y
+{
+    product_job job = {A, x, y};
+    parallel_for(A->rows, csr_rows_per_chunk(A), multiply_rows, &job);
 }
 
 void csr_expand(const csr_matrix *A, double *dense)

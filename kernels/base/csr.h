@@ -24,6 +24,9 @@ static inline int64_t csr_entries(const csr_matrix *A)
     return A->start[A->rows];
 }
 
+/* The grain of a parallel loop over the rows. */
+int64_t csr_rows_per_chunk(const csr_matrix *A);
+
 error_code csr_allocate(arena *owner, int64_t rows, int64_t cols, int64_t entries, csr_matrix *A,
                         error_record *error);
 

@@ -9,6 +9,7 @@ typedef enum {
     ERROR_DEVICE,    /* the device is missing, too small, or has failed */
     ERROR_NUMERICAL, /* a library routine did not converge, or the answer overflows */
     ERROR_CALLBACK,  /* a function of the caller's reported failure */
+    ERROR_STOPPED,   /* a long operation was given up; the library's callers never see this */
 } error_code;
 
 enum { ERROR_MESSAGE_SIZE = 512 };

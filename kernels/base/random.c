@@ -3,6 +3,8 @@
 
 #include <math.h>
 
+#include "kernels/base/threads.h"
+
 static const uint64_t SPLITMIX_INCREMENT = 0x9E3779B97F4A7C15U;
 
 double random_uniform(random_stream *stream)
@@ -14,18 +16,30 @@ double random_uniform(random_stream *stream)
     return ((double)(bits >> 12) + 0.5) * 0x1p-52;
 }
 
-/* Box-Muller. SplitMix64 can jump ahead, so the values do not depend on the number of threads. */
-void random_normals(random_stream *stream, int64_t count, double *values)
+typedef struct {
+    uint64_t start;
+    double *values;
+} normals_job;
+
+/* Box-Muller. SplitMix64 can jump ahead, so a chunk can start anywhere. */
+static void fill_normals(void *context, int64_t begin, int64_t end)
 {
-    const uint64_t start = stream->state;
-#pragma omp parallel for if (count > 4096)
-    for (int64_t i = 0; i < count; i += 2) {
-        random_stream pair = {start + (uint64_t)i * SPLITMIX_INCREMENT};
-        const double length = sqrt(-2 * log(random_uniform(&pair)));
-        const double angle = 2 * M_PI * random_uniform(&pair);
-        values[i] = length * cos(angle);
-        if (i + 1 < count)
-            values[i + 1] = length * sin(angle);
+    const normals_job *job = context;
+    random_stream stream = {job->start + (uint64_t)begin * SPLITMIX_INCREMENT};
+    for (int64_t i = begin; i < end; i += 2) {
+        const double length = sqrt(-2 * log(random_uniform(&stream)));
+        const double angle = 2 * M_PI * random_uniform(&stream);
+        job->values[i] = length * cos(angle);
+        if (i + 1 < end)
+            job->values[i + 1] = length * sin(angle);
     }
-    stream->state = start + (uint64_t)(count + count % 2) * SPLITMIX_INCREMENT;
+}
+
+void random_normals(
+    random_stream *stream, int64_t count,
+    double *values) // NOLINT(readability-non-const-parameter): the job writes to them
+{
+    normals_job job = {stream->state, values};
+    parallel_for(count, 1 << 13, fill_normals, &job);
+    stream->state += (uint64_t)(count + count % 2) * SPLITMIX_INCREMENT;
 }

@@ -1,9 +1,50 @@
-/* The clock, and the number of threads. */
+/* Work sharing that does not lose on a busy machine.
+ *
+ * There are no barriers. The caller publishes a count of chunks and works through them itself, and
+ * helpers take what they can. It waits only for chunks that a helper has begun, so a helper that
+ * gets no core costs nothing. One that loses its core in the middle of a chunk does delay the
+ * caller, and loops then stay serial for a multiple of that delay. Waiting threads spin briefly,
+ * and then sleep.
+ *
+ * OpenMP starts no thread here. Its settings are per thread, and OpenBLAS reads its number of
+ * threads from them, so setting that to 1 keeps BLAS serial without touching the rest of the
+ * process. */
 #include "kernels/base/threads.h"
 
-#include <cblas.h>
+#include <linux/futex.h>
 #include <omp.h>
+#include <pthread.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/syscall.h>
 #include <time.h>
+#include <unistd.h>
+
+static const double SPIN_SECONDS = 2e-4;
+/* A wait that exceeds twice a chunk's time by this much means that a helper has lost its core. */
+static const double STALL_SECONDS = 3e-4;
+static const double SERIAL_PER_STALL = 10, MOST_SERIAL_SECONDS = 0.1;
+
+typedef struct thread_team {
+    range_task task;
+    void *context;
+    int64_t count, grain;
+    int chunks, helpers, most_helpers;
+    /* Whoever takes a chunk off `unclaimed` may read the fields above, until it has counted the
+     * chunk off `unfinished`. A negative `unclaimed` ends the helpers. */
+    _Alignas(64) atomic_int unclaimed;
+    atomic_int sleepers;
+    _Alignas(64) atomic_int unfinished;
+    atomic_int caller_sleeps, references;
+} thread_team;
+
+// NOLINTBEGIN(*-avoid-non-const-global-variables): each thread has its own
+static _Thread_local thread_scope *current;
+static _Thread_local double serial_until;
+// NOLINTEND(*-avoid-non-const-global-variables)
 
 double clock_seconds(void)
 {
@@ -12,14 +53,218 @@ double clock_seconds(void)
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
-int limit_threads(int threads)
+/* Returns once the word may differ from `value`. Yielding lets a thread on the same core run. */
+static void wait_while(atomic_int *word, int value, atomic_int *sleepers)
 {
-    const int previous = omp_get_max_threads();
-    if (threads > 0 && threads != previous) {
-        omp_set_num_threads(threads);
-        /* The OpenMP build of OpenBLAS follows by itself; the pthreads build has to be told. */
-        if (openblas_get_parallel() == OPENBLAS_THREAD)
-            openblas_set_num_threads(threads);
+    const double until = clock_seconds() + SPIN_SECONDS;
+    while (atomic_load(word) == value && clock_seconds() < until)
+        sched_yield();
+    atomic_fetch_add(sleepers, 1);
+    if (atomic_load(word) == value)
+        syscall(SYS_futex, word, FUTEX_WAIT_PRIVATE, value, NULL, NULL, 0);
+    atomic_fetch_sub(sleepers, 1);
+}
+
+static void wake(atomic_int *word, const atomic_int *sleepers, int count)
+{
+    if (atomic_load(sleepers) > 0)
+        syscall(SYS_futex, word, FUTEX_WAKE_PRIVATE, count, NULL, NULL, 0);
+}
+
+static void run_chunk(range_task task, void *context, int64_t count, int64_t grain, int64_t chunk)
+{
+    task(context, chunk * grain, count - chunk * grain < grain ? count : (chunk + 1) * grain);
+}
+
+/* Returns the number of chunks that it has run. */
+static int take_chunks(thread_team *team)
+{
+    int taken = 0;
+    for (int left = atomic_load(&team->unclaimed); left > 0;) {
+        if (!atomic_compare_exchange_weak(&team->unclaimed, &left, left - 1))
+            continue;
+        run_chunk(team->task, team->context, team->count, team->grain, team->chunks - left);
+        if (atomic_fetch_sub(&team->unfinished, 1) == 1)
+            wake(&team->unfinished, &team->caller_sleeps, 1);
+        taken++;
+        left = atomic_load(&team->unclaimed);
     }
-    return previous;
+    return taken;
+}
+
+static void release_team(thread_team *team)
+{
+    if (atomic_fetch_sub(&team->references, 1) == 1)
+        free(team);
+}
+
+static void *help(void *resource)
+{
+    thread_team *team = resource;
+    thread_scope scope;
+    threads_enter(&scope, 1);
+    for (take_chunks(team); atomic_load(&team->unclaimed) >= 0; take_chunks(team))
+        wait_while(&team->unclaimed, 0, &team->sleepers);
+    threads_leave(&scope);
+    release_team(team);
+    return NULL;
+}
+
+/* The cores that this thread may run on, or fewer if its container has a quota. */
+static int usable_cores(void)
+{
+    cpu_set_t allowed;
+    int cores =
+        sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : CPU_SETSIZE;
+    char line[64], *rest = NULL;
+    FILE *file = fopen("/sys/fs/cgroup/cpu.max", "re");
+    if (!file)
+        return cores;
+    const long quota = fgets(line, sizeof line, file) ? strtol(line, &rest, 10) : 0;
+    const long period = quota > 0 ? strtol(rest, NULL, 10) : 0;
+    fclose(file);
+    return period > 0 && quota / period < cores ? (int)((quota + period - 1) / period) : cores;
+}
+
+/* Helpers are detached, so that the end of a call never waits for one. They take no signals. */
+static void add_helper(thread_team *team)
+{
+    sigset_t all, callers;
+    pthread_t helper;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &callers);
+    atomic_fetch_add(&team->references, 1);
+    if (pthread_create(&helper, NULL, help, team) == 0) {
+        pthread_detach(helper);
+        team->helpers++;
+    } else {
+        atomic_fetch_sub(&team->references, 1);
+        team->most_helpers = team->helpers;
+    }
+    pthread_sigmask(SIG_SETMASK, &callers, NULL);
+}
+
+static thread_team *team_of(thread_scope *scope)
+{
+    if (scope->team)
+        return scope->team;
+    scope->team = aligned_alloc(_Alignof(thread_team), sizeof(thread_team));
+    const int cores = usable_cores();
+    if (scope->team)
+        *scope->team = (thread_team){
+            .most_helpers = (scope->threads < cores ? scope->threads : cores) - 1, .references = 1};
+    return scope->team;
+}
+
+static void share(thread_team *team)
+{
+    atomic_store(&team->unfinished, team->chunks - 1);
+    atomic_store(&team->unclaimed, team->chunks - 1);
+    wake(&team->unclaimed, &team->sleepers, team->chunks - 1);
+    while (team->helpers < team->most_helpers && team->helpers < team->chunks - 1)
+        add_helper(team);
+    const double started = clock_seconds();
+    run_chunk(team->task, team->context, team->count, team->grain, 0);
+    const int own = 1 + take_chunks(team);
+    const double worked = clock_seconds();
+    for (int left = 0; (left = atomic_load(&team->unfinished)) > 0;)
+        wait_while(&team->unfinished, left, &team->caller_sleeps);
+    const double now = clock_seconds(), stall = now - worked - 2 * (worked - started) / own;
+    if (stall > STALL_SECONDS && stall > (worked - started) / 2)
+        serial_until =
+            now + (SERIAL_PER_STALL * stall < MOST_SERIAL_SECONDS ? SERIAL_PER_STALL * stall
+                                                                  : MOST_SERIAL_SECONDS);
+}
+
+void parallel_for(int64_t count, int64_t grain, range_task task, void *context)
+{
+    if (count <= grain) {
+        if (count > 0)
+            task(context, 0, count);
+        return;
+    }
+    thread_scope own, *scope = current;
+    if (!scope)
+        threads_enter(scope = &own, 0);
+    const int64_t chunks = (count + grain - 1) / grain;
+    const bool nested = scope->in_loop;
+    /* A loop with a chunk for each thread balances its own work, and may run for long. */
+    const bool shared = !nested && scope->threads > 1 && chunks <= INT32_MAX &&
+                        (chunks <= scope->threads || clock_seconds() >= serial_until);
+    thread_team *team = shared ? team_of(scope) : NULL;
+    scope->in_loop = true;
+    if (team && team->most_helpers > 0) {
+        team->task = task;
+        team->context = context;
+        team->count = count;
+        team->grain = grain;
+        team->chunks = (int)chunks;
+        share(team);
+    } else {
+        for (int64_t chunk = 0; chunk < chunks; chunk++)
+            run_chunk(task, context, count, grain, chunk);
+    }
+    scope->in_loop = nested;
+    if (scope == &own)
+        threads_leave(&own);
+}
+
+int thread_count(void)
+{
+    if (current)
+        return current->in_loop ? 1 : current->threads;
+    const int wanted = omp_get_max_threads(), limit = omp_get_thread_limit();
+    return omp_in_parallel() ? 1 : wanted < limit ? wanted : limit;
+}
+
+void threads_enter(thread_scope *scope, int64_t threads)
+{
+    *scope = (thread_scope){.outer = current,
+                            .threads = threads > 0 ? (int)threads : thread_count(),
+                            .callers_openmp_threads = omp_get_max_threads()};
+    threads_resume(scope);
+}
+
+void threads_leave(thread_scope *scope)
+{
+    if (scope->team) {
+        atomic_store(&scope->team->unclaimed, -1);
+        wake(&scope->team->unclaimed, &scope->team->sleepers, INT32_MAX);
+        release_team(scope->team);
+    }
+    free(scope->scratch);
+    omp_set_num_threads(scope->callers_openmp_threads);
+    current = scope->outer;
+}
+
+thread_scope *threads_suspend(void)
+{
+    thread_scope *scope = current;
+    for (const thread_scope *open = scope; open; open = open->outer)
+        omp_set_num_threads(open->callers_openmp_threads);
+    current = NULL;
+    return scope;
+}
+
+void threads_resume(thread_scope *scope)
+{
+    if (scope)
+        omp_set_num_threads(1);
+    current = scope;
+}
+
+bool work_should_stop(double seconds)
+{
+    return current && !current->in_loop && current->should_stop &&
+           current->should_stop(current->stop_context, seconds);
+}
+
+double *scope_scratch(int64_t count)
+{
+    if (current && current->scratch_size < count) {
+        free(current->scratch);
+        current->scratch = malloc(sizeof(double) * (size_t)count);
+        current->scratch_size = current->scratch ? count : 0;
+    }
+    return current ? current->scratch : NULL;
 }

@@ -1,22 +1,55 @@
-/* The clock, and the number of threads. */
+/* The clock, and parallel loops.
+ *
+ * A call into the library opens a thread scope. Inside it, BLAS runs on one thread, and parallel
+ * work goes through parallel_for(), whose helper threads belong to the scope and end with it. So no
+ * state is shared between calls, and none survives into a forked child. The chunks of a loop do not
+ * depend on the number of threads, and so neither do the results. */
 #ifndef KERNELS_BASE_THREADS_H
 #define KERNELS_BASE_THREADS_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 double clock_seconds(void);
 
-/* Sets the calling thread's limit for OpenMP and BLAS (0 keeps it) and returns the old one. */
-int limit_threads(int threads);
+/* Returns whether work that needs this many more seconds should be given up. */
+typedef bool (*stop_test)(void *context, double seconds);
 
-/* Below this order, threads slow OpenBLAS down, and it does not hold them back by itself. */
-enum { THREADED_ORDER = 320 };
+typedef struct thread_scope {
+    struct thread_scope *outer;
+    struct thread_team *team; /* NULL until a loop needs helpers */
+    int threads;
+    int callers_openmp_threads;
+    bool in_loop;
+    stop_test should_stop; /* or NULL */
+    void *stop_context;
+    double *scratch;
+    int64_t scratch_size;
+} thread_scope;
 
-/* limit_threads() for dense work of the given order. */
-static inline int limit_threads_for_order(int64_t order)
-{
-    return limit_threads(order < THREADED_ORDER ? 1 : 0);
-}
+/* With threads = 0, it takes the enclosing scope's number, or else OpenMP's. */
+void threads_enter(thread_scope *scope, int64_t threads);
+void threads_leave(thread_scope *scope);
+
+/* Around a call to the user's code, which then sees OpenMP as it left it. */
+thread_scope *threads_suspend(void);
+void threads_resume(thread_scope *scope);
+
+/* The most threads that a loop would use here. */
+int thread_count(void);
+
+/* Asks the scope's stop test, if it has one. Long operations do so between their pieces. */
+bool work_should_stop(double seconds);
+
+/* At least this many doubles, valid until the next call. NULL if there is no scope or no memory. */
+double *scope_scratch(int64_t count);
+
+typedef void (*range_task)(void *context, int64_t begin, int64_t end);
+
+/* Runs the task on each chunk [k grain, (k + 1) grain) of [0, count). The calling thread takes the
+ * first chunk. A chunk should take at least some tens of microseconds. Loops inside it are serial.
+ */
+void parallel_for(int64_t count, int64_t grain, range_task task, void *context);
 
 #endif

@@ -1,8 +1,7 @@
-/* Calls to BLAS and LAPACK on host memory, guarded against overflow and NaN. */
+/* Calls to BLAS on host memory, guarded against overflow and NaN. */
 #include "kernels/base/vector.h"
 
 #include <cblas.h>
-#include <lapacke.h>
 #include <math.h>
 #include <string.h>
 
@@ -28,47 +27,49 @@ int64_t first_not_finite(int64_t count, const double *values)
     return -1;
 }
 
+enum { MOST_PARTIAL_SUMS = 256 };
+
+typedef struct {
+    double a;
+    const double *x, *y;
+    double *out;
+    int64_t grain;
+} vector_job;
+
+static void dot_chunk(void *context, int64_t begin, int64_t end)
+{
+    const vector_job *job = context;
+    job->out[begin / job->grain] =
+        cblas_ddot((int)(end - begin), job->x + begin, 1, job->y + begin, 1);
+}
+
 double host_dot(int64_t count, const double *x, const double *y)
 {
-    const int64_t chunk = INT32_MAX; /* BLAS counts in 32 bits */
-    double sum = 0;
-    for (int64_t first = 0; first < count; first += chunk)
-        sum += cblas_ddot((int)min_index(chunk, count - first), x + first, 1, y + first, 1);
+    if (count <= 2 * (int64_t)VECTOR_CHUNK)
+        return cblas_ddot((int)count, x, 1, y, 1);
+    double sums[MOST_PARTIAL_SUMS], sum = 0;
+    vector_job job = {0, x, y, sums, max_index(VECTOR_CHUNK, count / MOST_PARTIAL_SUMS + 1)};
+    parallel_for(count, job.grain, dot_chunk, &job);
+    for (int64_t k = 0; k * job.grain < count; k++)
+        sum += sums[k];
     return sum;
 }
 
-void host_add_multiple(int64_t count, double a, const double *x, double *y)
+static void add_chunk(void *context, int64_t begin, int64_t end)
 {
-    if (a != 0)
-        cblas_daxpy((int)count, a, x, 1, y, 1);
+    const vector_job *job = context;
+    cblas_daxpy((int)(end - begin), job->a, job->x + begin, 1, job->out + begin, 1);
+}
+
+void host_add_multiple(int64_t count, double a, const double *x,
+                       double *y) // NOLINT(readability-non-const-parameter): the job writes to y
+{
+    vector_job job = {.a = a, .x = x, .out = y};
+    parallel_for(a != 0 ? count : 0, VECTOR_CHUNK, add_chunk, &job);
 }
 
 double host_norm(int64_t count, const double *x)
 {
     const double squares = host_dot(count, x, x);
     return squares > 1e-280 && squares < 1e280 ? sqrt(squares) : cblas_dnrm2((int)count, x, 1);
-}
-
-void host_symmetric_product(int64_t order, const double *A, int64_t stride, const double *x,
-                            double *y)
-{
-    zero_doubles(order, y);
-    const int threads = limit_threads_for_order(order);
-    cblas_dsymv(CblasColMajor, CblasLower, (int)order, 1, A, (int)stride, x, 1, 1, y, 1);
-    limit_threads(threads);
-}
-
-bool host_cholesky(int64_t order, double *A, int64_t stride)
-{
-    /* OpenBLAS lets a NaN pivot pass. It would have spread to the last one. */
-    return LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', (int)order, A, (int)stride) == 0 &&
-           isfinite(A[(order - 1) * (stride + 1)]);
-}
-
-void host_cholesky_solve(int64_t order, const double *L, int64_t stride, double *x)
-{
-    cblas_dtrsv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, (int)order, L, (int)stride,
-                x, 1);
-    cblas_dtrsv(CblasColMajor, CblasLower, CblasTrans, CblasNonUnit, (int)order, L, (int)stride, x,
-                1);
 }

@@ -1,9 +1,19 @@
-/* Dense vectors and matrices in host memory. */
+/* Dense vectors in host memory. */
 #ifndef KERNELS_BASE_VECTOR_H
 #define KERNELS_BASE_VECTOR_H
 
 #include <stdbool.h>
 #include <stdint.h>
+
+/* Compiles a function for several instruction sets; the loader picks one. */
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(__clang__) && !defined(__SANITIZE_THREAD__)
+#define VECTORIZED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+#else
+#define VECTORIZED
+#endif
+
+/* The elements in one chunk of a parallel loop over vectors. */
+enum { VECTOR_CHUNK = 1 << 15 };
 
 static inline int64_t min_index(int64_t a, int64_t b)
 {
@@ -28,15 +38,5 @@ void host_add_multiple(int64_t count, double a, const double *x, double *y);
 
 /* The Euclidean norm, free of overflow and underflow. */
 double host_norm(int64_t count, const double *x);
-
-/* y = A x, from the lower triangle of a column-major matrix. */
-void host_symmetric_product(int64_t order, const double *A, int64_t stride, const double *x,
-                            double *y);
-
-/* Replaces the lower triangle by its Cholesky factor. False if the matrix is not definite. */
-bool host_cholesky(int64_t order, double *A, int64_t stride);
-
-/* x = (L L')^-1 x */
-void host_cholesky_solve(int64_t order, const double *L, int64_t stride, double *x);
 
 #endif

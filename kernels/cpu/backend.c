@@ -5,11 +5,15 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "kernels/base/dense.h"
+#include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 #include "kernels/sketch.h"
 
-/* Elements of a loop below which a second thread costs more than it gives. */
-enum { PARALLEL_ELEMENTS = 1 << 16, CHUNK = 1 << 13 };
+typedef struct {
+    double a, b, c;
+    view x, z, y;
+} combination;
 
 static double free_bytes(backend *self)
 {
@@ -70,19 +74,17 @@ VECTORIZED static void combine_run(int64_t count, double a, const double *x, dou
         y[i] = a * first[i] + b * second[i] + c * third[i];
 }
 
+static void combine_chunk(void *context, int64_t begin, int64_t end)
+{
+    const combination *job = context;
+    combine_run(end - begin, job->a, cpu_data(job->x) + begin, job->b, cpu_data(job->z) + begin,
+                job->c, cpu_data(job->y) + begin);
+}
+
 static void combine(backend *self, double a, view x, double b, view z, double c, view y)
 {
-    const int64_t count = y.rows * y.cols;
-    if (backend_failed(self))
-        return;
-    if (count < PARALLEL_ELEMENTS) {
-        combine_run(count, a, cpu_data(x), b, cpu_data(z), c, cpu_data(y));
-        return;
-    }
-#pragma omp parallel for
-    for (int64_t i = 0; i < count; i += CHUNK)
-        combine_run(min_index(CHUNK, count - i), a, cpu_data(x) + i, b, cpu_data(z) + i, c,
-                    cpu_data(y) + i);
+    combination job = {a, b, c, x, z, y};
+    parallel_for(backend_failed(self) ? 0 : y.rows * y.cols, VECTOR_CHUNK, combine_chunk, &job);
 }
 
 static double dot(backend *self, view x, view y)
@@ -97,12 +99,8 @@ static double norm(backend *self, view x)
 
 static void product(backend *self, bool transposed, double a, view V, view x, double c, view y)
 {
-    if (backend_failed(self))
-        return;
-    if (c == 0) /* some OpenBLAS releases multiply the old values by zero, which keeps NaN */
-        zero_doubles(y.rows, cpu_data(y));
-    cblas_dgemv(CblasColMajor, transposed ? CblasTrans : CblasNoTrans, (int)V.rows, (int)V.cols, a,
-                cpu_data(V), (int)V.stride, cpu_data(x), 1, c == 0 ? 1 : c, cpu_data(y), 1);
+    if (!backend_failed(self))
+        dense_product(transposed, a, cpu_matrix(V), cpu_data(x), c, cpu_data(y));
 }
 
 static void symmetric_product(backend *self, view A, view x, view y)
@@ -124,35 +122,31 @@ static void sparse_product(backend *self, backend_sparse *A, view x, view y)
         csr_product((const csr_matrix *)A, cpu_data(x), cpu_data(y));
 }
 
-static void combine_column(int64_t j, double a, view X, double c, double shift, view Y)
+/* The job's b is the shift of the diagonal. */
+static void combine_columns(void *context, int64_t begin, int64_t end)
 {
-    const double *x = cpu_data(view_block(X, j, j, 0, 0));
-    double *y = cpu_data(view_block(Y, j, j, 0, 0));
-    combine_run(Y.rows - j, a, x, 0, x, c, y);
-    y[0] += shift;
+    const combination *job = context;
+    for (int64_t j = begin; j < end; j++) {
+        const double *x = cpu_data(view_block(job->x, j, j, 0, 0));
+        double *y = cpu_data(view_block(job->y, j, j, 0, 0));
+        combine_run(job->y.rows - j, job->a, x, 0, x, job->c, y);
+        y[0] += job->b;
+    }
 }
 
 static void combine_lower(backend *self, double a, view X, double c, double shift, view Y)
 {
-    if (backend_failed(self))
-        return;
-    if (Y.rows * Y.rows < PARALLEL_ELEMENTS) {
-        for (int64_t j = 0; j < Y.rows; j++)
-            combine_column(j, a, X, c, shift, Y);
-        return;
-    }
-#pragma omp parallel for schedule(static, 64)
-    for (int64_t j = 0; j < Y.rows; j++)
-        combine_column(j, a, X, c, shift, Y);
+    combination job = {a, shift, c, X, X, Y};
+    parallel_for(backend_failed(self) ? 0 : Y.rows, 4 * (int64_t)VECTOR_CHUNK / (Y.rows + 1) + 1,
+                 combine_columns, &job);
 }
 
 static void rank_update(backend *self, double a, view V, double c, view Y)
 {
-    if (V.cols == 0 || c == 0)
+    if (c != 1)
         combine_lower(self, 0, Y, c, 0, Y);
-    if (V.cols > 0 && !backend_failed(self))
-        cblas_dsyrk(CblasColMajor, CblasLower, CblasNoTrans, (int)Y.rows, (int)V.cols, a,
-                    cpu_data(V), (int)V.stride, c == 0 ? 1 : c, cpu_data(Y), (int)Y.stride);
+    if (!backend_failed(self))
+        dense_symmetric_update(a, cpu_matrix(V), cpu_matrix(V), cpu_matrix(Y));
 }
 
 static void scale_columns(backend *self, view factors, view V)

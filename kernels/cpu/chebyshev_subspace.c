@@ -10,6 +10,7 @@
 #include <lapacke.h>
 #include <math.h>
 
+#include "kernels/base/dense.h"
 #include "kernels/base/random.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
@@ -28,6 +29,7 @@ enum {
 static const double MAX_GROWTH = 1e6;
 
 struct chebyshev_subspace {
+    double *product; /* of the matrix with one vector */
     int n, capacity;
     int width;    /* columns in use, by ascending Ritz value */
     double sign;  /* +1 for the top of the spectrum, -1 for the bottom */
@@ -48,6 +50,7 @@ chebyshev_subspace *chebyshev_create(arena *owner, int64_t order)
     *iteration = (chebyshev_subspace){
         .n = (int)order,
         .capacity = (int)capacity,
+        .product = NEW(owner, double, order),
         .block = NEW(owner, double, order *capacity),
         .image = NEW(owner, double, order *capacity),
         .scratch = NEW(owner, double, order *capacity),
@@ -91,14 +94,32 @@ void chebyshev_reset(chebyshev_subspace *iteration, index_range range, const dou
             column(iteration, iteration->block, column_of_index(iteration, range.first + j)));
 }
 
-static void mirror(int64_t n, double *A)
+enum { MIRROR_TILE = 32 };
+
+static void mirror_rows(void *context, int64_t begin, int64_t end)
 {
-    enum { TILE = 32 };
-#pragma omp parallel for schedule(static, 1) if (n >= THREADED_ORDER)
-    for (int64_t first = 0; first < n; first += TILE)
-        for (int64_t i = first + 1; i < n; i++)
-            for (int64_t j = first; j < min_index(first + TILE, i); j++)
-                A[j + i * n] = A[i + j * n];
+    const dense_matrix A = *(const dense_matrix *)context;
+    for (int64_t first = begin; first < end; first += MIRROR_TILE)
+        for (int64_t i = first + 1; i < A.rows; i++)
+            for (int64_t j = first; j < min_index(first + MIRROR_TILE, i); j++)
+                *dense_at(A, j, i) = *dense_at(A, i, j);
+}
+
+static void mirror(int64_t n,
+                   double *A) // NOLINT(readability-non-const-parameter): the job writes to A
+{
+    dense_matrix matrix = dense_of(A, n, n);
+    parallel_for(n, MIRROR_TILE * (1 + 4 * (int64_t)VECTOR_CHUNK / (MIRROR_TILE * n)), mirror_rows,
+                 &matrix);
+}
+
+/* y = a A x + c y */
+static void multiply_vector(const chebyshev_subspace *iteration, const double *A, double a,
+                            const double *x, double c, double *y)
+{
+    host_symmetric_product(iteration->n, A, iteration->n, x, iteration->product);
+    for (int i = 0; i < iteration->n; i++)
+        y[i] = a * iteration->product[i] + (c == 0 ? 0 : c * y[i]);
 }
 
 /* Y = a (sign A) X + c Y */
@@ -107,13 +128,13 @@ static void multiply(const chebyshev_subspace *iteration, const double *A, doubl
 {
     const int n = iteration->n;
     if (iteration->width > NARROW_BLOCK) {
-        cblas_dgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, n, iteration->width, n,
-                    a * iteration->sign, A, n, X, n, c, Y, n);
+        dense_multiply(false, false, a * iteration->sign, dense_of(A, n, n),
+                       dense_of(X, n, iteration->width), c, dense_of(Y, n, iteration->width));
         return;
     }
     for (int j = 0; j < iteration->width; j++)
-        cblas_dsymv(CblasColMajor, CblasLower, n, a * iteration->sign, A, n,
-                    column(iteration, X, j), 1, c, column(iteration, Y, j), 1);
+        multiply_vector(iteration, A, a * iteration->sign, column(iteration, X, j), c,
+                        column(iteration, Y, j));
 }
 
 /* The smallest Ritz value of a few Lanczos steps, less a margin for what they have not seen. */
@@ -126,8 +147,7 @@ static double spectrum_bottom(chebyshev_subspace *iteration, const double *A)
         vector[i] = random_uniform(&iteration->random) - 0.5;
     cblas_dscal(n, 1 / host_norm(n, vector), vector, 1);
     for (int k = 0; k < BOUND_STEPS; k++) {
-        cblas_dsymv(CblasColMajor, CblasLower, n, iteration->sign, A, n, vector, 1,
-                    k > 0 ? -off[k - 1] : 0, previous, 1);
+        multiply_vector(iteration, A, iteration->sign, vector, k > 0 ? -off[k - 1] : 0, previous);
         diagonal[k] = host_dot(n, vector, previous);
         cblas_daxpy(n, -diagonal[k], vector, 1, previous, 1);
         off[k] = host_norm(n, previous);
@@ -172,8 +192,8 @@ static bool orthonormalize(chebyshev_subspace *iteration)
 static void rotate(chebyshev_subspace *iteration, double **block)
 {
     const int n = iteration->n, k = iteration->width;
-    cblas_dgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, n, k, k, 1, *block, n, iteration->small,
-                k, 0, iteration->scratch, n);
+    dense_multiply(false, false, 1, dense_of(*block, n, k), dense_of(iteration->small, k, k), 0,
+                   dense_of(iteration->scratch, n, k));
     swap_blocks(block, &iteration->scratch);
 }
 

@@ -3,18 +3,17 @@
 #define KERNELS_CPU_CPU_H
 
 #include "kernels/backend.h"
-
-/* Compiles a function for several instruction sets; the loader picks one. */
-#if defined(__x86_64__) && defined(__GNUC__) && !defined(__clang__) && !defined(__SANITIZE_THREAD__)
-#define VECTORIZED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
-#else
-#define VECTORIZED
-#endif
+#include "kernels/base/dense.h"
 
 /* On the CPU an array handle is the address of its first element. */
 static inline double *cpu_data(view A)
 {
     return (double *)A.array + A.offset;
+}
+
+static inline dense_matrix cpu_matrix(view A)
+{
+    return (dense_matrix){cpu_data(A), A.rows, A.cols, A.stride};
 }
 
 double cpu_eigen_bytes(backend *self, int64_t order, int64_t batch);

@@ -1,10 +1,12 @@
 /* Symmetric eigenproblems on the CPU: one tridiagonalization, then the cheapest LAPACK route to the
- * part of the spectrum that is wanted. Narrow, inexact requests go to Chebyshev-filtered subspace iteration first. */
+ * part of the spectrum that is wanted. Narrow, inexact requests go to Chebyshev-filtered subspace
+ * iteration first. */
 #include "kernels/cpu/cpu.h"
 
 #include <lapacke.h>
 #include <math.h>
 
+#include "kernels/base/dense.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 #include "kernels/cpu/chebyshev_subspace.h"
@@ -13,7 +15,9 @@ enum {
     MAX_ORDER = 46000,          /* LAPACK counts its n^2 workspace in 32 bits */
     ORDER_PER_BISECTED = 24,    /* bisection beats QR for fewer values than order / this */
     ORDER_PER_INVERSE_STEP = 4, /* inverse iteration beats divide and conquer likewise */
-    BLOCK_WORK = 64,            /* workspace a column, for LAPACK's blocked routines */
+    SMALL_ORDER = 384,
+    BACK_TRANSFORM_COLUMNS = 192,
+    BLOCK_WORK = 64, /* workspace a column, for LAPACK's blocked routines */
     BLOCK_TRIANGLE = 65 * 64,
 };
 
@@ -22,6 +26,7 @@ typedef enum { FROM_VALUES, FROM_TRIDIAGONAL_VECTORS, FROM_CHEBYSHEV } vector_so
 struct backend_eigen {
     int n, work_size;
     vector_source source;
+    double reduction_seconds;
     double *diagonal, *off_diagonal, *tau; /* of the tridiagonalization */
     double *values, *scratch, *vectors, *work;
     int *integers;
@@ -68,9 +73,13 @@ static void copy_tridiagonal(backend_eigen *solver)
     copy_doubles(solver->n, solver->off_diagonal, solver->scratch);
 }
 
+/* It cannot be stopped, so it is declined if it would end past the time limit. It takes up to about
+ * as long as the tridiagonalization. */
 static bool divide_and_conquer(backend_eigen *solver)
 {
     const int n = solver->n;
+    if (n > SMALL_ORDER && work_should_stop(solver->reduction_seconds))
+        return false;
     copy_tridiagonal(solver);
     solver->source = FROM_TRIDIAGONAL_VECTORS;
     return LAPACKE_dstedc_work(LAPACK_COL_MAJOR, 'I', n, solver->values, solver->scratch,
@@ -108,9 +117,11 @@ static bool inverse_iteration(backend_eigen *solver, index_range range)
 static index_range exact_values(backend_eigen *solver, double *A, index_range wanted)
 {
     const int n = solver->n;
-    LAPACKE_dsytrd_work(LAPACK_COL_MAJOR, 'L', n, A, n, solver->diagonal, solver->off_diagonal,
-                        solver->tau, solver->work, solver->work_size);
-    if (first_not_finite(n, solver->diagonal) >= 0 ||
+    const double started = clock_seconds();
+    const bool reduced = dense_tridiagonalize(dense_of(A, n, n), solver->diagonal,
+                                              solver->off_diagonal, solver->tau, solver->work);
+    solver->reduction_seconds = clock_seconds() - started;
+    if (!reduced || first_not_finite(n, solver->diagonal) >= 0 ||
         first_not_finite(n - 1, solver->off_diagonal) >= 0)
         return (index_range){0, 0};
     solver->source = FROM_VALUES;
@@ -123,6 +134,26 @@ static index_range exact_values(backend_eigen *solver, double *A, index_range wa
     return (index_range){0, solved ? n : 0};
 }
 
+typedef struct {
+    const backend_eigen *solver;
+    const double *reflectors;
+    double *vectors;
+} back_transformation;
+
+/* Each chunk has its own part of the workspace. Only LAPACK's unblocked routine writes to the
+ * reflectors, and that serves only where there is a single chunk. */
+static void transform_columns(void *context, int64_t begin, int64_t end)
+{
+    const back_transformation *job = context;
+    const int n = job->solver->n, count = (int)(end - begin);
+    const int64_t size = (int64_t)BLOCK_WORK * BACK_TRANSFORM_COLUMNS + BLOCK_TRIANGLE;
+    /* With little workspace LAPACK applies reflectors one by one, which suits a few columns. */
+    LAPACKE_dormtr_work(LAPACK_COL_MAJOR, 'L', 'L', 'N', n, count, job->reflectors, n,
+                        job->solver->tau, job->vectors + begin * n, n,
+                        job->solver->work + begin / BACK_TRANSFORM_COLUMNS * size,
+                        end < 8 ? count : (int)min_index(size, job->solver->work_size));
+}
+
 /* Returns the eigenvectors, inside solver->vectors, or NULL. */
 static const double *exact_vectors(backend_eigen *solver, const double *A, index_range range)
 {
@@ -132,15 +163,17 @@ static const double *exact_vectors(backend_eigen *solver, const double *A, index
         !divide_and_conquer(solver))
         return NULL;
     double *vectors = solver->vectors + range.first * n;
-    /* With little workspace LAPACK applies reflectors one by one, which suits a few columns. */
-    const int work_size = range.count < 8 ? (int)range.count : solver->work_size;
-    LAPACKE_dormtr_work(LAPACK_COL_MAJOR, 'L', 'L', 'N', n, (int)range.count, A, n, solver->tau,
-                        vectors, n, solver->work, work_size);
+    if (n > SMALL_ORDER && work_should_stop(solver->reduction_seconds * (double)range.count / n))
+        return NULL;
+    back_transformation job = {solver, A, vectors};
+    parallel_for(range.count, BACK_TRANSFORM_COLUMNS, transform_columns, &job);
     return vectors;
 }
 
 static void report_failure(backend *self, const backend_eigen *solver)
 {
+    if (work_should_stop(0))
+        error_set(&self->error, ERROR_STOPPED, "the eigensolver was stopped");
     error_set(&self->error, ERROR_NUMERICAL,
               "the eigensolver failed on a matrix of order %d: its entries may have overflowed",
               solver->n);
@@ -162,7 +195,6 @@ index_range cpu_eigenvalues(backend *self, backend_eigen *solver, view A, eigen_
 {
     if (backend_failed(self))
         return request.wanted;
-    const int threads = limit_threads_for_order(solver->n);
     index_range known = request.wanted;
     if (!chebyshev_accepts(solver->iteration, request)) {
         known = exact_values(solver, cpu_data(A), request.wanted);
@@ -171,7 +203,6 @@ index_range cpu_eigenvalues(backend *self, backend_eigen *solver, view A, eigen_
     } else {
         known = solve_and_track(solver, cpu_data(A), request.wanted);
     }
-    limit_threads(threads);
     if (known.count == 0)
         report_failure(self, solver);
     copy_doubles(known.count, solver->values + known.first, values + known.first);
@@ -189,9 +220,7 @@ view cpu_eigenvectors(backend *self, backend_eigen *solver, view A, index_range 
                          cpu_data(view_column(A, j)));
         return vectors;
     }
-    const int threads = limit_threads_for_order(solver->n);
     const double *found = exact_vectors(solver, cpu_data(A), wanted);
-    limit_threads(threads);
     if (found)
         copy_doubles(A.rows * wanted.count, found, cpu_data(A));
     else
@@ -203,7 +232,6 @@ void cpu_eigen_batch(backend *self, backend_eigen *solver, view A, double *value
 {
     const int64_t n = A.rows;
     const index_range all = {0, n};
-    const int threads = limit_threads_for_order(n);
     for (int64_t first = 0; first < A.cols && !backend_failed(self); first += n) {
         double *matrix = cpu_data(view_column(A, first));
         const double *vectors =
@@ -213,5 +241,4 @@ void cpu_eigen_batch(backend *self, backend_eigen *solver, view A, double *value
         if (vectors)
             copy_doubles(n * n, vectors, matrix);
     }
-    limit_threads(threads);
 }

@@ -2,6 +2,7 @@
 #include "kernels/cpu/sparse_cholesky.h"
 
 #include <cholmod.h>
+#include <dlfcn.h>
 #include <omp.h>
 
 #include "kernels/base/threads.h"
@@ -9,9 +10,6 @@
 
 /* Flops per entry of the factor from which dense supernodes repay their overhead. */
 static const double SUPERNODAL_SWITCH = 100;
-
-static const double THREADED_FLOPS = 1e10;
-enum { CHOLMOD_THREADS = 4 };
 
 struct sparse_cholesky {
     cholmod_common common;
@@ -135,21 +133,27 @@ const int64_t *sparse_cholesky_order(const sparse_cholesky *cholesky)
     return cholesky->factor->Perm;
 }
 
+/* CHOLMOD asks OpenMP for four threads, whatever the caller's limit. Since OpenMP 5.0 the number of
+ * active levels belongs to the calling thread, and can forbid them. Before, it belonged to the
+ * process, so there dynamic adjustment is used, which is slower. */
+static void factor_serially(sparse_cholesky *cholesky, double diagonal_shift[2])
+{
+    const bool per_thread =
+        cholesky->factor->is_super && dlsym(RTLD_DEFAULT, "omp_get_supported_active_levels");
+    const int levels = omp_get_max_active_levels(), dynamic = omp_get_dynamic();
+    per_thread ? omp_set_max_active_levels(0) : omp_set_dynamic(true);
+    cholmod_l_factorize_p(cholesky->matrix, diagonal_shift, NULL, 0, cholesky->factor,
+                          &cholesky->common);
+    per_thread ? omp_set_max_active_levels(levels) : omp_set_dynamic(dynamic);
+}
+
 error_code sparse_cholesky_factor(sparse_cholesky *cholesky, double shift, const double *margin,
                                   bool *definite, error_record *error)
 {
     double diagonal_shift[2] = {cholesky->A ? 0 : shift, 0};
     if (cholesky->A)
         assemble(cholesky, shift, margin);
-    /* CHOLMOD asks for four threads in its loops, whatever the machine or the caller's limit. */
-    const bool serial =
-        omp_get_max_threads() < CHOLMOD_THREADS || cholesky->cost.flops < THREADED_FLOPS;
-    const int levels = omp_get_max_active_levels(), threads = limit_threads(serial ? 1 : 0);
-    omp_set_max_active_levels(serial ? 0 : levels);
-    cholmod_l_factorize_p(cholesky->matrix, diagonal_shift, NULL, 0, cholesky->factor,
-                          &cholesky->common);
-    omp_set_max_active_levels(levels);
-    limit_threads(threads);
+    factor_serially(cholesky, diagonal_shift);
     TRY(check(cholesky, error));
     /* CHOLMOD's ratio of pivots is zero if one of them is NaN. */
     *definite = cholesky->factor->minor == cholesky->factor->n &&

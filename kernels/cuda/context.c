@@ -96,6 +96,10 @@ static error_code count_devices(int *devices, error_record *error)
             driver / 1000, driver % 1000 / 10, CUDART_VERSION / 1000);
     if (status == cudaSuccess || status == cudaErrorNoDevice)
         return FAIL(error, ERROR_DEVICE, "no CUDA device was found");
+    if (status == cudaErrorInitializationError)
+        return FAIL(error, ERROR_DEVICE,
+                    "CUDA cannot start, as happens in a process that was forked after its parent "
+                    "used CUDA: start workers with exec, or with Python's spawn method");
     return FAIL(error, ERROR_DEVICE, "CUDA cannot start: %s", cudaGetErrorString(status));
 }
 

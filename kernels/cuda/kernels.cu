@@ -39,6 +39,14 @@ cudaError_t launch(cudaStream_t stream, int64_t rows, int64_t cols, void (*kerne
     return cudaLaunchKernelEx(&config, kernel, arguments...);
 }
 
+// Threads that meet at the flag all write the same value.
+__global__ void check_entries(int64_t count, const double *A, int64_t step, double least, int *flag)
+{
+    for (int64_t i = first_row(); i < count; i += row_step())
+        if (!(A[i * step] > least && A[i * step] <= DBL_MAX))
+            *flag = 1;
+}
+
 __global__ void combine(int64_t count, double a, const double *x, double b, const double *z,
                         double c, double *y)
 {
@@ -192,6 +200,12 @@ cudaError_t launch_sketch(cudaStream_t stream, int64_t n, const double *A, int64
                           double *buckets, double *squares)
 {
     return launch(stream, size, 1, sketch, n, A, size, buckets, squares);
+}
+
+cudaError_t launch_check_entries(cudaStream_t stream, int64_t count, const double *A, int64_t step,
+                                 double least, int *flag)
+{
+    return launch(stream, count, 1, check_entries, count, A, step, least, flag);
 }
 
 cudaError_t launch_normalize_batch(cudaStream_t stream, int64_t n, int64_t batch, double *A,

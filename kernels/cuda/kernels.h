@@ -26,6 +26,10 @@ cudaError_t launch_inner_terms(cudaStream_t stream, int64_t n, const double *A, 
 cudaError_t launch_sketch(cudaStream_t stream, int64_t n, const double *A, int64_t size,
                           double *buckets, double *squares);
 
+/* Sets *flag to 1 unless every A[i * step], for i < count, is finite and above `least`. */
+cudaError_t launch_check_entries(cudaStream_t stream, int64_t count, const double *A, int64_t step,
+                                 double least, int *flag);
+
 /* Divides each matrix of a batch by a power of two near its largest entry, because cuSOLVER has
  * failed on huge ones. A matrix that is not finite becomes zero, and its scale NaN. Needs n doubles
  * of work a matrix. */

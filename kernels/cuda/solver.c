@@ -14,7 +14,7 @@
 typedef struct {
     size_t device_bytes, host_bytes;
     void *device, *host;
-    int *info; /* on the device, one a matrix */
+    int *info; /* on the device: one a matrix, and then a flag for output that is not sound */
 } solver_workspace;
 
 #define WORKSPACE(space) \
@@ -38,19 +38,29 @@ static void allocate_workspace(cuda_backend *gpu, arena *owner, int64_t matrices
 {
     space->host = cuda_host_object(gpu, owner, space->host_bytes);
     space->device = cuda_allocate(gpu, owner, space->device_bytes);
-    space->info = cuda_allocate(gpu, owner, sizeof(int) * (size_t)matrices);
+    space->info = cuda_allocate(gpu, owner, sizeof(int) * (size_t)(matrices + 1));
 }
 
-/* Waits, and returns the call's info; -1 if the back end has failed. */
+/* Sets each info to -1, so that a call which never writes it does not pass, and clears the flag. */
+static bool preset(cuda_backend *gpu, const solver_workspace *space, int64_t matrices)
+{
+    return CALL(gpu, cudaMemsetAsync, space->info, 0xFF, sizeof(int) * (size_t)matrices,
+                gpu->stream) &&
+           CALL(gpu, cudaMemsetAsync, space->info + matrices, 0, sizeof(int), gpu->stream);
+}
+
+/* Waits, and returns the call's info, or 1 if only the flag is set; -1 if the back end has failed.
+ */
 static int finish(cuda_backend *gpu, const solver_workspace *space, const char *routine,
                   bool positive_is_failure)
 {
-    int info = -1;
-    cuda_fetch(gpu, space->info, &info, sizeof info);
-    if (cuda_wait(gpu) && (info < 0 || (info > 0 && positive_is_failure)))
+    int fetched[2] = {-1, 0};
+    cuda_fetch(gpu, space->info, fetched, sizeof fetched);
+    const int info = cuda_wait(gpu) ? fetched[0] : -1;
+    if (info < 0 || (info > 0 && positive_is_failure))
         error_set(&gpu->base.error, ERROR_DEVICE, "the GPU failed in %s with info = %d", routine,
                   info);
-    return backend_failed(&gpu->base) ? -1 : info;
+    return backend_failed(&gpu->base) ? -1 : info > 0 ? info : fetched[1];
 }
 
 static solver_workspace size_eigen(cuda_backend *gpu, int64_t n, int64_t batch)
@@ -109,7 +119,7 @@ index_range cuda_eigenvalues(backend *self, backend_eigen *solver, view A, eigen
     const int64_t n = A.rows;
     /* A range saves only back-transformation, so a wide one might as well be everything. */
     const index_range range = 2 * request.wanted.count > n ? (index_range){0, n} : request.wanted;
-    if (backend_failed(self))
+    if (backend_failed(self) || !preset(gpu, &solver->space, 1))
         return range;
     solver->first = range.first;
     solver->found = n;
@@ -121,6 +131,8 @@ index_range cuda_eigenvalues(backend *self, backend_eigen *solver, view A, eigen
                      device_data(A), n, &solver->unused_bound, &solver->unused_bound,
                      range.first + 1, range.first + range.count, &solver->found, REAL,
                      solver->values, REAL, WORKSPACE(solver->space));
+    (void)CALL(gpu, launch_check_entries, gpu->stream, n * range.count, device_data(A), 1,
+               -INFINITY, solver->space.info + 1);
     cuda_fetch(gpu, solver->values, values + range.first, sizeof(double) * (size_t)range.count);
     bool sound =
         finish(gpu, &solver->space, "its eigensolver", true) == 0 && solver->found == range.count;
@@ -129,7 +141,7 @@ index_range cuda_eigenvalues(backend *self, backend_eigen *solver, view A, eigen
     if (!sound)
         error_set(
             &self->error, ERROR_DEVICE,
-            "the GPU's eigensolver returned eigenvalues that are missing, unordered or not finite");
+            "the GPU's eigensolver returned eigenpairs that are missing, unordered or not finite");
     return range;
 }
 
@@ -144,8 +156,18 @@ void cuda_eigen_batch(backend *self, backend_eigen *solver, view A, double *valu
 {
     cuda_backend *gpu = cuda_of(self);
     const int64_t n = A.rows, batch = A.cols / n;
+    if (backend_failed(self))
+        return;
+    /* That a smaller batch needs no more workspace is not documented, so it is asked. */
+    const solver_workspace needed = size_eigen(gpu, n, batch);
+    if (needed.device_bytes > solver->space.device_bytes ||
+        needed.host_bytes > solver->space.host_bytes)
+        error_set(&self->error, ERROR_DEVICE,
+                  "cuSOLVER needs more workspace for %lld matrices than for a larger batch",
+                  (long long)batch);
     /* One cuSOLVER release has needed a zeroed workspace here. */
-    if (CALL(gpu, cudaMemsetAsync, solver->space.device, 0, solver->space.device_bytes,
+    if (preset(gpu, &solver->space, batch) &&
+        CALL(gpu, cudaMemsetAsync, solver->space.device, 0, solver->space.device_bytes,
              gpu->stream) &&
         CALL(gpu, launch_normalize_batch, gpu->stream, n, batch, device_data(A), solver->values,
              solver->scales) &&
@@ -183,20 +205,20 @@ backend_cholesky *cuda_create_cholesky(backend *self, arena *owner, int64_t orde
 bool cuda_factor(backend *self, backend_cholesky *workspace, view A)
 {
     cuda_backend *gpu = cuda_of(self);
-    double last_pivot =
-        NAN; /* a NaN anywhere spreads to it, and info does not have to report one */
-    if (!SOLVER(gpu, cusolverDnXpotrf, LOWER, A.rows, REAL, device_data(A), A.stride, REAL,
-                WORKSPACE(workspace->space)))
-        return false;
-    cuda_fetch(gpu, device_data(view_block(A, A.rows - 1, A.rows - 1, 1, 1)), &last_pivot,
-               sizeof last_pivot);
-    return finish(gpu, &workspace->space, "cusolverDnXpotrf", false) == 0 && isfinite(last_pivot);
+    /* Xpotrf has been seen to leave a NaN on the diagonal, go on, and report success. */
+    return !backend_failed(self) && preset(gpu, &workspace->space, 1) &&
+           SOLVER(gpu, cusolverDnXpotrf, LOWER, A.rows, REAL, device_data(A), A.stride, REAL,
+                  WORKSPACE(workspace->space)) &&
+           CALL(gpu, launch_check_entries, gpu->stream, A.rows, device_data(A), A.stride + 1, 0,
+                workspace->space.info + 1) &&
+           finish(gpu, &workspace->space, "cusolverDnXpotrf", false) == 0;
 }
 
 void cuda_solve(backend *self, backend_cholesky *workspace, view L, view x)
 {
     cuda_backend *gpu = cuda_of(self);
-    if (SOLVER(gpu, cusolverDnXpotrs, LOWER, L.rows, 1, REAL, device_data(L), L.stride, REAL,
+    if (!backend_failed(self) && preset(gpu, &workspace->space, 1) &&
+        SOLVER(gpu, cusolverDnXpotrs, LOWER, L.rows, 1, REAL, device_data(L), L.stride, REAL,
                device_data(x), L.rows, workspace->space.info))
         finish(gpu, &workspace->space, "cusolverDnXpotrs", true);
 }

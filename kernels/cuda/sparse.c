@@ -7,6 +7,8 @@ struct backend_sparse {
     cusparseSpMatDescr_t matrix;
     cusparseDnVecDescr_t x, y;
     void *workspace;
+    view aligned_x,
+        aligned_y; /* cuSPARSE has crashed on vectors that are not aligned to 16 bytes */
 };
 
 static void destroy(void *resource)
@@ -47,8 +49,8 @@ backend_sparse *cuda_share_sparse(backend *self, arena *owner, const csr_matrix 
     void *offsets = share_offsets(gpu, owner, A);
     void *columns = cuda_share(gpu, owner, A->column, sizeof *A->column * entries);
     void *values = cuda_share(gpu, owner, A->value, sizeof *A->value * entries);
-    /* The size query needs vectors. Each product points them at its own. */
-    double *vectors = cuda_allocate(gpu, owner, sizeof(double) * (size_t)(A->rows + A->cols));
+    shared->aligned_x = backend_matrix(self, owner, A->cols, 1);
+    shared->aligned_y = backend_matrix(self, owner, A->rows, 1);
     size_t bytes = 0;
     const bool described =
         (gpu->sparse || (CALL(gpu, cusparseCreate, &gpu->sparse) &&
@@ -56,8 +58,10 @@ backend_sparse *cuda_share_sparse(backend *self, arena *owner, const csr_matrix 
         CALL(gpu, cusparseCreateCsr, &shared->matrix, A->rows, A->cols, (int64_t)entries, offsets,
              columns, values, CUSPARSE_INDEX_32I, CUSPARSE_INDEX_32I, CUSPARSE_INDEX_BASE_ZERO,
              CUDA_R_64F) &&
-        CALL(gpu, cusparseCreateDnVec, &shared->x, A->cols, vectors, CUDA_R_64F) &&
-        CALL(gpu, cusparseCreateDnVec, &shared->y, A->rows, vectors + A->cols, CUDA_R_64F) &&
+        CALL(gpu, cusparseCreateDnVec, &shared->x, A->cols, device_data(shared->aligned_x),
+             CUDA_R_64F) &&
+        CALL(gpu, cusparseCreateDnVec, &shared->y, A->rows, device_data(shared->aligned_y),
+             CUDA_R_64F) &&
         CALL(gpu, cusparseSpMV_bufferSize, gpu->sparse, CUSPARSE_OPERATION_NON_TRANSPOSE, &ONE,
              shared->matrix, shared->x, &ONE, shared->y, CUDA_R_64F, CUSPARSE_SPMV_CSR_ALG2,
              &bytes);
@@ -65,13 +69,26 @@ backend_sparse *cuda_share_sparse(backend *self, arena *owner, const csr_matrix 
     return described && shared->workspace ? shared : NULL;
 }
 
+static bool is_aligned(view x)
+{
+    return (uintptr_t)device_data(x) % 16 == 0;
+}
+
 void cuda_sparse_product(backend *self, backend_sparse *A, view x, view y)
 {
     cuda_backend *gpu = cuda_of(self);
-    backend_scale(self, 0, y, y);
-    if (!backend_failed(self) && A->matrix &&
-        CALL(gpu, cusparseDnVecSetValues, A->x, device_data(x)) &&
-        CALL(gpu, cusparseDnVecSetValues, A->y, device_data(y)))
-        (void)CALL(gpu, cusparseSpMV, gpu->sparse, CUSPARSE_OPERATION_NON_TRANSPOSE, &ONE,
-                   A->matrix, A->x, &ONE, A->y, CUDA_R_64F, CUSPARSE_SPMV_CSR_ALG2, A->workspace);
+    if (backend_failed(self) || !A->matrix) {
+        backend_scale(self, 0, y, y);
+        return;
+    }
+    const view in = is_aligned(x) ? x : A->aligned_x, out = is_aligned(y) ? y : A->aligned_y;
+    if (!is_aligned(x))
+        backend_scale(self, 1, x, in);
+    backend_scale(self, 0, out, out);
+    if (CALL(gpu, cusparseDnVecSetValues, A->x, device_data(in)) &&
+        CALL(gpu, cusparseDnVecSetValues, A->y, device_data(out)) &&
+        CALL(gpu, cusparseSpMV, gpu->sparse, CUSPARSE_OPERATION_NON_TRANSPOSE, &ONE, A->matrix,
+             A->x, &ONE, A->y, CUDA_R_64F, CUSPARSE_SPMV_CSR_ALG2, A->workspace) &&
+        !is_aligned(y))
+        backend_scale(self, 1, out, y);
 }

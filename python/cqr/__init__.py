@@ -5,11 +5,11 @@ A thin layer over libcqr. Options are keyword arguments, named as in the C API.
 
 from cqr._batch import BatchResult, solve_batch
 from cqr._minimize import minimize
-from cqr._native import DeviceError, library
+from cqr._native import VERSION, DeviceError
 from cqr._sdp import SdpResult, solve_sdp
 from cqr._solve import MinimizerSet, Problem, Result, Verdict, solve
 
-__version__: str = library.cqr_version().decode()
+__version__: str = VERSION
 __all__ = [
     "BatchResult",
     "DeviceError",

@@ -1,15 +1,14 @@
 """Stacks of problems."""
 
-import time
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cqr import _core
 from cqr._matrix import Symmetry, symmetry_flags
-from cqr._native import Array, Handle, Summary, library, real_array, status_name, view
-from cqr._session import Session
+from cqr._native import Array, real_array
 from cqr._solve import weights_or_zero
 
 _FIRST_SHARED_FLAG = 256  # for H; those of g, beta, sigma and the radius follow
@@ -60,24 +59,20 @@ def solve_batch(
         raise ValueError(f"the stacks have different lengths: {sorted(counts)}")
     count = counts.pop() if counts else 1
 
-    with Session(options) as settings:
-        addresses = [array.ctypes.data for array in arrays] + [None] * (radius is None)
-        arguments = (count, n, *addresses, flags, settings)
-        started = time.perf_counter()
-        batch = Handle(library.cqr_solve_batch_with_radius,  library.cqr_batch_free, *arguments)
-        seconds = time.perf_counter() - started
-    rows = [Summary.from_address(library.cqr_batch_summary(batch, k)) for k in range(count)]
+    rows, minimizers, seconds = _core.solve_batch(count, n, flags, options, *arrays)
+    columns = [list(column) for column in zip(*rows, strict=True)] or [[] for _ in range(10)]
+    status, value, bound, sdp_value, tight, counted, certificate, method, device, message = columns
     return BatchResult(
-        status=[status_name(row.status) for row in rows],
-        value=np.array([row.value for row in rows]),
-        lower_bound=np.array([row.lower_bound for row in rows]),
-        sdp_value=np.array([row.sdp_value for row in rows]),
-        tight=np.array([row.tight for row in rows], dtype=bool),
-        minimizer=view(library.cqr_batch_minimizers(batch), count, n).copy(),
-        minimizer_count=["infinite" if r.minimizer_count < 0 else r.minimizer_count for r in rows],
-        certificate=[row.certificate.decode() for row in rows],
-        method=[row.method.decode() for row in rows],
-        device=[row.device.decode() for row in rows],
-        message=[library.cqr_batch_message(batch, k).decode() for k in range(count)],
+        status=status,
+        value=np.array(value),
+        lower_bound=np.array(bound),
+        sdp_value=np.array(sdp_value),
+        tight=np.array(tight, dtype=bool),
+        minimizer=minimizers.reshape(count, n),
+        minimizer_count=counted,
+        certificate=certificate,
+        method=method,
+        device=device,
+        message=message,
         seconds={"solve": seconds},
     )

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cqr import _native as native
-from cqr._native import Array, Handle, library, real_array, real_vector, view
-from cqr._session import Failures, Session
+from cqr import _core
+from cqr._native import Array, real_array, real_vector
 
 Function = Callable[..., Any]
 
@@ -30,20 +29,18 @@ class _Adapter:
         function = self.functions[name]
         return function(*vectors, *self.args) if callable(function) else None
 
-    def point(self, address: int) -> Array:
-        return view(address, self.n).copy()
-
-    def value(self, x: int, out: int) -> None:
+    def value(self, x: Array) -> Any:
         if self.stopped:
-            raise StopIteration
-        self.last_value = np.asarray(self.evaluate("fun", self.point(x))).item()
-        view(out, 1)[0] = self.last_value
+            return None
+        self.last_value = np.asarray(self.evaluate("fun", x.copy())).item()
+        return np.array([self.last_value], float)
 
-    def gradient(self, x: int, out: int) -> None:
-        view(out, self.n)[:] = real_vector(self.evaluate("jac", self.point(x)), self.n, "jac")
+    def gradient(self, x: Array) -> Any:
+        gradient = real_vector(self.evaluate("jac", x.copy()), self.n, "jac")
         if self.started and self.functions["callback"] is not None:
-            self.report(self.point(x))
+            self.report(x.copy())
         self.started = True
+        return gradient
 
     def report(self, x: Array) -> None:
         from scipy.optimize import OptimizeResult
@@ -57,9 +54,9 @@ class _Adapter:
         except StopIteration:
             self.stopped = True
 
-    def hessian_at(self, x: int) -> Any:
-        if not np.array_equal(view(x, self.n), self.hessian_point):
-            self.hessian_point, self.hessian = self.point(x), self.evaluate("hess", self.point(x))
+    def hessian_at(self, x: Array) -> Any:
+        if not np.array_equal(x, self.hessian_point):
+            self.hessian_point, self.hessian = x.copy(), self.evaluate("hess", x.copy())
         return self.hessian
 
     def has_dense_hessian(self) -> bool:
@@ -67,22 +64,22 @@ class _Adapter:
             return self.n <= _LARGEST_EXPANDED
         return self.hessian is not None and not hasattr(self.hessian, "matvec")
 
-    def dense_hessian(self, x: int, out: int) -> None:
+    def dense_hessian(self, x: Array) -> Any:
         matrix = self.hessian_at(x)
         matrix = real_array(matrix.toarray() if hasattr(matrix, "toarray") else matrix, "hess")
         if matrix.size != self.n * self.n:
             raise ValueError(f"hess has shape {matrix.shape}, and must be {(self.n, self.n)}")
-        view(out, self.n * self.n)[:] = matrix.ravel()
+        return matrix.ravel()
 
-    def product(self, x: int, direction: int, out: int) -> None:
+    def product(self, x: Array, direction: Array) -> Any:
         if self.hessian is None:
-            image = self.evaluate("hessp", self.point(x), self.point(direction))
+            image = self.evaluate("hessp", x.copy(), direction.copy())
         else:
-            image = self.hessian_at(x) @ self.point(direction)
-        view(out, self.n)[:] = real_vector(image, self.n, "the Hessian's product")
+            image = self.hessian_at(x) @ direction.copy()
+        return real_vector(image, self.n, "the Hessian's product")
 
-    def third(self, x: int, direction: int, out: int) -> None:
-        view(out, 1)[0] = self.evaluate("third", self.point(x), self.point(direction))
+    def third(self, x: Array, direction: Array) -> Any:
+        return real_vector(self.evaluate("third", x, direction), 1, "third")
 
 
 def _library_options(options: dict[str, Any]) -> dict[str, Any]:
@@ -115,42 +112,12 @@ def minimize(
 
     if not callable(jac) or not (callable(hess) or callable(hessp)):
         raise ValueError("cqr.minimize needs the functions jac, and hess or hessp")
-    start, failures = real_array(x0, "x0").ravel(), Failures()
-    session = Session(_library_options(options), failures)
+    start, options = real_array(x0, "x0").ravel(), _library_options(options)
     user = _Adapter(
         start, args, fun=fun, jac=jac, hess=hess, hessp=hessp, third=third, callback=callback
     )
-    value, gradient = failures.guard(user.value, 2), failures.guard(user.gradient, 2)
-    dense, product = failures.guard(user.dense_hessian, 2), failures.guard(user.product, 3)
-    third_derivative = failures.guard(user.third, 3)
-    arguments = (user.n, value, gradient, None)
-    function = Handle(library.cqr_function_create, library.cqr_function_free, *arguments)
-    if user.has_dense_hessian():
-        library.cqr_function_set_dense_hessian(function, dense)
-    else:
-        library.cqr_function_set_hessian_product(function, product)
-    if third is not None:
-        library.cqr_function_set_third_derivative(function, third_derivative)
-
-    with session as settings:
-        run = Handle(
-            library.cqr_minimize, library.cqr_run_free, function, start.ctypes.data, settings
-        )
-        failures.pending[:] = [
-            failure
-            for failure in failures.pending
-            if not (user.stopped and isinstance(failure, StopIteration))
-        ]
-    summary = native.RunSummary.from_address(library.cqr_run_get_summary(run))
-    return OptimizeResult(
-        x=view(summary.x, user.n).copy(),
-        fun=summary.value,
-        jac=view(summary.gradient, user.n).copy(),
-        success=summary.status == 0,
-        status=summary.status,
-        message=summary.message.decode(),
-        nit=summary.iterations,
-        nfev=summary.value_evaluations,
-        njev=summary.gradient_evaluations,
-        nhev=summary.hessian_evaluations,
+    dense = user.dense_hessian if user.has_dense_hessian() else None
+    found = _core.minimize(
+        start, options, user.value, user.gradient, dense, user.product, third and user.third
     )
+    return OptimizeResult(success=found["status"] == 0, **found)

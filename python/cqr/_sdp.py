@@ -1,5 +1,6 @@
 """General block SDPs."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cqr import _native as native
-from cqr._native import Array, Handle, call, library, real_array, real_vector, view
-from cqr._session import Session
+from cqr import _core
+from cqr._native import Array, real_array, real_vector
 
 _COST = -1
 
@@ -38,27 +38,50 @@ def _blocks(matrix: Any) -> list[Any]:
     return list(matrix) if several else [matrix]
 
 
-def _add_block(sdp: Handle, constraint: int, index: int, block: Any, shape: Any) -> None:
+def _entries(constraint: int, index: int, block: Any, shape: Any) -> tuple[Any, Array]:
+    """Rows of constraint, block, row and column; and their values."""
     name = f"block {index} of " + ("C" if constraint == _COST else f"A[{constraint}]")
     if np.shape(block) != shape:
         raise ValueError(f"{name} has shape {np.shape(block)}, and not {shape}")
     if hasattr(block, "tocoo"):
         entries = block.tocoo()
-        rows, columns, values = entries.row, entries.col, real_array(entries.data, name)
+        places = (entries.row, entries.col) if len(shape) == 2 else (entries.col,)
+        values = real_array(entries.data, name)
     else:
         dense = real_array(block, name)
         places = np.nonzero(dense)
-        rows, columns, values = places[0], places[-1], dense[places]
+        values = dense[places]
+    indices = np.empty((values.size, 4), np.int64)
+    indices[:, :2], indices[:, 2], indices[:, 3] = (constraint, index), places[0], places[-1]
     # Only the symmetric part meets X. An entry stands for its mirror too, so each gives half.
-    for i, j, value in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
-        share = value if i == j else value / 2
-        call(library.cqr_sdp_add_entry, sdp, constraint, index, i, j, share)
+    return indices, np.where(places[0] == places[-1], values, values / 2)
 
 
-def _split(address: int, shapes: list[Any]) -> list[Array]:
-    ends = np.cumsum([np.prod(shape) for shape in shapes])
-    parts = np.split(view(address, int(ends[-1])).copy(), ends[:-1])
+def _split(values: Array, shapes: list[Any]) -> list[Array]:
+    parts = np.split(values, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
     return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+
+
+def solve_entries(
+    shapes: list[Any],
+    entries: list[tuple[Any, Array]],
+    b: Array,
+    warm_start: SdpResult | None,
+    options: dict[str, Any],
+) -> SdpResult:
+    X = y = None
+    if warm_start is not None:
+        if [block.shape for block in warm_start.X] != shapes:
+            raise ValueError("the warm start has other blocks than C")
+        X = real_array(np.concatenate([block.ravel() for block in warm_start.X]), "X")
+        y = real_vector(warm_start.y, b.size, "the warm start's y")
+    sizes = np.array([shape[0] if len(shape) == 2 else -shape[0] for shape in shapes], np.int64)
+    indices, values = (np.concatenate(parts) for parts in zip(*entries, strict=True))
+    size = sum(map(math.prod, shapes))
+    *first, X, y, Z, device, seconds = _core.solve_sdp(
+        sizes, b, indices, values, X, y, size, options
+    )
+    return SdpResult(*first, _split(X, shapes), y, _split(Z, shapes), device, {"solve": seconds})
 
 
 def solve_sdp(
@@ -77,35 +100,11 @@ def solve_sdp(
     shapes = [np.shape(block) for block in _blocks(C)]
     if any(len(shape) not in (1, 2) or shape[0] != shape[-1] for shape in shapes):
         raise ValueError(f"the blocks of C have shapes {shapes}, and must be square or vectors")
-    sizes = np.array([shape[0] if len(shape) == 2 else -shape[0] for shape in shapes], np.int64)
-    right_side = real_vector(b, len(A), "b")
-    arguments = (len(shapes), sizes.ctypes.data, len(A), right_side.ctypes.data)
-    sdp = Handle(library.cqr_sdp_create, library.cqr_sdp_free, *arguments)
+    entries = []
     for constraint, matrix in enumerate([C, *A], start=_COST):
         if len(_blocks(matrix)) != len(shapes):
             raise ValueError(f"A[{constraint}] does not have the {len(shapes)} blocks of C")
         for index, block in enumerate(_blocks(matrix)):
             if block is not None:
-                _add_block(sdp, constraint, index, block, shapes[index])
-    if warm_start is not None:
-        if [block.shape for block in warm_start.X] != shapes:
-            raise ValueError("the warm start has other blocks than C")
-        X = real_array(np.concatenate([block.ravel() for block in warm_start.X]), "X")
-        y = real_vector(warm_start.y, len(A), "the warm start's y")
-        call(library.cqr_sdp_set_start, sdp, X.ctypes.data, y.ctypes.data)
-
-    with Session(options) as settings:
-        result = Handle(library.cqr_sdp_solve, library.cqr_sdp_result_free, sdp, settings)
-    summary = native.SdpSummary.from_address(library.cqr_sdp_result_summary(result))
-    return SdpResult(
-        status=native.status_name(summary.status),
-        value=summary.primal_objective,
-        dual_objective=summary.dual_objective,
-        dimacs_errors=list(summary.errors),
-        iterations=summary.iterations,
-        X=_split(summary.X, shapes),
-        y=view(summary.y, len(A)).copy(),
-        Z=_split(summary.Z, shapes),
-        device=summary.device.decode(),
-        seconds={"solve": summary.seconds},
-    )
+                entries.append(_entries(constraint, index, block, shapes[index]))
+    return solve_entries(shapes, entries, real_vector(b, len(A), "b"), warm_start, options)

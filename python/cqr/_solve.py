@@ -1,17 +1,14 @@
 """One problem at a time."""
 
-import ctypes
-import json
 import threading
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from cqr import _native as native
-from cqr._matrix import Symmetry, make_matrix, product_callback
-from cqr._native import Array, Handle, call, library, real_vector, view
-from cqr._session import Failures, Session, make_options
+from cqr import _core
+from cqr._matrix import Symmetry, make_matrix, product_function
+from cqr._native import Array, real_vector
 
 
 @dataclass(frozen=True)
@@ -72,31 +69,42 @@ class Verdict:
     reason: str
 
 
-def _read_set(result: Handle, index: int, n: int) -> MinimizerSet:
-    found = native.Set.from_address(library.cqr_result_set(result, index))
-    open_ended = bool(found.nullity_is_lower_bound)
-    return MinimizerSet(
-        found.radius,
-        found.multiplier,
-        found.nullity,
-        open_ended,
-        view(found.center, n).copy(),
-        view(found.basis, found.basis_count, n).copy(),
-        open_ended or found.basis_count < found.nullity,
-    )
+_RESULT_FIELDS, _SET_FIELDS = ([f.name for f in fields(kind)] for kind in (Result, MinimizerSet))
+_PHASES = ("solve", "validate", "reduce", "admm", "extract", "certify")
 
 
-def _read_result(result: Handle, with_certificate: bool) -> Result:
-    summary = native.Summary.from_address(library.cqr_result_summary(result))
-    values = json.loads(native.text_from(library.cqr_result_json, result, 0))
-    for name in ("value", "lower_bound", "sdp_value", "residual", "noise"):
-        values[name] = getattr(summary, name)
-    if summary.minimizer:
-        values["minimizer"] = view(summary.minimizer, summary.n).copy()
-    values["minimizer_sets"] = [_read_set(result, k, summary.n) for k in range(summary.set_count)]
-    if with_certificate and values["certificate"] != "none":
-        values["certificate_json"] = native.text_from(library.cqr_result_certificate, result)
-    return Result(**{member.name: values.get(member.name) for member in fields(Result)})
+def _make_result(values: tuple[Any, ...]) -> Result:
+    """The constructor of a frozen dataclass would take longer than a small solve."""
+    result = object.__new__(Result)
+    members = result.__dict__
+    members.update(zip(_RESULT_FIELDS, values))  # noqa: B905
+    members["seconds"] = dict(zip(_PHASES, members["seconds"]))  # noqa: B905
+    sets = members["minimizer_sets"]
+    for k, set_values in enumerate(sets):
+        sets[k] = found = object.__new__(MinimizerSet)
+        found.__dict__.update(zip(_SET_FIELDS, set_values))  # noqa: B905
+        found.__dict__["basis"] = found.basis.reshape(-1, result.n)
+    return result
+
+
+def _make_problem(
+    H: Any,
+    g: ArrayLike,
+    weights: tuple[float, float],
+    radius: float | None,
+    f0: float,
+    W: Any,
+    preconditioner: Any,
+    symmetry: str,
+) -> tuple[object, int]:
+    hessian, n = make_matrix(H, "H", symmetry)
+    weight = None if W is None else make_matrix(W, "W", symmetry)[0]
+    if preconditioner is not None:
+        preconditioner = product_function(preconditioner, n, "the preconditioner")
+    problem = _core.problem(hessian, weight, real_vector(g, n, "g"), *weights, f0, preconditioner)
+    if radius is not None:
+        _core.update(problem, *weights, None, real_vector(radius, 1, "radius"))
+    return problem, n
 
 
 def weights_or_zero(beta: Any, sigma: Any, radius: Any) -> tuple[Any, Any]:
@@ -130,27 +138,11 @@ class Problem:
         preconditioner: Any = None,
         symmetry: Symmetry = "check",
     ) -> None:
-        beta, sigma = weights_or_zero(beta, sigma, radius)
-        self._failures = Failures()
         self._lock = threading.Lock()
-        self._weights = (beta, sigma)
-        hessian, self._n = make_matrix(H, "H", symmetry, self._failures)
-        weight = None if W is None else make_matrix(W, "W", symmetry, self._failures)[0]
-        gradient = real_vector(g, self._n, "g")
-        self._handle = Handle(
-            library.cqr_problem_create,
-            library.cqr_problem_free,
-            *(hessian, weight, gradient.ctypes.data, beta, sigma),
-            borrows=(hessian, weight),
+        self._weights = weights_or_zero(beta, sigma, radius)
+        self._handle, self._n = _make_problem(
+            H, g, self._weights, radius, f0, W, preconditioner, symmetry
         )
-        call(library.cqr_problem_set_constant, self._handle, f0)
-        if radius is not None:
-            call(library.cqr_problem_set_radius, self._handle, radius)
-        if preconditioner is not None:
-            self._preconditioner = product_callback(
-                preconditioner, self._n, "the preconditioner", self._failures
-            )
-            library.cqr_problem_set_preconditioner(self._handle, self._preconditioner, None)
 
     def solve(
         self,
@@ -163,29 +155,21 @@ class Problem:
         **options: Any,
     ) -> Result:
         """Solves the problem, after replacing whichever of g, beta, sigma and radius are given."""
-        with self._lock, Session(options, self._failures) as settings:
+        with self._lock:
             weights = (
                 self._weights[0] if beta is None else beta,
                 self._weights[1] if sigma is None else sigma,
             )
-            call(library.cqr_problem_set_regularization, self._handle, *weights)
+            gradient = None if g is None else real_vector(g, self._n, "g")
+            bound = None if radius is None else real_vector(radius, 1, "radius")
+            _core.update(self._handle, *weights, gradient, bound)
             self._weights = weights
-            if radius is not None:
-                call(library.cqr_problem_set_radius, self._handle, radius)
-            if g is not None:
-                gradient = real_vector(g, self._n, "g")
-                call(library.cqr_problem_set_gradient, self._handle, gradient.ctypes.data)
-            result = Handle(library.cqr_solve, library.cqr_result_free, self._handle, settings)
-        return _read_result(result, certificate_json)
+            return _make_result(_core.solve(self._handle, options, certificate_json))
 
     def verify(self, certificate_json: str, **options: Any) -> Verdict:
         """Checks a certificate rigorously against this problem."""
-        verdict = native.Verdict()
         with self._lock:
-            arguments = (certificate_json.encode(), make_options(options), ctypes.byref(verdict))
-            call(library.cqr_verify, self._handle, *arguments)
-        reason = verdict.reason.decode()
-        return Verdict(bool(verdict.accepted), verdict.lower_bound, verdict.value, reason)
+            return Verdict(*_core.verify(self._handle, certificate_json, options))
 
 
 def solve(
@@ -202,5 +186,6 @@ def solve(
     **options: Any,
 ) -> Result:
     """Finds and certifies every global minimizer. See Problem for the arguments."""
-    terms: dict[str, Any] = {"beta": beta, "sigma": sigma, "radius": radius, "f0": f0, "W": W}
-    return Problem(H, g, **terms, preconditioner=preconditioner, symmetry=symmetry).solve(**options)
+    weights = weights_or_zero(beta, sigma, radius)
+    problem, _ = _make_problem(H, g, weights, radius, f0, W, preconditioner, symmetry)
+    return _make_result(_core.solve(problem, options, options.pop("certificate_json", False)))

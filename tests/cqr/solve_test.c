@@ -19,7 +19,7 @@ TEST_ON_EACH_DEVICE(extraction, planted_hard_cases_keep_their_multiplicity)
         cr_assert(set->nullity == multiplicity && !set->nullity_is_lower_bound,
                   "case %d: nullity %d", k, (int)set->nullity);
         cr_assert_eq(certified(result)->minimizer_count, multiplicity == 1 ? 2 : CQR_INFINITE);
-        cr_assert(n == 12 || result->subspace_dimension < 40);
+        cr_assert(n == 12 || result->work.subspace_dimension < 40);
         ASSERT_NEAR(set->radius, 2, 1e-9);
         ASSERT_NEAR(set->multiplier, 1, 1e-9);
     }
@@ -96,15 +96,15 @@ TEST_ON_EACH_DEVICE(reuse, a_new_sigma_or_gradient_keeps_the_work_on_h)
     data.sigma = 8;
     ASSERT_OK(cqr_problem_set_regularization(problem, data.beta, data.sigma, &error));
     const cqr_result *second = solve_problem(problem, settings);
-    cr_assert(first->factorizations == 1 && second->factorizations == 0 &&
-              10 * second->products < first->products);
+    cr_assert(first->work.factorizations == 1 && second->work.factorizations == 0 &&
+              10 * second->work.products < first->work.products);
     ASSERT_NEAR(certified(second)->value, certified(solve_instance(&data, ""))->value, 1e-11);
     for (uint64_t seed = 2; seed < 20; seed++) { /* enough to fill the kept basis */
         data.g = random_instance(data.n, 0, seed).g;
         ASSERT_OK(cqr_problem_set_gradient(problem, data.g, &error));
         const cqr_result *next = solve_problem(problem, settings);
         ASSERT_NEAR(certified(next)->value, certified(solve_instance(&data, ""))->value, 1e-11);
-        cr_assert_eq(next->factorizations, 0);
+        cr_assert_eq(next->work.factorizations, 0);
     }
 }
 
@@ -145,7 +145,7 @@ TEST_ON_EACH_DEVICE(matrix_free, few_vectors_serve_for_many_steps)
     const cqr_result *result = solve_problem(problem_from(&data, AS_PRODUCTS),
                                              formatted("device=%s max_vectors=32", device));
     const double value = certified(solve_problem(problem_from(&data, AS_SPARSE), ""))->value;
-    cr_assert_gt(result->products, 10 * 32);
+    cr_assert_gt(result->work.products, 10 * 32);
     ASSERT_NEAR(certified(result)->value, value, 1e-10 * fabs(value));
 }
 

@@ -271,8 +271,14 @@ cusolverStatus_t cusolverDnXpotrf(cusolverDnHandle_t handle, cusolverDnParams_t 
         use_workspace(cholesky_workspace(n), bufferOnDevice, workspaceInBytesOnDevice, bufferOnHost,
                       workspaceInBytesOnHost);
         double *matrix = square(A, n, lda);
-        if (!report(device(info, 1), LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', static_cast<int>(n),
-                                                         matrix, static_cast<int>(lda))))
+        int failed_at = LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', static_cast<int>(n), matrix,
+                                            static_cast<int>(lda));
+        if (failed_at > 0 && emulation.silent_failures) {
+            for (int64_t j = failed_at - 1; j < n; j++)
+                matrix[j * (lda + 1)] = j < failed_at ? NAN : 1;
+            failed_at = 0;
+        }
+        if (!report(device(info, 1), failed_at))
             for (int64_t j = 0; j < n; j++)
                 poison(matrix + j + j * lda, 8 * static_cast<size_t>(n - j));
     });

@@ -129,6 +129,11 @@ cusparseStatus_t cusparseSpMV(cusparseHandle_t handle, cusparseOperation_t opA, 
         const double a = host_scalar(static_cast<const double *>(alpha)),
                      b = host_scalar(static_cast<const double *>(beta));
         double *y = device(vecY->values, vecY->size);
+        require((reinterpret_cast<uintptr_t>(vecX->values) |
+                 reinterpret_cast<uintptr_t>(vecY->values)) %
+                        16 ==
+                    0,
+                "a vector is not aligned to 16 bytes");
         require(offsets[0] == 0 && offsets[matA->rows] == matA->entries,
                 "the offsets do not span the entries");
         for (int64_t i = 0; i < matA->rows; i++) {

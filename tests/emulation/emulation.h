@@ -15,6 +15,7 @@ typedef struct {
     int64_t failing_info;    /* likewise, the cuSOLVER call with this number sets info... */
     int injected_info;       /* ...to this */
     double eigenvalue_error; /* added to every eigenvalue, as a GPU that is quietly wrong would */
+    int silent_failures;     /* a failing Xpotrf leaves one NaN pivot, and reports success */
     int device_count_status, driver_version, architecture;
     int64_t capacity; /* of the device, in bytes */
 

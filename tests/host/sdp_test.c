@@ -271,5 +271,5 @@ TEST(anderson, a_linear_map_is_solved_in_a_few_steps_and_a_bad_mix_is_undone)
     ASSERT_NEAR(x[0], 100, 1e-6);
     const int last = (accelerator.slot + accelerator.slots - 1) % accelerator.slots;
     anderson_step(&accelerator, residual, 1e6);
-    cr_assert(accelerator.weights[last] == 1 && !accelerator.mixed);
+    cr_assert(accelerator.weights[last] == 1 && !accelerator.extrapolated);
 }

@@ -10,6 +10,7 @@
 
 #include "cqr.h"
 #include "kernels/backend.h"
+#include "kernels/base/dense.h"
 #include "kernels/base/random.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"

@@ -286,3 +286,26 @@ TEST(gpu_budget, a_batch_waits_once_an_iteration_and_is_cut_to_fit)
         cqr_batch_free(batch);
     }
 }
+
+TEST(gpu_choice, a_factorization_that_fails_silently_proves_nothing)
+{
+    /* g is orthogonal to the leftmost eigenvector, so only the factorization can reveal it. */
+    double value = 0;
+    instance data = planted_hard_case(101, 1, 1, &value);
+    data.H[0] = -1.5;
+    for (int64_t i = 0; i < data.n; i++)
+        data.g[i] *= 3;
+    rotate(&data, 1);
+    value = certified(solve_instance(&data, ""))->value;
+    emulation.silent_failures = true;
+    ASSERT_NEAR(certified(solve_instance(&data, "device=cuda"))->value, value, 1e-11);
+}
+
+TEST(gpu_choice, sparse_products_of_odd_order_use_aligned_vectors)
+{
+    instance data = random_instance(101, 1, 1);
+    data.H = second_difference(data.n, 1);
+    const double value = certified(solve_instance(&data, ""))->value;
+    ASSERT_NEAR(certified(solve_problem(problem_from(&data, AS_SPARSE), "device=cuda"))->value,
+                value, 1e-11);
+}

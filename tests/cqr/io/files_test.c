@@ -127,10 +127,12 @@ TEST(matrix_market, a_file_read_in_pieces_keeps_its_order_and_line_numbers)
                     expected[i * n + j] = expected[j * n + i] = sin((double)(i + j * n)));
     fclose(stream);
     arena_defer(test_arena(), free, text);
-    limit_threads(5);
+    thread_scope scope;
+    threads_enter(&scope, 5);
     assert_reads(text, (array_request){0}, n * n, expected);
     text[size - 3] = 'x';
     assert_refused(text, (array_request){0}, formatted("line %d:", (int)(2 + n * (n + 1) / 2)));
+    threads_leave(&scope);
 }
 
 static array read_sample(const char *name, error_record *error)

@@ -121,7 +121,7 @@ TEST(preconditioner, an_operator_of_condition_1e8_is_certified_in_few_products)
         cqr_problem_set_preconditioner(problem, invert_laplacian, &H);
         const cqr_result *result = solve_problem(problem, "");
         ASSERT_NEAR(certified(result)->value, minimum, 1e-7 * -minimum);
-        cr_assert(certified(result)->lower_bound <= minimum && result->products < 300);
+        cr_assert(certified(result)->lower_bound <= minimum && result->work.products < 300);
         cr_assert_eq(certified(result)->minimizer_count, 1 + hard);
     }
 }

@@ -1,0 +1,243 @@
+/* Matrices, problems and batches. */
+#include "python/native/call.h"
+
+#include "cqr_batch.h"
+
+/* What a capsule owns. `borrowed` is the tuple of arguments that the library's object points into.
+ */
+typedef struct {
+    cqr_matrix *matrix;
+    cqr_problem *problem;
+    PyObject *borrowed, *function;
+    int64_t n;
+} holder;
+
+static void release(PyObject *capsule)
+{
+    holder *held = PyCapsule_GetPointer(capsule, "cqr");
+    cqr_problem_free(held->problem);
+    cqr_matrix_free(held->matrix);
+    Py_DECREF(held->borrowed);
+    PyMem_Free(held);
+}
+
+static PyObject *new_holder(PyObject *borrowed, holder **held)
+{
+    *held = PyMem_Calloc(1, sizeof **held);
+    PyObject *capsule = *held ? PyCapsule_New(*held, "cqr", release) : PyErr_NoMemory();
+    if (!capsule) {
+        PyMem_Free(*held);
+        return NULL;
+    }
+    Py_INCREF((*held)->borrowed = borrowed);
+    return capsule;
+}
+
+static int as_holder(PyObject *capsule, void *held)
+{
+    *(holder **)held = capsule == Py_None ? NULL : PyCapsule_GetPointer(capsule, "cqr");
+    return !PyErr_Occurred();
+}
+
+static PyObject *keep_if(bool sound, PyObject *capsule)
+{
+    if (!sound)
+        Py_CLEAR(capsule);
+    return capsule;
+}
+
+static int multiply(const double *x, double *y, void *context)
+{
+    const holder *held = context;
+    return call_function(held->function, held->n, x, NULL, held->n, y);
+}
+
+PyObject *py_matrix(PyObject *module, PyObject *arguments)
+{
+    (void)module;
+    long long n = 0;
+    int flags = 0;
+    array_view values, rows = {0}, columns = {0};
+    PyObject *function = Py_None, *capsule = NULL;
+    holder *held = NULL;
+    python_call call;
+    if (!PyArg_ParseTuple(arguments, "LiO&|O&O&O", &n, &flags, as_array, &values, as_array, &rows,
+                          as_array, &columns, &function) ||
+        !(capsule = new_holder(rows.data ? Py_None : arguments, &held)) || !call_begin(&call, NULL))
+        return keep_if(false, capsule);
+    held->n = n;
+    held->function = function;
+    const cqr_code code =
+        function != Py_None ? cqr_matrix_operator(n, multiply, held, &held->matrix, &call.error)
+        : rows.data ? cqr_matrix_sparse(n, values.count, rows.data, columns.data, values.data,
+                                        flags, &held->matrix, &call.error)
+        : flags < 0 ? cqr_matrix_diagonal(n, values.data, &held->matrix, &call.error)
+                    : cqr_matrix_dense(n, values.data, flags, &held->matrix, &call.error);
+    return keep_if(call_end(&call, code), capsule);
+}
+
+PyObject *py_problem(PyObject *module, PyObject *arguments)
+{
+    (void)module;
+    holder *H = NULL, *W = NULL, *held = NULL;
+    array_view g;
+    double beta = 0, sigma = 0, f0 = 0;
+    PyObject *preconditioner = NULL, *capsule = NULL;
+    python_call call;
+    if (!PyArg_ParseTuple(arguments, "O&O&O&dddO", as_holder, &H, as_holder, &W, as_array, &g,
+                          &beta, &sigma, &f0, &preconditioner) ||
+        !(capsule = new_holder(arguments, &held)) || !call_begin(&call, NULL))
+        return keep_if(false, capsule);
+    held->n = H->n;
+    held->function = preconditioner;
+    cqr_code code = cqr_problem_create(H->matrix, W ? W->matrix : NULL, g.data, beta, sigma,
+                                       &held->problem, &call.error);
+    if (code == CQR_OK)
+        code = cqr_problem_set_constant(held->problem, f0, &call.error);
+    if (preconditioner != Py_None)
+        cqr_problem_set_preconditioner(held->problem, multiply, held);
+    return keep_if(call_end(&call, code), capsule);
+}
+
+PyObject *py_update(PyObject *module, PyObject *arguments)
+{
+    (void)module;
+    holder *held = NULL;
+    array_view g, radius;
+    double beta = 0, sigma = 0;
+    python_call call;
+    if (!PyArg_ParseTuple(arguments, "O&ddO&O&", as_holder, &held, &beta, &sigma, as_array, &g,
+                          as_array, &radius) ||
+        !call_begin(&call, NULL))
+        return NULL;
+    cqr_code code = cqr_problem_set_regularization(held->problem, beta, sigma, &call.error);
+    if (code == CQR_OK && radius.data)
+        code = cqr_problem_set_radius(held->problem, *(const double *)radius.data, &call.error);
+    if (code == CQR_OK && g.data)
+        code = cqr_problem_set_gradient(held->problem, g.data, &call.error);
+    return call_end(&call, code) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *count_of(int64_t count)
+{
+    return count == CQR_INFINITE ? PyUnicode_FromString("infinite") : PyLong_FromLongLong(count);
+}
+
+static PyObject *sets_of(const cqr_result *result)
+{
+    const cqr_summary *summary = cqr_result_summary(result);
+    PyObject *sets = PyList_New(summary->set_count);
+    for (int64_t k = 0; sets && k < summary->set_count; k++) {
+        const cqr_minimizer_set *set = cqr_result_set(result, k);
+        PyObject *fields = Py_BuildValue(
+            "ddLNNNN", set->radius, set->multiplier, (long long)set->nullity,
+            PyBool_FromLong(set->nullity_is_lower_bound), new_array(summary->n, set->center),
+            new_array(set->basis_count * summary->n, set->basis),
+            PyBool_FromLong(set->nullity_is_lower_bound || set->basis_count < set->nullity));
+        sets = keep_if(fields && PyList_SetItem(sets, k, fields) == 0, sets);
+    }
+    return sets;
+}
+
+/* In the order of the class Result. */
+static PyObject *fields_of(const cqr_result *result, const char *certificate)
+{
+    const cqr_summary *s = cqr_result_summary(result);
+    const cqr_work *work = cqr_result_work(result);
+    return Py_BuildValue(
+        "sdddNNNNssddLsssLNNLLL(dddddd)zzd", cqr_status_name(s->status), s->value, s->lower_bound,
+        s->sdp_value, PyBool_FromLong(s->tight), new_array(s->n, s->minimizer),
+        count_of(s->minimizer_count), sets_of(result), s->certificate, s->proof,
+        s->failure_probability, s->residual, (long long)s->n, s->method, s->device,
+        work->device_name, (long long)s->admm_iterations, PyBool_FromLong(s->admm_converged),
+        PyBool_FromLong(s->polished), (long long)work->subspace_dimension,
+        (long long)work->products, (long long)work->factorizations, s->seconds, work->validate,
+        work->reduce, work->admm, work->extract, work->certify, s->message, certificate, s->noise);
+}
+
+PyObject *py_solve(PyObject *module, PyObject *arguments)
+{
+    (void)module;
+    holder *held = NULL;
+    PyObject *options = NULL;
+    int with_certificate = 0;
+    cqr_result *result = NULL;
+    char *certificate = NULL;
+    python_call call;
+    if (!PyArg_ParseTuple(arguments, "O&O!p", as_holder, &held, &PyDict_Type, &options,
+                          &with_certificate) ||
+        !call_begin(&call, options))
+        return NULL;
+    cqr_code code = cqr_solve(held->problem, call.options, &result, &call.error);
+    if (code == CQR_OK && with_certificate && isfinite(cqr_result_summary(result)->lower_bound))
+        code = cqr_result_certificate(result, &certificate, &call.error);
+    PyObject *fields = call_end(&call, code) ? fields_of(result, certificate) : NULL;
+    cqr_text_free(certificate);
+    cqr_result_free(result);
+    return fields;
+}
+
+PyObject *py_verify(PyObject *module, PyObject *arguments)
+{
+    (void)module;
+    holder *held = NULL;
+    const char *text = NULL;
+    PyObject *options = NULL;
+    cqr_verdict verdict;
+    python_call call;
+    if (!PyArg_ParseTuple(arguments, "O&sO!", as_holder, &held, &text, &PyDict_Type, &options) ||
+        !call_begin(&call, options) ||
+        !call_end(&call, cqr_verify(held->problem, text, call.options, &verdict, &call.error)))
+        return NULL;
+    return Py_BuildValue("Ndds", PyBool_FromLong(verdict.accepted), verdict.lower_bound,
+                         verdict.value, verdict.reason);
+}
+
+static PyObject *rows_of(const cqr_batch *batch, int64_t count)
+{
+    PyObject *rows = PyList_New(count);
+    for (int64_t k = 0; rows && k < count; k++) {
+        const cqr_summary *s = cqr_batch_summary(batch, k);
+        PyObject *row =
+            Py_BuildValue("sdddiNssss", cqr_status_name(s->status), s->value, s->lower_bound,
+                          s->sdp_value, s->tight, count_of(s->minimizer_count), s->certificate,
+                          s->method, s->device, cqr_batch_message(batch, k));
+        rows = keep_if(row && PyList_SetItem(rows, k, row) == 0, rows);
+    }
+    return rows;
+}
+
+static double seconds_now(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+PyObject *py_solve_batch(PyObject *module, PyObject *arguments)
+{
+    (void)module;
+    long long count = 0, n = 0;
+    int flags = 0;
+    array_view H, g, beta, sigma, radius = {0};
+    PyObject *options = NULL;
+    cqr_batch *batch = NULL;
+    python_call call;
+    if (!PyArg_ParseTuple(arguments, "LLiO!O&O&O&O&|O&", &count, &n, &flags, &PyDict_Type, &options,
+                          as_array, &H, as_array, &g, as_array, &beta, as_array, &sigma, as_array,
+                          &radius) ||
+        !call_begin(&call, options))
+        return NULL;
+    const double started = seconds_now();
+    const cqr_code code =
+        cqr_solve_batch_with_radius(count, n, H.data, g.data, beta.data, sigma.data, radius.data,
+                                    flags, call.options, &batch, &call.error);
+    const double seconds = seconds_now() - started;
+    PyObject *fields =
+        call_end(&call, code)
+            ? Py_BuildValue("NNd", rows_of(batch, count),
+                            new_array(count * n, cqr_batch_minimizers(batch)), seconds)
+            : NULL;
+    cqr_batch_free(batch);
+    return fields;
+}
