@@ -1,6 +1,6 @@
 add_library(cqr_model OBJECT
   quadratic.c solve.c
-  api/json.c api/result_json.c api/sdp.c api/text.c
+  api/json.c api/result_json.c api/sdp.c api/sdp_solve.c api/text.c
   batch/gpu.c batch/handles.c batch/scheduling.c batch/simd.c batch/strided.c
   certificate/bound.c certificate/certify.c certificate/result.c
   context/device_choice.c context/handle.c context/monitor.c context/options.c
@@ -51,7 +51,7 @@ endforeach()
 if(CQR_PROGRAM)
   add_library(cqr_io STATIC
     io/array.c io/delimited.c io/input.c io/mat.c io/mat_hdf5.c io/octave.c io/matrix_market.c io/npy.c io/npz.c io/output.c
-    io/problem_file.c io/real.cpp io/sdpa.c io/table.c)
+    io/problem_file.c io/real.cpp io/sdpa.c io/sedumi.c io/table.c)
   target_link_libraries(cqr_io PUBLIC cqr_inside ${CQR_MATIO_LIBRARY} ${CQR_HDF5_LIBRARY} ${CQR_ZIP_LIBRARY} ${CQR_ZLIB_LIBRARY})
 
   add_library(cqr_cli OBJECT

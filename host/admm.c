@@ -190,13 +190,9 @@ static void measure(admm_state *state)
     progress->primal_objective =
         host_dot(form->size, form->c, state->projected) + state->dense_objective;
     progress->dual_objective = host_dot(form->constraints, form->b, state->y);
-
-    /* The gap is the sum of the two residuals' effects, and is small by accident where they cancel.
-     */
-    const double gap = progress->primal_objective - progress->dual_objective;
-    const double primal_effect = -host_dot(form->constraints, state->y, state->violation);
-    progress->gap = fmax(fabs(gap), fmax(fabs(primal_effect), fabs(gap - primal_effect))) /
-                    (1 + fabs(progress->primal_objective) + fabs(progress->dual_objective));
+    standard_form_error(form, -host_dot(form->constraints, state->y, state->violation),
+                        host_norm(form->constraints, state->violation),
+                        admm_change_norm(state) / state->step, progress);
 }
 
 error_code admm_evaluate(admm_state *state, error_record *error)
@@ -248,6 +244,8 @@ static void combine_history(admm_state *state)
 void admm_advance(admm_state *state)
 {
     bool restart = step_adapt(state) || state->jumped;
+    if (restart) /* the map has changed, and with it the size of its residuals */
+        state->accelerator.first_norm = 0;
     state->jumped = false;
     for (int64_t k = 0; k < state->large_count; k++)
         restart |= !large_block_remembers(&state->large[k]);

@@ -3,8 +3,8 @@
  *
  *     minimize |r_k - D c|^2 + sum reg_j c_j^2,
  *
- * and take as the next point T(w_k) minus the same combination c of the differences of the T(w_j). The
- * normal equations suffice, because the regularization bounds their condition number. */
+ * and take as the next point T(w_k) minus the same combination c of the differences of the T(w_j).
+ * The normal equations suffice, because the regularization bounds their condition number. */
 #include "host/anderson.h"
 
 #include <cblas.h>
@@ -13,8 +13,11 @@
 
 #include "kernels/base/vector.h"
 
-/* An accelerated point is kept unless its residual exceeds the one before by this factor. */
-static const double SAFEGUARD = 2;
+/* An accelerated point is kept unless its residual exceeds the one before by this factor, or
+ * exceeds the envelope ENVELOPE |r_0| / (k + 1)^DECAY at the k-th such point. The envelope is
+ * summable, so the iteration converges as the plain one does (Zhang, O'Donoghue and Boyd, SIAM J.
+ * Optim. 30, 2020). */
+static const double SAFEGUARD = 2, ENVELOPE = 1e4, DECAY = 1.01;
 /* Tikhonov terms, relative to the squared norms of a difference and of the residual. The second
  * bounds the weights where the residual hardly changes, as it does on an infeasible problem. */
 static const double DIFFERENCE_REGULARIZATION = 1e-10, RESIDUAL_REGULARIZATION = 1e-8;
@@ -104,11 +107,16 @@ static void solve_for_weights(anderson *accelerator, const double *residual, dou
 
 void anderson_step(anderson *accelerator, const double *residual, double norm)
 {
-    if (accelerator->extrapolated && !(norm <= SAFEGUARD * accelerator->previous_norm)) {
+    accelerator->first_norm = accelerator->first_norm > 0 ? accelerator->first_norm : norm;
+    const double envelope =
+        ENVELOPE * accelerator->first_norm / pow((double)accelerator->accepted + 1, DECAY);
+    if (accelerator->extrapolated &&
+        !(norm <= fmin(SAFEGUARD * accelerator->previous_norm, envelope))) {
         accelerator->slot = slot_before(accelerator, accelerator->slot);
         anderson_restart(accelerator);
         return;
     }
+    accelerator->accepted += accelerator->extrapolated;
     choose_slot(accelerator, accelerator->slot);
     if (accelerator->kept > 0) {
         record_difference(accelerator, residual);

@@ -1,7 +1,8 @@
 /* Anderson acceleration of a fixed-point iteration w <- T(w).
  *
- * It sees only the residuals T(w) - w, or sketches of them. The caller keeps the history of the values
- * T(w) in numbered slots, in whatever form is cheapest, and is given the weights that combine them. */
+ * It sees only the residuals T(w) - w, or sketches of them. The caller keeps the history of the
+ * values T(w) in numbered slots, in whatever form is cheapest, and is given the weights that
+ * combine them. */
 #ifndef HOST_ANDERSON_H
 #define HOST_ANDERSON_H
 
@@ -15,8 +16,9 @@ typedef struct {
     int slot;          /* where the caller is to keep the current T(w) */
     int kept;          /* earlier values that are still of use */
     int next;          /* the column of `differences` to overwrite */
-    bool extrapolated;        /* whether the current point came from more than one value */
-    double previous_norm;
+    bool extrapolated; /* whether the current point came from more than one value */
+    double previous_norm, first_norm;
+    int64_t accepted; /* of the points that came from more than one value */
     double *previous, *differences;
     int *later_slot;       /* of the two values behind each difference */
     double *gram, *normal; /* of the differences, and room for its factor */
@@ -26,8 +28,8 @@ typedef struct {
 error_code anderson_create(arena *owner, int64_t size, int memory, anderson *accelerator,
                            error_record *error);
 
-/* Sets the weights and moves on to the next slot. If acceleration has made the residual grow, the weights
- * lead back to the last plain step. */
+/* Sets the weights and moves on to the next slot. If acceleration has made the residual grow, the
+ * weights lead back to the last plain step. */
 void anderson_step(anderson *accelerator, const double *residual, double norm);
 
 /* The same, but takes the current T(w) alone and forgets the past. */

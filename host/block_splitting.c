@@ -54,11 +54,12 @@ static void split_block(sdp_split *split, int64_t b, const int64_t *root, const 
     for (int64_t i = split->first[b]; i < split->first[b + 1]; i++)
         largest = size[i] > size[largest] ? i : largest;
     for (int64_t i = split->first[b]; i < split->first[b + 1]; i++) {
-        const bool single = block->nonnegative || (size[root[i]] == 1 && i != largest);
+        const bool single = !block_is_matrix(block) || (size[root[i]] == 1 && i != largest);
         int64_t part = single ? singles : root[i] < i ? split->places[root[i]].part : -1;
         if (part < 0) {
             part = split->parts.block_count++;
-            parts[part] = (sdp_block){.nonnegative = single,
+            parts[part] = (sdp_block){.cone = single && block_is_matrix(block) ? CONE_NONNEGATIVE
+                                                                               : block->cone,
                                       .placement = i == largest ? block->placement : PLACE_BY_SIZE};
             singles = single ? part : singles;
         }
@@ -76,7 +77,7 @@ static error_code find_parts(arena *owner, const sdp_problem *whole, sdp_split *
     for (int64_t b = 0; b < whole->block_count; b++) {
         split->first[b + 1] = split->first[b] + whole->blocks[b].order;
         split->whole_size += sdp_block_size(&whole->blocks[b]);
-        most_parts += whole->blocks[b].nonnegative ? 1 : whole->blocks[b].order;
+        most_parts += block_is_matrix(&whole->blocks[b]) ? whole->blocks[b].order : 1;
     }
     const int64_t order = split->first[whole->block_count];
     int64_t *root = NEW(owner, int64_t, order), *size = NEW(owner, int64_t, order);
@@ -116,11 +117,11 @@ static void transfer(const sdp_split *split, bool to_parts, double *whole, doubl
         const split_place *places = split->places + split->first[b];
         for (int64_t j = 0; j < block->order; j++) {
             const sdp_block *part = &split->parts.blocks[places[j].part];
-            double *column = whole + (block->nonnegative ? 0 : j * block->order);
+            double *column = whole + (block_is_matrix(block) ? j * block->order : 0);
             double *own = parts + split->part_offset[places[j].part] +
-                          (part->nonnegative ? 0 : places[j].index * part->order);
-            const int64_t end = part->nonnegative ? j + 1 : block->order;
-            for (int64_t i = part->nonnegative ? j : 0; i < end; i++) {
+                          (block_is_matrix(part) ? places[j].index * part->order : 0);
+            const int64_t end = block_is_matrix(part) ? block->order : j + 1;
+            for (int64_t i = block_is_matrix(part) ? 0 : j; i < end; i++) {
                 if (places[i].part == places[j].part && to_parts)
                     own[places[i].index] = column[i];
                 else if (places[i].part == places[j].part)
@@ -137,7 +138,10 @@ static error_code solve_parts(arena *owner, arena *scratch, backend *device,
 {
     sdp_split split;
     TRY(find_parts(scratch, problem, &split, error));
-    if (split.parts.block_count == problem->block_count)
+    bool unchanged = split.parts.block_count == problem->block_count;
+    for (int64_t b = 0; b < problem->block_count; b++)
+        unchanged &= problem->blocks[b].order > 0;
+    if (unchanged)
         return sdp_solve(owner, device, problem, settings, solution, error);
     TRY(move_entries(scratch, &split, error));
     sdp_settings for_parts = *settings;

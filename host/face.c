@@ -17,7 +17,7 @@ static const double SEMIDEFINITE_SHIFT = 1e-12;
 /* The entries of x as positions in one block-diagonal matrix, and room for one row's triplets. */
 typedef struct {
     int64_t *row, *column;
-    bool *semidefinite;
+    bool *semidefinite, *other_cone; /* than the semidefinite and the nonnegative one */
     int64_t *local; /* for each index, 1 + its place in the current row's diagonal, or 0 */
     int64_t *local_row, *local_column;
     double *value;
@@ -26,22 +26,20 @@ typedef struct {
 static error_code prepare(arena *owner, const standard_form *form, face_search *search,
                           error_record *error)
 {
-    int64_t order = 0;
-    for (int64_t b = 0; b < form->block_count; b++)
-        order += form->blocks[b].shape.order;
-    *search = (face_search){NEW(owner, int64_t, form->size), NEW(owner, int64_t, form->size),
-                            NEW(owner, bool, form->size),    NEW(owner, int64_t, order),
-                            NEW(owner, int64_t, form->size), NEW(owner, int64_t, form->size),
-                            NEW(owner, double, form->size)};
+    *search = (face_search){NEW(owner, int64_t, form->size),  NEW(owner, int64_t, form->size),
+                            NEW(owner, bool, form->size),     NEW(owner, bool, form->size),
+                            NEW(owner, int64_t, form->order), NEW(owner, int64_t, form->size),
+                            NEW(owner, int64_t, form->size),  NEW(owner, double, form->size)};
     TRY(arena_check(owner, error));
-    for (int64_t b = 0, offset = 0; b < form->block_count; b++) {
+    for (int64_t b = 0; b < form->block_count; b++) {
         const cone_block *block = &form->blocks[b];
         for (int64_t k = 0; k < block->count; k++) {
-            search->row[block->first + k] = offset + entry_row(block, k);
-            search->column[block->first + k] = offset + entry_column(block, k);
-            search->semidefinite[block->first + k] = !block->shape.nonnegative;
+            search->row[block->first + k] = block->first_index + entry_row(block, k);
+            search->column[block->first + k] = block->first_index + entry_column(block, k);
+            search->semidefinite[block->first + k] = block_is_matrix(&block->shape);
+            search->other_cone[block->first + k] =
+                block->shape.cone == CONE_FREE || block->shape.cone == CONE_SECOND_ORDER;
         }
-        offset += block->shape.order;
     }
     return OK;
 }
@@ -52,6 +50,8 @@ static double diagonal_sign(const face_search *search, const csr_matrix *A, int6
     bool positive = false, negative = false, semidefinite = false;
     for (int64_t k = A->start[i]; k < A->start[i + 1]; k++) {
         const bool diagonal = search->row[A->column[k]] == search->column[A->column[k]];
+        if (search->other_cone[A->column[k]])
+            return 0;
         positive |= diagonal && A->value[k] > 0;
         negative |= diagonal && A->value[k] < 0;
         semidefinite |= search->semidefinite[A->column[k]];

@@ -5,10 +5,10 @@
 
 #include "kernels/base/vector.h"
 
-/* A ray counts as proof when it shows that any solution would be this many times longer than the
- * equilibrated data suggest. */
-static const double CERTIFICATE_STRENGTH = 1e8;
-/* The equalities are inconsistent if this fraction of b lies outside the range of A. */
+/* A ray is first tested when its residual is this share of its objective, relative to the data, and
+ * again whenever that has fallen by the factor. */
+static const double WORTH_TESTING = 1e-6, TEST_FACTOR = 10;
+/* The equalities may be inconsistent if this fraction of b lies outside the range of A. */
 static const double INCONSISTENT_FRACTION = 1e-7;
 /* An objective is suspicious at this multiple of |b| |c|, or of its size at the last search. */
 static const double SUSPICIOUS_GROWTH = 100;
@@ -17,20 +17,19 @@ static const double COLLAPSED = 1e-3;
 
 enum { FIRST_SEARCH = 20, LEAST_SEARCH_STEPS = 200, RANGE_FILTER_PASSES = 3 };
 
-error_code infeasibility_search_create(arena *owner, admm_state *state,
-                                       const dimacs_checker *checker, const sdp_settings *settings,
-                                       infeasibility_search *finder, error_record *error)
+error_code infeasibility_search_create(arena *owner, admm_state *state, const farkas_test *test,
+                                       const sdp_settings *settings, infeasibility_search *finder,
+                                       error_record *error)
 {
     const standard_form *form = &state->form;
     *finder = (infeasibility_search){
         .state = state,
-        .checker = checker,
+        .test = test,
         .settings = settings,
         .saved = {NEW(owner, double, form->point_size), NEW(owner, double, form->constraints),
                   NULL},
         .zeros = NEW(owner, double, max_index(form->point_size, form->constraints)),
-        .suspicious = SUSPICIOUS_GROWTH * host_norm(form->constraints, form->b) *
-                      host_norm(form->size, form->c),
+        .suspicious = SUSPICIOUS_GROWTH * form->b_norm * form->c_norm,
         .earliest = FIRST_SEARCH};
     return arena_check(owner, error);
 }
@@ -42,22 +41,18 @@ error_code infeasibility_test_equalities(const infeasibility_search *finder, sdp
     admm_state *state = finder->state;
     const standard_form *form = &state->form;
     const int64_t m = form->constraints;
-    double *rest = solution->point.y;
+    double *rest = finder->test->candidate.y;
     copy_doubles(m, form->b, rest);
     for (int pass = 0; pass < RANGE_FILTER_PASSES; pass++) {
         TRY(sparse_cholesky_solve(state->gram, SOLVE_MATRIX, rest, error));
         for (int64_t i = 0; i < m; i++)
             rest[i] *= GRAM_REGULARIZATION;
     }
-    csr_product(&form->A_transposed, rest, state->scratch);
-    const double b_norm = host_norm(m, form->b), gain = host_dot(m, form->b, rest);
-    if (host_norm(m, rest) <= INCONSISTENT_FRACTION * b_norm ||
-        CERTIFICATE_STRENGTH * host_norm(form->size, state->scratch) * b_norm >= gain)
+    if (host_norm(m, rest) <= INCONSISTENT_FRACTION * form->b_norm)
         return OK;
     for (int64_t i = 0; i < m; i++)
-        rest[i] *= form->row_scale[i] / gain;
-    solution->status = SDP_PRIMAL_INFEASIBLE;
-    solution->inconsistent = true;
+        rest[i] *= form->row_scale[i];
+    solution->inconsistent = farkas_proves_primal_infeasible(finder->test, solution);
     return OK;
 }
 
@@ -75,6 +70,7 @@ bool infeasibility_is_suspected(const infeasibility_search *finder)
 typedef struct {
     bool of_y;           /* or else of X */
     const double *b, *c; /* the problem's own */
+    double next_test;    /* the relative residual for it */
     sdp_progress shown;  /* to the observer */
 } certificate_goal;
 
@@ -85,25 +81,20 @@ static double certificate_objective(const admm_state *state, const certificate_g
                       : -host_dot(state->form.size, goal->c, state->projected);
 }
 
-/* Eigenvalues are computed only once the iteration's own residual allows a proof. */
-static error_code check_certificate(const infeasibility_search *finder,
-                                    const certificate_goal *goal, double objective,
-                                    sdp_solution *solution, error_record *error)
+static error_code check_certificate(const infeasibility_search *finder, certificate_goal *goal,
+                                    double objective, sdp_solution *solution, error_record *error)
 {
     const admm_state *state = finder->state;
     const standard_form *form = &state->form;
-    const sdp_primal_dual certificate = solution->point;
-    const double data =
-        goal->of_y ? host_norm(form->constraints, goal->b) : host_norm(form->size, goal->c);
-    const double allowed = objective / (CERTIFICATE_STRENGTH * data);
-    const double residual = goal->of_y ? admm_change_norm(state) / state->step
-                                       : host_norm(form->constraints, state->violation);
-    if (!(residual <= allowed))
+    const double residual = goal->of_y
+                                ? form->b_norm * admm_change_norm(state) / state->step
+                                : form->c_norm * host_norm(form->constraints, state->violation);
+    if (!(residual < goal->next_test * objective))
         return OK;
-    TRY(primal_dual_store_certificate(state, goal->of_y, 1 / objective, certificate, error));
-    if (distance_to_cone(finder->checker, goal->of_y ? certificate.Z : certificate.X,
-                         goal->of_y ? 1 : -1) <= allowed / objective)
-        solution->status = goal->of_y ? SDP_PRIMAL_INFEASIBLE : SDP_DUAL_INFEASIBLE;
+    goal->next_test = residual / objective / TEST_FACTOR;
+    TRY(primal_dual_store(state, finder->test->candidate, error));
+    (goal->of_y ? farkas_proves_primal_infeasible : farkas_proves_dual_infeasible)(finder->test,
+                                                                                   solution);
     return OK;
 }
 
@@ -140,12 +131,12 @@ error_code infeasibility_search_run(infeasibility_search *finder, sdp_solution *
     standard_form *form = &state->form;
     double *b = form->b, *c = form->c, *zeros = finder->zeros;
     const step_control control = state->control;
-    const sdp_primal_dual saved = {finder->saved.X, finder->saved.y, solution->point.Z};
+    const sdp_primal_dual saved = {finder->saved.X, finder->saved.y, finder->test->candidate.Z};
     certificate_goal goal = {runaway(&state->progress) == state->progress.dual_objective, b, c,
-                             state->progress};
+                             WORTH_TESTING, state->progress};
     TRY(primal_dual_store(state, saved, error));
     const sdp_primal_dual start = {goal.of_y ? zeros : saved.X, goal.of_y ? saved.y : zeros, NULL};
-    TRY(primal_dual_load(state, start, finder->checker->matrix, error));
+    TRY(primal_dual_load(state, start, finder->test->checker->matrix, error));
 
     form->b = form->c = zeros;
     state->control.period = INT64_MAX; /* without data, the step has nothing to balance */
@@ -157,5 +148,5 @@ error_code infeasibility_search_run(infeasibility_search *finder, sdp_solution *
 
     finder->suspicious = SUSPICIOUS_GROWTH * runaway(&goal.shown);
     finder->earliest = state->progress.iteration + FIRST_SEARCH;
-    return primal_dual_load(state, saved, finder->checker->matrix, error);
+    return primal_dual_load(state, saved, finder->test->checker->matrix, error);
 }

@@ -1,18 +1,18 @@
-/* Certificates of infeasibility (Farkas's lemma for cones).
+/* ADMM's search for a certificate of infeasibility, which farkas.h defines and tests.
  *
- * The primal problem has no solution if some y has b'y = 1 and -sum y_i A_i in the cone. The dual has
- * none if some X in the cone has C . X = -1 and A_i . X = 0. On such a problem y or X diverges along a
- * certificate, but its direction settles too slowly for a proof. So when an objective diverges, we run
- * the same iteration with b = 0 and C = 0, from the current point. A nonzero limit is a certificate. If
- * there is none, the original iteration resumes. */
+ * On an infeasible problem y or X diverges along a certificate, but its direction settles too
+ * slowly for a proof. So when an objective diverges, we run the same iteration with b = 0 and C =
+ * 0, from the current point. A nonzero limit is a certificate. If there is none, the original
+ * iteration resumes. */
 #ifndef HOST_INFEASIBILITY_H
 #define HOST_INFEASIBILITY_H
 
+#include "host/farkas.h"
 #include "host/primal_dual.h"
 
 typedef struct {
     admm_state *state;
-    const dimacs_checker *checker;
+    const farkas_test *test;
     const sdp_settings *settings;
     sdp_primal_dual saved; /* X and y of the iteration proper, during a search */
     double *zeros;         /* enough for b, c or X */
@@ -20,9 +20,9 @@ typedef struct {
     int64_t earliest;      /* iteration for it */
 } infeasibility_search;
 
-error_code infeasibility_search_create(arena *owner, admm_state *state,
-                                       const dimacs_checker *checker, const sdp_settings *settings,
-                                       infeasibility_search *finder, error_record *error);
+error_code infeasibility_search_create(arena *owner, admm_state *state, const farkas_test *test,
+                                       const sdp_settings *settings, infeasibility_search *finder,
+                                       error_record *error);
 
 /* Ends the solution if the equalities alone have none. */
 error_code infeasibility_test_equalities(const infeasibility_search *finder, sdp_solution *solution,
@@ -31,8 +31,8 @@ error_code infeasibility_test_equalities(const infeasibility_search *finder, sdp
 /* Whether the point just evaluated calls for a search. */
 bool infeasibility_is_suspected(const infeasibility_search *finder);
 
-/* Takes the place of admm_advance(). Ends the solution with a ray, or else leaves its point
- * undefined and the iteration ready for its next step. */
+/* Takes the place of admm_advance(). Ends the solution with a ray, or else leaves the iteration
+ * ready for its next step. */
 error_code infeasibility_search_run(infeasibility_search *finder, sdp_solution *solution,
                                     error_record *error);
 

@@ -1,7 +1,7 @@
 /* Projections on the semidefinite cone, by an eigendecomposition.
  *
- * The projection of (W, t) on {(X, t): X psd, t = weight tr X} shifts every eigenvalue by one threshold
- * and keeps the positive ones. Its optimality conditions give
+ * The projection of (W, t) on {(X, t): X psd, t = weight tr X} shifts every eigenvalue by one
+ * threshold and keeps the positive ones. Its optimality conditions give
  *
  *     threshold = weight (weight sum max(lambda_i - threshold, 0) - t).
  *
@@ -32,7 +32,7 @@ error_code cone_workspace_create(arena *owner, const standard_form *form, cone_w
 {
     int64_t n = 1;
     for (int64_t b = 0; b < form->block_count; b++)
-        if (!form->blocks[b].on_backend && !form->blocks[b].shape.nonnegative)
+        if (!form->blocks[b].on_backend && block_is_matrix(&form->blocks[b].shape))
             n = max_index(n, form->blocks[b].shape.order);
     *workspace = (cone_workspace){NEW(owner, double, n *n), NEW(owner, double, n *n),
                                   NEW(owner, double, n), NEW(owner, double, 3 * n), (int)(3 * n)};
@@ -90,11 +90,28 @@ static void project_order_two(const double *w, double *projected)
     projected[2] = half * (1 - tilt / radius);
 }
 
+static void project_second_order(int64_t n, const double *w, double *projected)
+{
+    const double radius = host_norm(n - 1, w + 1);
+    const double share = w[0] >= radius ? 1 : w[0] <= -radius ? 0 : (1 + w[0] / radius) / 2;
+    projected[0] = share * fmax(w[0], radius);
+    for (int64_t i = 1; i < n; i++)
+        projected[i] = share * w[i];
+}
+
 error_code cone_project(const cone_block *block, const double *w, double *projected,
                         cone_workspace *workspace, error_record *error)
 {
     const int n = (int)block->shape.order;
-    if (block->shape.nonnegative || (n == 1 && block->trace < 0)) {
+    if (block->shape.cone == CONE_FREE) {
+        copy_doubles(n, w + block->first, projected + block->first);
+        return OK;
+    }
+    if (block->shape.cone == CONE_SECOND_ORDER) {
+        project_second_order(n, w + block->first, projected + block->first);
+        return OK;
+    }
+    if (block->shape.cone == CONE_NONNEGATIVE || (n == 1 && block->trace < 0)) {
         for (int64_t k = block->first; k < block->first + block->count; k++)
             projected[k] = w[k] > 0 ? w[k] : 0;
         return OK;

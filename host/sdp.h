@@ -1,4 +1,4 @@
-/* A first-order solver for block semidefinite programs:
+/* A solver for block semidefinite programs, by ADMM with an interior-point finish:
  *
  *     minimize C . X  subject to  A_i . X = b_i,  X in a product of cones
  *     maximize b'y    subject to  Z = C - sum y_i A_i in the dual cone
@@ -15,9 +15,19 @@ typedef enum {
     PLACE_IN_LOCKSTEP, /* on the host, but projected with its peers by sdp_solve_lockstep() */
 } sdp_placement;
 
+/* A block of any but the first kind is a vector. The second-order cone is x_0 >= |(x_1, ...)|. The
+ * dual of the free cone is {0}, and each other cone is its own dual. */
+typedef enum { CONE_SEMIDEFINITE, CONE_NONNEGATIVE, CONE_FREE, CONE_SECOND_ORDER } cone_kind;
+
+/* Whether it is a product of cones of one variable. */
+static inline bool cone_is_separable(cone_kind cone)
+{
+    return cone == CONE_NONNEGATIVE || cone == CONE_FREE;
+}
+
 typedef struct {
     int64_t order;
-    bool nonnegative; /* a vector of that length, in place of a semidefinite matrix */
+    cone_kind cone;
     /* If positive, the cone is {(X, t): X psd, t = trace_weight tr X}. Constraints then reach the
      * trace through one scalar, which keeps the iterates' rank low. */
     double trace_weight;
@@ -52,11 +62,12 @@ typedef struct {
     double primal_objective, dual_objective;
     double primal_residual, dual_residual;
     double gap; /* the largest effect of either residual, or both, on the objective */
+    double equilibrated_error; /* see standard_form_error() */
     double step;
     int64_t rank; /* the largest in a block on the back end */
 } sdp_progress;
 
-/* Matrices hold block after block: a semidefinite one in full, a nonnegative one as a vector. */
+/* Matrices hold block after block: a semidefinite one in full, any other as a vector. */
 typedef struct {
     double *X, *y, *Z;
 } sdp_primal_dual;
@@ -70,7 +81,8 @@ typedef struct {
     /* Whether to return X and Z, accept them only by their exact DIMACS errors, and look for
      * infeasibility. No block may then carry its trace or have a dense cost. */
     bool certify;
-    sdp_primal_dual start;                                /* X and y, each optional */
+    bool interior_finish;  /* whether an interior-point method may take over; needs `certify` */
+    sdp_primal_dual start; /* X and y, each optional */
     bool (*observe)(const sdp_progress *, void *context); /* returns true to stop; optional */
     void *context;
 } sdp_settings;
@@ -78,7 +90,8 @@ typedef struct {
 typedef enum {
     SDP_SOLVED,
     SDP_STOPPED,           /* by the iteration limit or the observer */
-    SDP_PRIMAL_INFEASIBLE, /* y is a certificate: b'y = 1, and Z = -sum y_i A_i is in the dual cone */
+    SDP_PRIMAL_INFEASIBLE, /* y is a certificate: b'y = 1, and Z = -sum y_i A_i is in the dual cone
+                            */
     SDP_DUAL_INFEASIBLE,   /* X is a certificate: C . X = -1, A_i . X = 0, and X is in the cone */
 } sdp_status;
 
@@ -88,14 +101,30 @@ typedef struct {
     sdp_status status;
     bool inconsistent; /* the equalities alone have no solution */
     sdp_progress last;
+    int64_t interior_iterations; /* of those in `last` */
     sdp_primal_dual point;
     double errors[DIMACS_ERRORS];
 } sdp_solution;
 
+static inline bool block_is_matrix(const sdp_block *block)
+{
+    return block->cone == CONE_SEMIDEFINITE;
+}
+
 /* The doubles that a block takes in an sdp_primal_dual. */
 static inline int64_t sdp_block_size(const sdp_block *block)
 {
-    return block->nonnegative ? block->order : block->order * block->order;
+    return block_is_matrix(block) ? block->order * block->order : block->order;
+}
+
+/* The order of the largest semidefinite block, or 0. */
+static inline int64_t sdp_largest_matrix(const sdp_problem *problem)
+{
+    int64_t largest = 0;
+    for (int64_t b = 0; b < problem->block_count; b++)
+        if (block_is_matrix(&problem->blocks[b]) && problem->blocks[b].order > largest)
+            largest = problem->blocks[b].order;
+    return largest;
 }
 
 /* What sdp_solve() will allocate on the back end for a block, the dense cost apart, without
@@ -106,8 +135,8 @@ double sdp_block_bytes(backend *device, const sdp_block *block);
 error_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
                      const sdp_settings *settings, sdp_solution *solution, error_record *error);
 
-/* The same, after splitting the blocks that the data leave block diagonal. The settings must ask to
- * certify. */
+/* The same, after splitting the blocks that the data leave block diagonal, and dropping the empty
+ * ones. The settings must ask to certify. */
 error_code sdp_solve_in_parts(arena *owner, backend *device, const sdp_problem *problem,
                               const sdp_settings *settings, sdp_solution *solution,
                               error_record *error);

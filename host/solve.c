@@ -1,78 +1,83 @@
-/* Runs the iteration on one problem, and decides when and how it has ended. */
+/* Runs ADMM on one problem, hands over to the interior-point method if that pays, and decides how
+ * the solve has ended. */
 #include <math.h>
 
 #include "host/face.h"
+#include "host/handover.h"
 #include "host/infeasibility.h"
-#include "kernels/base/threads.h"
-#include "kernels/base/vector.h"
+#include "host/interior/path_following.h"
 
-/* The errors do not fall steadily, so a run that is stopped may have passed a far better point than
- * its last. One is kept whenever the estimate has fallen by this factor, which is seldom. */
+/* ADMM's point is kept whenever its estimate has fallen by this factor, which is seldom. */
 static const double WORTH_KEEPING = 2;
+/* An interior-point solve that fails with an error below this has met rounding errors. ADMM then
+ * gets one more turn of the same cost, and otherwise all the iterations that are left. */
+static const double NEARLY_SOLVED = 1e-5;
 
 typedef struct {
+    shared_run shared;
     admm_state state;
-    dimacs_checker checker;
-    const sdp_settings *settings;
-    sdp_solution *solution;
-    double target; /* for the iteration's own estimate of the errors */
-    infeasibility_search rays;
-    double kept_error; /* the estimate for the point in the solution; infinite if there is none */
-    double kept_gap;
+    infeasibility_search search;
+    interior_state finish;
+    handover turn;
+    double target; /* for ADMM's own estimate of the errors */
 } sdp_run;
+
+static double current_error(const sdp_run *run)
+{
+    const sdp_settings *settings = run->shared.settings;
+    return settings->certify ? estimated_error(&run->state.progress, settings->tolerance)
+                             : admm_error(&run->state.progress);
+}
 
 static error_code keep_point(sdp_run *run, error_record *error)
 {
-    run->kept_error = admm_error(&run->state.progress);
-    run->kept_gap = run->state.progress.gap;
-    return primal_dual_store(&run->state, run->solution->point, error);
+    if (current_error(run) > run->shared.best_error)
+        return OK;
+    run->shared.best_error = current_error(run);
+    run->shared.best = run->state.progress;
+    return primal_dual_store(&run->state, run->shared.solution->point, error);
 }
 
-/* Accepts the better of the current and the kept point, if it is good enough. If the iteration's
- * estimate was too hopeful, its target is tightened to match. */
+/* If the iteration's estimate was too hopeful, its target is tightened to match. */
 static error_code check_solution(sdp_run *run, error_record *error)
 {
-    sdp_solution *solution = run->solution;
-    const double estimate = admm_error(&run->state.progress);
-    double worst = estimate;
-    if (run->settings->certify) {
-        if (!(estimate > run->kept_error))
-            TRY(keep_point(run, error));
-        solution->last.gap = run->kept_gap;
-        dimacs_errors(&run->checker, solution);
-        worst =
-            first_not_finite(DIMACS_ERRORS, solution->errors) < 0 ? solution->last.gap : INFINITY;
-        for (int k = 0; k < DIMACS_ERRORS; k++)
-            worst = fmax(worst, fabs(solution->errors[k]));
-    } else {
-        admm_multipliers(&run->state, solution->point.y);
+    shared_run *shared = &run->shared;
+    const double tolerance = shared->settings->tolerance;
+    if (!shared->settings->certify) {
+        admm_multipliers(&run->state, shared->solution->point.y);
+        shared->solution->status = current_error(run) <= tolerance ? SDP_SOLVED : SDP_STOPPED;
+        return OK;
     }
-    if (worst <= run->settings->tolerance)
-        solution->status = SDP_SOLVED;
-    else
-        run->target = 0.9 * estimate * run->settings->tolerance / worst;
+    shared->best_error = INFINITY; /* an earlier point with a lower estimate has failed */
+    TRY(keep_point(run, error));
+    run->target = 0.9 * shared->best_error * tolerance /
+                  accept_solution(&shared->checker, &shared->best, tolerance, shared->solution);
     return OK;
 }
 
+/* Returns with the point just evaluated, when the solve or ADMM's turn has ended. */
 static error_code iterate(sdp_run *run, error_record *error)
 {
-    const sdp_settings *settings = run->settings;
-    const sdp_progress *progress = &run->state.progress;
-    while (run->solution->status == SDP_STOPPED) {
+    shared_run *shared = &run->shared;
+    const sdp_settings *settings = shared->settings;
+    while (shared->solution->status == SDP_STOPPED) {
         admm_form_iterate(&run->state);
         TRY(admm_evaluate(&run->state, error));
-        run->solution->last = *progress;
-        const bool last = (settings->observe && settings->observe(progress, settings->context)) ||
-                          progress->iteration >= settings->max_iterations;
-        if (last || admm_error(progress) <= run->target)
+        const bool stopped = run_report(shared, &run->state.progress);
+        const double estimate = current_error(run);
+        if (estimate <= run->target || (stopped && !settings->certify))
             TRY(check_solution(run, error));
-        else if (settings->certify && WORTH_KEEPING * admm_error(progress) < run->kept_error)
-            TRY(keep_point(run, error));
-        if (last || run->solution->status != SDP_STOPPED)
+        if (shared->solution->status != SDP_STOPPED || (stopped && !settings->certify))
             break;
-        if (settings->certify && infeasibility_is_suspected(&run->rays)) {
-            TRY(infeasibility_search_run(&run->rays, run->solution, error));
-            run->kept_error = INFINITY; /* the search works in the solution's point */
+        if (stopped || handover_is_due(&run->turn, &run->state, fmin(estimate, shared->best_error),
+                                       settings->tolerance))
+            return keep_point(run, error);
+        if (settings->certify && WORTH_KEEPING * estimate < shared->best_error)
+            TRY(keep_point(run, error));
+        /* The interior-point method finds its own rays. */
+        if (settings->certify && isinf(run->turn.budget) &&
+            infeasibility_is_suspected(&run->search)) {
+            TRY(infeasibility_search_run(&run->search, shared->solution, error));
         } else {
             face_push_multipliers(&run->state, settings->tolerance);
             admm_advance(&run->state);
@@ -81,12 +86,38 @@ static error_code iterate(sdp_run *run, error_record *error)
     return OK;
 }
 
+static bool has_ended(const sdp_run *run)
+{
+    return run->shared.stopped || run->shared.solution->status != SDP_STOPPED ||
+           work_should_stop(0);
+}
+
+static error_code take_turns(sdp_run *run, error_record *error)
+{
+    shared_run *shared = &run->shared;
+    TRY(iterate(run, error));
+    if (has_ended(run))
+        return OK;
+    TRY(interior_solve(&run->finish, shared, error));
+    if (has_ended(run))
+        return OK;
+    const bool nearly_solved = shared->best_error < NEARLY_SOLVED;
+    run->turn = handover_start(nearly_solved ? &run->finish : NULL);
+    run->state.progress.iteration = shared->solution->last.iteration;
+    if (nearly_solved)
+        TRY(primal_dual_load(&run->state, shared->solution->point, shared->checker.matrix, error));
+    else
+        admm_advance(&run->state);
+    return iterate(run, error);
+}
+
 static error_code prepare(arena *owner, arena *scratch, backend *device, const sdp_problem *problem,
                           sdp_run *run, error_record *error)
 {
-    const sdp_settings *settings = run->settings;
+    shared_run *shared = &run->shared;
+    const sdp_settings *settings = shared->settings;
     const standard_form *form = &run->state.form;
-    sdp_primal_dual *point = &run->solution->point;
+    sdp_primal_dual *point = &shared->solution->point;
     TRY(admm_create(scratch, device, problem, settings, &run->state, error));
     point->y = NEW(owner, double, form->constraints);
     if (settings->certify) {
@@ -95,33 +126,39 @@ static error_code prepare(arena *owner, arena *scratch, backend *device, const s
     }
     TRY(arena_check(owner, error));
     if (settings->certify || settings->start.X)
-        TRY(dimacs_checker_create(scratch, problem, form, &run->checker, error));
-    TRY(primal_dual_load(&run->state, settings->start, run->checker.matrix, error));
+        TRY(dimacs_checker_create(scratch, problem, form, &shared->checker, error));
+    TRY(primal_dual_load(&run->state, settings->start, shared->checker.matrix, error));
+    if (settings->interior_finish)
+        TRY(interior_plan(scratch, device, form, &run->finish, error));
+    run->turn = handover_start(settings->interior_finish ? &run->finish : NULL);
     if (!settings->certify)
         return OK;
     TRY(face_start_multipliers(scratch, &run->state, settings->tolerance, error));
-    TRY(infeasibility_search_create(scratch, &run->state, &run->checker, settings, &run->rays,
+    TRY(farkas_test_create(scratch, &shared->checker, &shared->rays, error));
+    TRY(infeasibility_search_create(scratch, &run->state, &shared->rays, settings, &run->search,
                                     error));
-    return infeasibility_test_equalities(&run->rays, run->solution, error);
+    return infeasibility_test_equalities(&run->search, shared->solution, error);
 }
 
 error_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
                      const sdp_settings *settings, sdp_solution *solution, error_record *error)
 {
     *solution = (sdp_solution){.status = SDP_STOPPED};
-    sdp_run run = {.settings = settings,
-                   .solution = solution,
-                   .target = settings->tolerance,
-                   .kept_error = INFINITY};
+    sdp_run run = {.shared = {.settings = settings,
+                              .solution = solution,
+                              .best.gap = INFINITY,
+                              .best_error = INFINITY},
+                   .target = settings->tolerance};
     arena scratch = {0};
     error_code code = prepare(owner, &scratch, device, problem, &run, error);
     if (code == OK)
-        code = iterate(&run, error);
+        code = take_turns(&run, error);
     if (code == ERROR_STOPPED && settings->certify) { /* in the middle of a projection */
         *error = device->error = (error_record){0};
-        dimacs_errors(&run.checker, solution);
         code = OK;
     }
+    if (code == OK && settings->certify && solution->status == SDP_STOPPED)
+        accept_solution(&run.shared.checker, &run.shared.best, settings->tolerance, solution);
     arena_release(&scratch);
     return code;
 }

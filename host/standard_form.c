@@ -11,14 +11,14 @@ enum { LARGEST_HOST_BLOCK = 32 };
 
 bool block_is_on_backend(const sdp_block *block)
 {
-    return !block->nonnegative &&
+    return block_is_matrix(block) &&
            (block->placement == PLACE_ON_BACKEND ||
             (block->placement == PLACE_BY_SIZE && block->order > LARGEST_HOST_BLOCK));
 }
 
 static int64_t position_of(const sdp_block *block, const sdp_entry *entry)
 {
-    if (block->nonnegative)
+    if (!block_is_matrix(block))
         return entry->row;
     return max_index(entry->row, entry->column) +
            min_index(entry->row, entry->column) * block->order;
@@ -33,9 +33,15 @@ static int compare_indices(const void *a, const void *b)
 static void list_all_positions(cone_block *block)
 {
     const int64_t n = block->shape.order;
-    for (int64_t j = 0; j < (block->shape.nonnegative ? 1 : n); j++)
+    for (int64_t j = 0; j < (block_is_matrix(&block->shape) ? n : 1); j++)
         for (int64_t i = j; i < n; i++)
             block->positions[block->count++] = i + j * n;
+}
+
+static void list_diagonal(cone_block *block)
+{
+    for (int64_t i = 0; i < block->shape.order; i++)
+        block->positions[block->count++] = i * (block->shape.order + 1);
 }
 
 static void keep_distinct_positions(cone_block *block)
@@ -57,13 +63,16 @@ static error_code list_positions(arena *owner, const sdp_problem *problem, stand
         cone_block *block = &form->blocks[b];
         block->shape = problem->blocks[b];
         block->on_backend = block_is_on_backend(&block->shape);
-        block->positions =
-            NEW(owner, int64_t, block->on_backend ? block->count : sdp_block_size(&block->shape));
+        block->positions = NEW(owner, int64_t,
+                               block->on_backend ? block->count + block->shape.order
+                                                 : sdp_block_size(&block->shape));
         block->scale = NEW(owner, double, block->shape.order);
         block->count = 0;
         TRY(arena_check(owner, error));
         if (!block->on_backend)
             list_all_positions(block);
+        else if (block->shape.trace_weight == 0)
+            list_diagonal(block);
     }
     for (int64_t k = 0; k < problem->entry_count; k++) {
         const sdp_entry *entry = &problem->entries[k];
@@ -78,6 +87,8 @@ static void place_blocks(standard_form *form)
 {
     for (int64_t b = 0; b < form->block_count; b++) {
         cone_block *block = &form->blocks[b];
+        block->first_index = form->order;
+        form->order += block->shape.order;
         block->point_offset = form->point_size;
         form->point_size += sdp_block_size(&block->shape);
         block->first = form->size;
@@ -166,12 +177,30 @@ error_code standard_form_build(arena *owner, const sdp_problem *problem, bool eq
     TRY(filled);
     measure_data(form);
     TRY(standard_form_equilibrate(form, equilibrate, error));
+    form->b_norm = host_norm(form->constraints, form->b);
+    form->c_norm = host_norm(form->size, form->c);
     return csr_transpose(owner, &form->A, &form->A_transposed, error);
+}
+
+void standard_form_error(const standard_form *form, double primal_effect, double primal_norm,
+                         double dual_norm, sdp_progress *progress)
+{
+    /* The gap is the sum of the two residuals' effects, and is small by accident where they cancel.
+     */
+    const double difference = progress->primal_objective - progress->dual_objective;
+    const double gap =
+        fmax(fabs(difference), fmax(fabs(primal_effect), fabs(difference - primal_effect)));
+    const double objectives = fabs(progress->primal_objective) + fabs(progress->dual_objective);
+    const double unit = form->b_norm * form->c_norm;
+    progress->gap = gap / (1 + objectives);
+    progress->equilibrated_error = fmax(fmax(form->b_norm > 0 ? primal_norm / form->b_norm : 0,
+                                             form->c_norm > 0 ? dual_norm / form->c_norm : 0),
+                                        unit > 0 ? gap / (unit + objectives) : 0);
 }
 
 static bool is_diagonal(const cone_block *block, int64_t k)
 {
-    return block->shape.nonnegative || block->positions[k] % (block->shape.order + 1) == 0;
+    return !block_is_matrix(&block->shape) || block->positions[k] % (block->shape.order + 1) == 0;
 }
 
 void block_add_to_matrix(const cone_block *block, double factor, const double *x, double *matrix)
@@ -185,4 +214,19 @@ void block_from_matrix(const cone_block *block, const double *matrix, double *x)
 {
     for (int64_t k = 0; k < block->count; k++)
         x[block->first + k] = (is_diagonal(block, k) ? 1 : M_SQRT2) * matrix[block->positions[k]];
+}
+
+void block_rescale(const cone_block *block, double factor, int exponent, double *matrix)
+{
+    const int64_t n = block->shape.order;
+    for (int64_t j = 0; j < n; j++) {
+        for (int64_t i = j; i < (block_is_matrix(&block->shape) ? n : j + 1); i++) {
+            const double scale = block->scale[i] * block->scale[j];
+            const double weight = factor * (exponent > 0 ? scale : exponent < 0 ? 1 / scale : 1);
+            if (!block_is_matrix(&block->shape))
+                matrix[j] *= weight;
+            else
+                matrix[j + i * n] = matrix[i + j * n] = weight * matrix[i + j * n];
+        }
+    }
 }

@@ -1,5 +1,7 @@
 /* The step is drawn toward its natural size, and away from an imbalance between the residuals: a
- * longer one favours the dual. It moves at the end of a period, and periods lengthen. */
+ * longer one favours the dual. It moves at the end of a period, and periods lengthen. It stays
+ * within a bounded range and changes only finitely often, so that the iteration ends as ADMM with a
+ * fixed step, which converges (He, Yang and Wang, J. Optim. Theory Appl. 106, 2000). */
 #include "host/step_size.h"
 
 #include <math.h>
@@ -19,7 +21,10 @@ static const double STALLED = 0.9;
 /* One iteration's imbalance counts for no more than this. */
 static const double MOST_IMBALANCE = 1e6;
 
-enum { FIRST_PERIOD = 20, FIRST_PERIOD_IF_GIVEN = 100, PERIOD_PER_GROWTH = 10 };
+/* The step stays within this factor of the first. */
+static const double RANGE = 1e10;
+
+enum { MOST_CHANGES = 100, FIRST_PERIOD = 20, FIRST_PERIOD_IF_GIVEN = 100, PERIOD_PER_GROWTH = 10 };
 
 error_code step_start(admm_state *state, const sdp_settings *settings, error_record *error)
 {
@@ -30,6 +35,7 @@ error_code step_start(admm_state *state, const sdp_settings *settings, error_rec
                        .given_step = settings->step,
                        .tolerance = settings->tolerance,
                        .earlier_residual = INFINITY};
+    state->control.first_step = state->step;
     if (state->step > 0)
         return OK;
     copy_doubles(form->constraints, form->b, state->y_change);
@@ -38,6 +44,7 @@ error_code step_start(admm_state *state, const sdp_settings *settings, error_rec
     const double primal = host_norm(form->size, state->scratch),
                  dual = host_norm(form->size, form->c);
     state->step = primal > 0 && dual > 0 ? FIRST_STEP_FACTOR * primal / dual : 1;
+    state->control.first_step = state->step;
     return OK;
 }
 
@@ -85,8 +92,10 @@ bool step_adapt(admm_state *state)
     control->log_imbalance = 0;
     control->samples = 0;
     control->period += control->period / PERIOD_PER_GROWTH;
-    if (fabs(change) < log(LEAST_CHANGE) && !stalled)
+    if ((fabs(change) < log(LEAST_CHANGE) && !stalled) || control->changes == MOST_CHANGES)
         return false;
+    control->changes++;
     state->step *= fmin(fmax(exp(change), 1 / MOST_CHANGE), MOST_CHANGE);
+    state->step = fmin(fmax(state->step, control->first_step / RANGE), control->first_step * RANGE);
     return true;
 }

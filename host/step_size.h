@@ -6,7 +6,8 @@
 
 typedef struct {
     double log_imbalance; /* of the primal against the dual residual, summed over the period */
-    int64_t samples, period;
+    int64_t samples, period, changes;
+    double first_step;
     double given_step; /* the caller's, or 0 */
     double tolerance;
     double earlier_residual; /* of the fixed point, when the period began */

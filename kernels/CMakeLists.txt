@@ -3,7 +3,7 @@ include(CheckSymbolExists)
 add_library(cqr_kernels OBJECT
   backend.c base/arena.c base/csr.c base/dense.c base/dense_factor.c base/error.c
   base/random.c base/threads.c base/vector.c
-  cpu/backend.c cpu/chebyshev_subspace.c cpu/eigen.c cpu/lanes.c cpu/lanes_plain.c
+  cpu/backend.c cpu/chebyshev_subspace.c cpu/eigen.c cpu/matrix_products.c cpu/lanes.c cpu/lanes_plain.c
   cpu/sparse_cholesky.c)
 target_link_libraries(cqr_kernels PUBLIC cqr_settings OpenMP::OpenMP_C)
 # Vector code is slow without optimization, whatever the build type of an enclosing project.

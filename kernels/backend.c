@@ -39,3 +39,31 @@ view backend_shared_matrix(backend *self, arena *owner, const double *host, int6
 {
     return (view){self->op->share(self, owner, host, order * order), 0, order, order, order};
 }
+
+symmetric_pattern backend_symmetric_pattern(backend *self, arena *owner, int64_t order,
+                                            const int64_t *positions, int64_t count)
+{
+    int64_t *start = NEW(owner, int64_t, order + 2);
+    int64_t *row = NEW(owner, int64_t, 2 * count), *entry = NEW(owner, int64_t, 2 * count);
+    if (arena_check(owner, &self->error) != OK)
+        return (symmetric_pattern){0};
+    for (int64_t k = 0; k < count; k++) {
+        const int64_t i = positions[k] % order, j = positions[k] / order;
+        start[j + 2]++;
+        start[i + 2] += i != j;
+    }
+    for (int64_t j = 2; j <= order; j++)
+        start[j] += start[j - 1];
+    for (int64_t k = 0; k < count; k++) {
+        const int64_t ends[2] = {positions[k] % order, positions[k] / order};
+        for (int side = 0; side < (ends[0] == ends[1] ? 1 : 2); side++) {
+            const int64_t at = start[ends[side] + 1]++;
+            row[at] = ends[!side];
+            entry[at] = k;
+        }
+    }
+    return (symmetric_pattern){order, self->op->share_pattern(self, owner, positions, count),
+                               self->op->share_pattern(self, owner, start, order + 1),
+                               self->op->share_pattern(self, owner, row, start[order]),
+                               self->op->share_pattern(self, owner, entry, start[order])};
+}

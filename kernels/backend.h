@@ -16,7 +16,7 @@
 
 typedef struct backend backend;
 typedef struct backend_array backend_array;       /* doubles */
-typedef struct backend_pattern backend_pattern;   /* distinct positions in a matrix */
+typedef struct backend_pattern backend_pattern;   /* indices, such as positions in a matrix */
 typedef struct backend_sparse backend_sparse;     /* a sparse matrix */
 typedef struct backend_eigen backend_eigen;       /* an eigensolver with its workspace */
 typedef struct backend_cholesky backend_cholesky; /* a Cholesky factorization's workspace */
@@ -26,6 +26,14 @@ typedef struct {
     backend_array *array;
     int64_t offset, rows, cols, stride;
 } view;
+
+/* Where a sparse symmetric matrix has entries. Its values are a vector, with one for each position
+ * in the lower triangle. Column j of the whole matrix has value entry[k] in row[k], for k from
+ * start[j] up to start[j + 1]. */
+typedef struct {
+    int64_t order;
+    backend_pattern *positions, *start, *row, *entry;
+} symmetric_pattern;
 
 /* Eigenvalues first to first + count - 1, numbered from the smallest. */
 typedef struct {
@@ -79,6 +87,23 @@ typedef struct {
      * to its squared Frobenius norm. */
     void (*sketch)(backend *self, view A, view buckets, view squares);
 
+    /* On full, contiguous matrices. Y = a A B + c Y */
+    void (*multiply)(backend *self, double a, view A, view B, double c, view Y);
+    /* A = a A + b A' */
+    void (*add_transpose)(backend *self, double a, double b, view A);
+    /* Y = V S + c Y */
+    void (*sparse_multiply)(backend *self, const symmetric_pattern *S, view values, view V,
+                            double c, view Y);
+    /* The entries of (U'V + V'U) / 2 at the pattern's first positions, as many as there are values.
+     */
+    void (*sampled_product)(backend *self, const symmetric_pattern *S, view U, view V, view values);
+
+    /* These two act on the columns whose radius is positive. The first scales each to that length.
+     * The second subtracts from each column of G its part along that of R, and writes the
+     * multiples, or 0. */
+    void (*normalize_columns)(backend *self, view radii, view R);
+    void (*orthogonalize_columns)(backend *self, view radii, view R, view G, view multiples);
+
     /* For batch = 0, a solver for one matrix; otherwise for up to that many at once. */
     backend_eigen *(*create_eigen)(backend *self, arena *owner, int64_t order, int64_t batch);
     /* Destroys the contiguous matrix A. Returns a range that includes the wanted one, and writes
@@ -95,6 +120,10 @@ typedef struct {
     /* Replaces A by its factor. False if A is not positive definite, or work_should_stop(). */
     bool (*factor)(backend *self, backend_cholesky *workspace, view A);
     void (*solve)(backend *self, backend_cholesky *workspace, view factor, view x);
+    /* x = L^-1 x, or with L transposed. */
+    void (*solve_triangular)(backend *self, bool transposed, view L, view x);
+    /* Both triangles of (L L')^-1, in a contiguous matrix. */
+    void (*invert)(backend *self, view L, view inverse);
 } backend_operations;
 
 enum { BACKEND_DESCRIPTION_SIZE = 128 };
@@ -125,6 +154,10 @@ view backend_matrix(backend *self, arena *owner, int64_t rows, int64_t cols);
 view backend_triangle(backend *self, arena *owner, int64_t order);
 view backend_shared_matrix(backend *self, arena *owner, const double *host, int64_t order);
 
+/* The positions, row + column * order, lie in the lower triangle and must outlive the result. */
+symmetric_pattern backend_symmetric_pattern(backend *self, arena *owner, int64_t order,
+                                            const int64_t *positions, int64_t count);
+
 /* y = a x */
 static inline void backend_scale(backend *self, double a, view x, view y)
 {
@@ -145,6 +178,13 @@ static inline view view_columns(view A, int64_t first, int64_t count)
 static inline view view_column(view A, int64_t column)
 {
     return view_columns(A, column, 1);
+}
+
+/* A contiguous matrix as one vector. */
+static inline view view_flat(view A)
+{
+    const view flat = {A.array, A.offset, A.rows * A.cols, 1, A.rows * A.cols};
+    return flat;
 }
 
 static inline view view_segment(view x, int64_t first, int64_t count)

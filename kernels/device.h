@@ -6,7 +6,7 @@
 #include "kernels/backend.h"
 
 /* Raised whenever backend.h, the arena or this file changes the layout of anything. */
-enum { DEVICE_MODULE_VERSION = 2 };
+enum { DEVICE_MODULE_VERSION = 3 };
 
 typedef struct {
     int version;

@@ -13,4 +13,7 @@ struct cqr_sdp {
     sdp_primal_dual start;
 };
 
+/* The arena will free the problem. */
+error_code sdp_give_to(arena *owner, cqr_sdp *sdp, error_record *error);
+
 #endif

@@ -56,9 +56,13 @@ static const flag FLAGS[] = {
     {"history", "FILE", FOR_MINIMIZE, FIELD(history), "write every step as CSV"},
     {"method", "auto|admm|direct", FOR_MODELS, OPTION("method"),
      "auto: ADMM for one problem, direct for many"},
+    {"method", "auto|admm|low-rank", FOR_SDP, OPTION("method"),
+     "auto: low rank if the blocks are large and suit it"},
+    {"rank", "R", FOR_SDP, OPTION("rank"), "the low-rank method's first rank (8)"},
     {"subspace", "auto|off", FOR_MODELS, OPTION("subspace"),
      "off: work on the whole (n+1) x (n+1) block"},
-    {"no-polish", NULL, FOR_MODELS, OPTION("polish"), "take ADMM's answer as it is"},
+    {"no-polish", NULL, FOR_SOLVERS, OPTION("polish"),
+     "run ADMM alone, with no second-order finish"},
     {"proof", "LEVEL", FOR_MODELS, OPTION("proof"),
      "auto, none, probabilistic, numerical or rigorous"},
     {"max-vectors", "K", FOR_SOLVE | FOR_MINIMIZE, OPTION("max_vectors"),
@@ -97,16 +101,17 @@ void print_flags(int command)
 
 static error_code find_flag(span name, int command, const flag **found, error_record *error)
 {
-    const flag *similar = NULL;
+    const flag *similar = NULL, *elsewhere = NULL;
     for (*found = FLAGS; *found < FLAGS + FLAG_COUNT; ++*found) {
         const bool applies = ((*found)->commands & command) != 0;
-        if (span_is(name, (*found)->name))
-            return applies ? OK
-                           : FAIL(error, ERROR_INPUT, "--%s does not apply to this command",
-                                  (*found)->name);
+        if (span_is(name, (*found)->name) && applies)
+            return OK;
+        elsewhere = span_is(name, (*found)->name) ? *found : elsewhere;
         if (applies && !similar && strncmp((*found)->name, name.begin, 3) == 0)
             similar = *found;
     }
+    if (elsewhere)
+        return FAIL(error, ERROR_INPUT, "--%s does not apply to this command", elsewhere->name);
     return FAIL(error, ERROR_INPUT, "unknown flag --%.*s; %s%s", QUOTE(name),
                 similar ? "perhaps --" : "see --help", similar ? similar->name : "");
 }

@@ -1,65 +1,93 @@
-/* cqr sdp. It speaks SDPA's language, in which primal and dual, and the objective's sign, are the
- * reverse of the library's. */
+/* cqr sdp. It speaks the language of the file. SeDuMi's is the library's; in SDPA's, primal and
+ * dual, and the objective's sign, are reversed. */
 #include <math.h>
 
 #include "cqr/cli/cli.h"
 #include "cqr/context/handle.h"
 #include "cqr/io/sdpa.h"
+#include "cqr/io/sedumi.h"
 
-static cqr_status in_sdpa_terms(cqr_status status)
+static cqr_sdp_summary in_sdpa_terms(const cqr_sdp_summary *own)
 {
-    return status == CQR_PRIMAL_INFEASIBLE ? CQR_DUAL_INFEASIBLE
-           : status == CQR_DUAL_INFEASIBLE ? CQR_PRIMAL_INFEASIBLE
-                                           : status;
+    cqr_sdp_summary reversed = *own;
+    reversed.status = own->status == CQR_PRIMAL_INFEASIBLE ? CQR_DUAL_INFEASIBLE
+                      : own->status == CQR_DUAL_INFEASIBLE ? CQR_PRIMAL_INFEASIBLE
+                                                           : own->status;
+    reversed.primal_objective = 0 - own->dual_objective;
+    reversed.dual_objective = 0 - own->primal_objective;
+    reversed.lower_bound = -own->lower_bound;
+    return reversed;
 }
 
-static error_code report(const session *run, const cqr_sdp_summary *summary, error_record *error)
+/* In SDPA's terms the summary's bound is an upper one. */
+static error_code report(const session *run, cqr_sdp_summary summary, error_record *error)
 {
-    const char *status = cqr_status_name(in_sdpa_terms(summary->status));
-    const char *message =
-        summary->inconsistent ? "the equality constraints are inconsistent" : NULL;
-    const double value = -(summary->primal_objective + summary->dual_objective) / 2;
+    const char *status = cqr_status_name(summary.status);
+    const char *message = summary.inconsistent ? "the equality constraints are inconsistent" : NULL;
+    const double value = (summary.primal_objective + summary.dual_objective) / 2;
     if (run->given.json)
         return print_json(
-            json_pack("{s:s, s:s*, s:o, s:o, s:o, s:o, s:I, s:s, s:s, s:I, s:b, s:{s:f}}", "status",
-                      status, "message", message, "value", json_number_or_null(value),
-                      "primal_objective", json_number_or_null(-summary->dual_objective),
-                      "dual_objective", json_number_or_null(-summary->primal_objective),
-                      "dimacs_errors", json_vector(DIMACS_ERRORS, summary->errors), "iterations",
-                      (json_int_t)summary->iterations, "method", "admm", "device", summary->device,
-                      "admm_iterations", (json_int_t)summary->iterations, "admm_converged",
-                      summary->status == CQR_OPTIMAL, "seconds", "solve", summary->seconds),
+            json_pack(
+                "{s:s, s:s*, s:o, s:o, s:o, s:o, s:I, s:s, s:s, s:I, s:b, s:I, s:s, s:o*, s:o*, "
+                "s:{s:f}}",
+                "status", status, "message", message, "value", json_number_or_null(value),
+                "primal_objective", json_number_or_null(summary.primal_objective), "dual_objective",
+                json_number_or_null(summary.dual_objective), "dimacs_errors",
+                json_vector(DIMACS_ERRORS, summary.errors), "iterations",
+                (json_int_t)summary.iterations, "method", summary.method, "device", summary.device,
+                "admm_iterations", (json_int_t)summary.admm_iterations, "admm_converged",
+                summary.status == CQR_OPTIMAL && summary.admm_iterations == summary.iterations,
+                "interior_iterations", (json_int_t)summary.interior_iterations, "certificate",
+                summary.certificate, "rank", summary.rank > 0 ? json_integer(summary.rank) : NULL,
+                run->objective_sign < 0 ? "upper_bound" : "lower_bound",
+                isfinite(summary.lower_bound) ? json_real(summary.lower_bound) : NULL, "seconds",
+                "solve", summary.seconds),
             error);
     printf("status       %s%s%s\n", status, message ? ": " : "", message ? message : "");
     if (isfinite(value)) {
         printf("value        %.9g (primal %.9g, dual %.9g)\nDIMACS      ", value,
-               -summary->dual_objective, -summary->primal_objective);
+               summary.primal_objective, summary.dual_objective);
         for (int k = 0; k < DIMACS_ERRORS; k++)
-            printf(" %.1e", summary->errors[k]);
+            printf(" %.1e", summary.errors[k]);
         putchar('\n');
     }
-    printf("solved by    admm on %s, %lld iterations, %.3g s\n", summary->device,
-           (long long)summary->iterations, summary->seconds);
+    if (summary.rank > 0)
+        printf("factor       rank %lld; proof for the dual slack: %s\n", (long long)summary.rank,
+               summary.certificate);
+    if (isfinite(summary.lower_bound))
+        printf("%s bound  %.9g\n", run->objective_sign < 0 ? "upper" : "lower",
+               summary.lower_bound);
+    printf("solved by    %s on %s, %lld iterations, %.3g s\n", summary.method, summary.device,
+           (long long)summary.iterations, summary.seconds);
     return OK;
+}
+
+static error_code load(session *run, cqr_sdp **sdp, bool *from_sdpa, error_record *error)
+{
+    buffer file;
+    TRY(read_bytes(&run->memory, run->given.file, &file, error));
+    *from_sdpa = !is_mat(file);
+    return (*from_sdpa ? parse_sdpa : parse_sedumi)(&run->memory, file, sdp, error);
 }
 
 error_code command_sdp(session *run, error_record *error)
 {
-    buffer text;
+    bool from_sdpa = true;
     cqr_sdp *sdp = NULL;
     cqr_sdp_result *result = NULL;
     cqr_error cause;
     output_file *file = NULL;
     if (!run->given.file)
-        return FAIL(error, ERROR_INPUT, "sdp needs a file in SDPA format; see --help");
-    if (read_bytes(&run->memory, run->given.file, &text, error) != OK ||
-        parse_sdpa(&run->memory, text, &sdp, error) != OK) {
+        return FAIL(error, ERROR_INPUT, "sdp needs a file in SDPA or SeDuMi format; see --help");
+    if (load(run, &sdp, &from_sdpa, error) != OK) {
         error_prefix(error, "%s", run->given.file);
         return error->code;
     }
     run->loaded = true;
     TRY(output_open(&run->memory, run->given.output, &file, error));
-    run->objective_sign = -1;
+    run->objective_sign = from_sdpa ? -1 : 1;
+    if (!file)
+        TRY(adopt(cqr_options_set(run->options, "solution", "factor", &cause), &cause, error));
     start_progress(run);
     TRY(adopt(cqr_sdp_solve(sdp, run->options, &result, &cause), &cause, error));
     end_progress(run);
@@ -67,8 +95,9 @@ error_code command_sdp(session *run, error_record *error)
     TRY(arena_check(&run->memory, error));
     const cqr_sdp_summary *summary = cqr_sdp_result_summary(result);
     if (file)
-        write_sdpa_solution(file->stream, &sdp->problem, summary);
+        TRY(write_sdpa_solution(&run->memory, file->stream, &sdp->problem, summary,
+                                run->objective_sign, error));
     TRY(output_commit(1, &file, error));
     run->exit_status = exit_status_of(summary->status);
-    return report(run, summary, error);
+    return report(run, from_sdpa ? in_sdpa_terms(summary) : *summary, error);
 }

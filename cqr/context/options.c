@@ -25,7 +25,10 @@ typedef struct {
 #define FIELD(member) .name = #member, .offset = offsetof(cqr_options, member)
 
 static const option_rule RULES[] = {
-    {FIELD(method), .words = {"auto", "admm", "direct"}, .expected = "auto, admm or direct"},
+    {FIELD(method), .words = {"auto", "admm", "direct", "low-rank"},
+     .expected = "auto, admm, direct or low-rank"},
+    {FIELD(solution), .words = {"auto", "factor"}, .expected = "auto or factor"},
+    {FIELD(rank), .lowest = 1, .highest = 1e6, .expected = "a whole number from 1 to 1e6"},
     {FIELD(device), .words = {"auto", "cpu", "cuda"}, .expected = "auto, cpu or cuda"},
     {FIELD(subspace), .words = {"auto", "off"}, .expected = "auto or off"},
     {FIELD(polish), .words = {"on", "off"}, .expected = "on or off"},

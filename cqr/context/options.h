@@ -5,18 +5,19 @@
 #include "cqr/context/handle.h"
 
 /* Each in the order of its option's words. */
-enum { METHOD_AUTO, METHOD_ADMM, METHOD_DIRECT };
+enum { METHOD_AUTO, METHOD_ADMM, METHOD_DIRECT, METHOD_LOW_RANK };
 enum { DEVICE_AUTO, DEVICE_CPU, DEVICE_CUDA };
 enum { SUBSPACE_AUTO, SUBSPACE_OFF };
 enum { POLISH_ON, POLISH_OFF };
 enum { PROOF_AUTO, PROOF_NONE, PROOF_PROBABILISTIC, PROOF_NUMERICAL, PROOF_RIGOROUS };
+enum { SOLUTION_AUTO, SOLUTION_FACTOR };
 enum { SCHEME_CQR, SCHEME_CUBIC };
 
 /* Zero is always the default. */
 struct cqr_options {
     arena memory;
-    int64_t method, device, subspace, polish, proof, scheme;
-    int64_t max_iterations, threads, seed, max_vectors, gpu_threshold;
+    int64_t method, device, subspace, polish, proof, scheme, solution;
+    int64_t max_iterations, threads, seed, max_vectors, gpu_threshold, rank;
     double tol, time_limit, gradient_tol, noise;
     cqr_progress_callback progress;
     cqr_message_callback messages;

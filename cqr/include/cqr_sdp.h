@@ -1,11 +1,11 @@
-/* The ADMM engine, for any block semidefinite program:
+/* The engine, for any block semidefinite program:
  *
  *     minimize C . X  subject to  A_i . X = b_i,  X in the cone                   (primal)
- *     maximize b'y    subject to  Z = C - sum y_i A_i in the cone                 (dual)
+ *     maximize b'y    subject to  Z = C - sum y_i A_i in the dual cone            (dual)
  *
- * X and Z hold block after block: a semidefinite block of order n as n * n values, and a
- * nonnegative one as a vector. The options tol (here 1e-4), max_iterations (here 100000),
- * time_limit, device, gpu_threshold and threads apply. */
+ * X and Z hold block after block: a semidefinite block of order n as n * n values, and any
+ * other as a vector. The options tol (here 1e-4), max_iterations (here 100000), time_limit, method,
+ * polish, rank, solution, seed, device, gpu_threshold and threads apply. */
 #ifndef CQR_SDP_H
 #define CQR_SDP_H
 
@@ -21,6 +21,20 @@ typedef struct cqr_sdp cqr_sdp;
 CQR_API cqr_code cqr_sdp_create(int64_t block_count, const int64_t *block_sizes,
                                 int64_t constraint_count, const double *b, cqr_sdp **sdp,
                                 cqr_error *error);
+
+/* A block of any but the first kind is a vector, whose entries have row = column. */
+typedef enum {
+    CQR_CONE_SEMIDEFINITE,
+    CQR_CONE_NONNEGATIVE,
+    CQR_CONE_FREE,        /* its part of Z is zero, so it states equalities for y */
+    CQR_CONE_SECOND_ORDER /* x_0 >= |(x_1, x_2, ...)| */
+} cqr_cone;
+
+/* The same with a cone for each block, whose size is then not negative. In both, a block may be
+ * empty, and without constraints b may be NULL. */
+CQR_API cqr_code cqr_sdp_create_with_cones(int64_t block_count, const cqr_cone *cones,
+                                           const int64_t *block_sizes, int64_t constraint_count,
+                                           const double *b, cqr_sdp **sdp, cqr_error *error);
 
 enum { CQR_SDP_COST = -1 };
 
@@ -45,6 +59,18 @@ typedef struct {
     const double *X, *y, *Z;
     const char *device;
     double seconds;
+    const char *method; /* what ran, such as "admm+interior-point" or "low-rank" */
+    int64_t admm_iterations, interior_iterations;
+    const char *certificate; /* "numerical", "probabilistic" or "none" */
+    double lower_bound;      /* on the optimum, by the low-rank method if the trace is bounded; else
+                                -infinity */
+    /* The low-rank method gives X = R R', where R has a row of `rank` numbers for each index of
+     * each block. A nonnegative variable is its row's squared length. With the other methods, R is
+     * NULL and the rank 0. X and Z are NULL if the option method is "low-rank", or solution is
+     * "factor" and there is one, or the problem is too large for the other methods. Z is then C -
+     * sum y_i A_i. */
+    int64_t rank;
+    const double *factor;
 } cqr_sdp_summary;
 
 typedef struct cqr_sdp_result cqr_sdp_result;

@@ -88,13 +88,27 @@ error_code parse_npy(arena *owner, buffer file, array *data, error_record *error
 enum { LARGEST_COMPRESSION = 1100 };
 
 /* The arrays of an archive. If there are none, a sparse matrix fills the whole of it. */
-enum { MAX_VARIABLES = 256, MAX_NAME = 64 };
+enum { MAX_VARIABLES = 256, MAX_NAME = 64, MAX_FIELDS = 32 };
+
+/* A MATLAB structure whose fields are dense numeric arrays, each read as a list. */
+typedef struct {
+    int count;
+    struct {
+        char name[MAX_NAME];
+        int64_t length;
+        const double *values;
+    } fields[MAX_FIELDS];
+} structure;
+
 typedef struct {
     int count;
     char names[MAX_VARIABLES][MAX_NAME];
     void *handle;
     error_code (*read)(arena *owner, void *handle, const char *name, array *data,
                        error_record *error);
+    /* Set for .mat files only. */
+    error_code (*read_structure)(arena *owner, void *handle, const char *name, structure *found,
+                                 error_record *error);
 } archive;
 
 error_code open_npz(arena *owner, buffer file, archive *opened, error_record *error);

@@ -26,6 +26,7 @@ typedef struct {
     mat_t *mat;
     int descriptor;
     size_t file_size;
+    buffer bytes;
 } mat_file;
 
 static double word_at(buffer file, size_t offset, bool swapped)
@@ -254,6 +255,88 @@ static error_code list_variable(arena *scratch, element variable, bool swapped, 
     return name.size > 0 ? archive_add_name(opened, name.bytes, name.size, error) : OK;
 }
 
+/* A field is a variable without a name, or nothing at all if it is empty. */
+static error_code read_field(arena *owner, element field, bool swapped, int64_t *length,
+                             const double **values, error_record *error)
+{
+    element part = element_at(field.inside, 0, swapped);
+    const uint32_t flags =
+        part.inside.size < 4 ? MAT_C_DOUBLE : (uint32_t)word_at(part.inside, 0, swapped);
+    for (int skipped = 0; skipped < 3; skipped++) /* the flags, the dimensions and the name */
+        part = element_at(field.inside, part.end, swapped);
+    element_type type = type_of((enum matio_types)(int)part.type);
+    type.swapped = swapped;
+    if (field.type != MAT_T_MATRIX || (flags & MAT_F_COMPLEX) ||
+        (flags & UINT8_MAX) < MAT_C_DOUBLE || (flags & UINT8_MAX) > MAT_C_UINT64 ||
+        (part.inside.size > 0 && !element_type_is_known(type)))
+        return FAIL(error, ERROR_INPUT, "it must be a full, real array");
+    *length = part.inside.size > 0 ? (int64_t)part.inside.size / type.size : 0;
+    double *list = NEW(owner, double, *length);
+    TRY(arena_check(owner, error));
+    for (int64_t k = 0; k < *length; k++)
+        list[k] = element_value(type, part.inside.bytes + k * type.size);
+    *values = list;
+    return OK;
+}
+
+/* After its own name, a structure holds the width of its fields' names, those names, and the
+ * fields. */
+static error_code read_fields(arena *owner, buffer inside, size_t at, bool swapped,
+                              structure *found, error_record *error)
+{
+    const element width_part = element_at(inside, at, swapped),
+                  names = element_at(inside, width_part.end, swapped);
+    const size_t width =
+        width_part.inside.size == 4 ? (size_t)word_at(width_part.inside, 0, swapped) : 0;
+    if (width == 0 || names.inside.size / width > MAX_FIELDS)
+        return FAIL(error, ERROR_INPUT, "it is corrupt, or has more than %d fields", MAX_FIELDS);
+    element field = names;
+    for (found->count = 0; (size_t)found->count < names.inside.size / width; found->count++) {
+        const int k = found->count;
+        snprintf(found->fields[k].name, MAX_NAME, "%.*s",
+                 (int)(width < MAX_NAME ? width : MAX_NAME - 1),
+                 names.inside.bytes + (size_t)k * width);
+        field = element_at(inside, field.end, swapped);
+        if (read_field(owner, field, swapped, &found->fields[k].length, &found->fields[k].values,
+                       error) != OK) {
+            error_prefix(error, "field %s", found->fields[k].name);
+            return error->code;
+        }
+    }
+    return field.end + TAG_SIZE > inside.size
+               ? OK
+               : FAIL(error, ERROR_INPUT, "it is an array of structures");
+}
+
+static error_code read_structure(arena *owner, void *handle, const char *name, structure *found,
+                                 error_record *error)
+{
+    const buffer bytes = ((const mat_file *)handle)->bytes;
+    found->count = -1;
+    for (size_t at = HEADER_SIZE; has_text_header(bytes) && at < bytes.size && found->count < 0;) {
+        const bool swapped = is_swapped(bytes);
+        element variable = element_at(bytes, at, swapped);
+        arena scratch = {0};
+        at = variable.end;
+        if (variable.type == MAT_T_COMPRESSED &&
+            decompress(&scratch, &variable.inside, error) == OK)
+            variable = element_at(variable.inside, 0, swapped);
+        const element flags = element_at(
+            variable.type == MAT_T_MATRIX ? variable.inside : (buffer){bytes.bytes, 0}, 0, swapped);
+        if (flags.inside.size >= 4 &&
+            ((uint32_t)word_at(flags.inside, 0, swapped) & UINT8_MAX) == MAT_C_STRUCT) {
+            const element own = element_at(
+                variable.inside, element_at(variable.inside, flags.end, swapped).end, swapped);
+            if (own.inside.size == strlen(name) &&
+                memcmp(own.inside.bytes, name, own.inside.size) == 0)
+                read_fields(owner, variable.inside, own.end, swapped, found, error);
+        }
+        arena_release(&scratch);
+        TRY(error->code);
+    }
+    return found->count >= 0 ? OK : FAIL(error, ERROR_INPUT, "it is not a structure");
+}
+
 static error_code copy_version_5(buffer bytes, const mat_file *file, archive *opened,
                                  error_record *error)
 {
@@ -297,10 +380,11 @@ error_code open_mat(arena *owner, buffer bytes, archive *opened, error_record *e
         return open_mat_hdf5(owner, bytes, opened, error);
     mat_file *file = opened->handle = NEW(owner, mat_file, 1);
     opened->read = read_variable;
+    opened->read_structure = read_structure;
     TRY(arena_check(owner, error));
     TRY(check_lengths(bytes, error));
     char path[] = P_tmpdir "/cqr-XXXXXX";
-    *file = (mat_file){NULL, mkstemp(path), bytes.size};
+    *file = (mat_file){NULL, mkstemp(path), bytes.size, bytes};
     if (file->descriptor < 0)
         return FAIL(error, ERROR_INPUT, "no temporary file for libmatio: %s", strerror(errno));
     const error_code code = has_text_header(bytes) ? copy_version_5(bytes, file, opened, error)

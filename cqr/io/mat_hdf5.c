@@ -141,6 +141,43 @@ static error_code read_variable(arena *owner, void *handle, const char *name, ar
     return error->code;
 }
 
+static error_code read_field(arena *owner, const hdf5_file *file, hid_t group, structure *found,
+                             error_record *error)
+{
+    const int k = found->count++;
+    array data = {.rank = 1};
+    if (H5Lget_name_by_idx(group, ".", H5_INDEX_NAME, H5_ITER_INC, (hsize_t)k,
+                           found->fields[k].name, MAX_NAME, H5P_DEFAULT) <= 0)
+        return FAIL(error, ERROR_INPUT, "it is truncated or corrupt");
+    const hid_t field = open_member(group, found->fields[k].name);
+    if (H5Iget_type(field) != H5I_DATASET || !has_numeric_class(field))
+        error_set(error, ERROR_INPUT, "it must be a full, real array");
+    else if (H5Aexists(field, "MATLAB_empty") <= 0)
+        read_dataset(owner, file, field, &data, error);
+    H5Oclose(field);
+    found->fields[k].length = (int64_t)(error->code == OK ? array_size(&data) : 0);
+    found->fields[k].values = data.values;
+    if (error->code != OK)
+        error_prefix(error, "field %s", found->fields[k].name);
+    return error->code;
+}
+
+/* A structure is a group with a dataset for each field. */
+static error_code read_structure(arena *owner, void *handle, const char *name, structure *found,
+                                 error_record *error)
+{
+    const hdf5_file *file = handle;
+    const hid_t group = open_member(file->root, name);
+    H5G_info_t contents = {0};
+    if (H5Iget_type(group) != H5I_GROUP || H5Gget_info(group, &contents) < 0 ||
+        contents.nlinks > MAX_FIELDS)
+        error_set(error, ERROR_INPUT, "it is not a structure of at most %d fields", MAX_FIELDS);
+    for (found->count = 0; error->code == OK && (hsize_t)found->count < contents.nlinks;)
+        read_field(owner, file, group, found, error);
+    H5Oclose(group);
+    return error->code;
+}
+
 static void close_file(void *resource)
 {
     H5Fclose(((hdf5_file *)resource)->root);
@@ -151,6 +188,7 @@ error_code open_mat_hdf5(arena *owner, buffer bytes, archive *opened, error_reco
     hdf5_file *file = opened->handle = NEW(owner, hdf5_file, 1);
     TRY(arena_check(owner, error));
     opened->read = read_variable;
+    opened->read_structure = read_structure;
     H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
     const hid_t access = H5Pcreate(H5P_FILE_ACCESS);
     H5Pset_fapl_core(access, bytes.size, false);

@@ -67,28 +67,24 @@ static bool skip_remark(token_reader *reader)
     return true;
 }
 
-static error_code read_count(token_reader *reader, const char *what, int64_t *count,
+static error_code read_count(token_reader *reader, const char *what, int64_t least, int64_t *count,
                              error_record *error)
 {
     TRY(read_whole(reader, what, count, error));
-    if (*count < 1 || *count > reader->lines.end - reader->line.begin)
+    if (*count < least || *count > reader->lines.end - reader->line.begin)
         return FAIL(error, ERROR_INPUT, "%s is %lld, which is %s", what, (long long)*count,
-                    *count < 1 ? "not positive" : "more than the file holds");
+                    *count < least ? (least > 0 ? "not positive" : "negative")
+                                   : "more than the file holds");
     skip_remark(reader);
     return OK;
-}
-
-static void free_sdp(void *sdp)
-{
-    cqr_sdp_free(sdp);
 }
 
 static error_code read_header(arena *owner, token_reader *reader, cqr_sdp **sdp,
                               error_record *error)
 {
     int64_t m = 0, block_count = 0;
-    TRY(read_count(reader, "the number of constraints", &m, error));
-    TRY(read_count(reader, "the number of blocks", &block_count, error));
+    TRY(read_count(reader, "the number of constraints", 0, &m, error));
+    TRY(read_count(reader, "the number of blocks", 1, &block_count, error));
     int64_t *sizes = NEW(owner, int64_t, block_count);
     double *b = NEW(owner, double, m);
     TRY(arena_check(owner, error));
@@ -99,14 +95,13 @@ static error_code read_header(arena *owner, token_reader *reader, cqr_sdp **sdp,
                     (long long)block_count);
     for (int64_t i = 0; i < m; i++)
         TRY(read_number(reader, "an entry of the objective vector", &b[i], error));
-    if (!skip_remark(reader))
+    if (m > 0 && !skip_remark(reader))
         return FAIL(error, ERROR_INPUT, "the objective vector does not end with its %lld entries",
                     (long long)m);
     cqr_error cause;
     if (cqr_sdp_create(block_count, sizes, m, b, sdp, &cause) != CQR_OK)
         return FAIL(error, (error_code)cause.code, "%s", cause.message);
-    arena_defer(owner, free_sdp, *sdp);
-    return arena_check(owner, error);
+    return sdp_give_to(owner, *sdp, error);
 }
 
 static error_code read_entries(token_reader *reader, cqr_sdp *sdp, error_record *error)
@@ -211,6 +206,8 @@ static void write_vector(FILE *stream, int64_t count, double sign, const double 
 {
     for (int64_t i = 0; i < count; i++)
         fprintf(stream, "%.17g%c", sign * values[i] + 0.0, i + 1 < count ? ' ' : '\n');
+    if (count == 0)
+        fputc('\n', stream);
 }
 
 void write_sdpa(FILE *stream, const char *comment, const sdp_problem *problem)
@@ -218,7 +215,7 @@ void write_sdpa(FILE *stream, const char *comment, const sdp_problem *problem)
     fprintf(stream, "\"%s\n%lld\n%lld\n", comment, (long long)problem->constraint_count,
             (long long)problem->block_count);
     for (int64_t b = 0; b < problem->block_count; b++)
-        fprintf(stream, "%s%lld%c", problem->blocks[b].nonnegative ? "-" : "",
+        fprintf(stream, "%s%lld%c", block_is_matrix(&problem->blocks[b]) ? "" : "-",
                 (long long)problem->blocks[b].order, b + 1 < problem->block_count ? ' ' : '\n');
     write_vector(stream, problem->constraint_count, 1, problem->b);
     /* DSDP wants each matrix's entries together. */
@@ -237,16 +234,52 @@ static void write_blocks(FILE *stream, int matrix, const sdp_problem *problem, c
     for (int64_t b = 0; b < problem->block_count; b++) {
         const sdp_block *block = &problem->blocks[b];
         for (int64_t i = 0; i < block->order; i++)
-            for (int64_t j = i; j < (block->nonnegative ? i + 1 : block->order); j++)
+            for (int64_t j = i; j < (block_is_matrix(block) ? block->order : i + 1); j++)
                 write_entry(stream, matrix, b, i, j,
-                            values[block->nonnegative ? i : i * block->order + j]);
+                            values[block_is_matrix(block) ? i * block->order + j : i]);
         values += sdp_block_size(block);
     }
 }
 
-void write_sdpa_solution(FILE *stream, const sdp_problem *problem, const cqr_sdp_summary *solution)
+/* Z = C - sum y_i A_i */
+static error_code write_slack(arena *scratch, FILE *stream, const sdp_problem *problem,
+                              const double *y, error_record *error)
 {
-    write_vector(stream, problem->constraint_count, -1, solution->y);
-    write_blocks(stream, 1, problem, solution->Z);
-    write_blocks(stream, 2, problem, solution->X);
+    sdp_entry *terms = NEW(scratch, sdp_entry, problem->entry_count);
+    TRY(arena_check(scratch, error));
+    for (int64_t k = 0; k < problem->entry_count; k++) {
+        terms[k] = problem->entries[k];
+        terms[k].value *= terms[k].constraint == SDP_COST ? 1 : -y[terms[k].constraint];
+        terms[k].constraint = SDP_COST;
+    }
+    qsort(terms, (size_t)problem->entry_count, sizeof *terms, compare_entries);
+    for (int64_t k = 0; k < problem->entry_count; k++) {
+        if (k + 1 < problem->entry_count && compare_entries(&terms[k], &terms[k + 1]) == 0)
+            terms[k + 1].value += terms[k].value;
+        else
+            write_entry(stream, 1, terms[k].block, terms[k].row, terms[k].column, terms[k].value);
+    }
+    return OK;
+}
+
+static void write_factor(FILE *stream, const sdp_problem *problem, int64_t rank, const double *R)
+{
+    for (int64_t b = 0; b < problem->block_count; b++)
+        for (int64_t k = 0; k < problem->blocks[b].order * rank; k++)
+            fprintf(stream, "3 %lld %lld %lld %.17g\n", (long long)b + 1, (long long)(k / rank) + 1,
+                    (long long)(k % rank) + 1, *R++);
+}
+
+error_code write_sdpa_solution(arena *scratch, FILE *stream, const sdp_problem *problem,
+                               const cqr_sdp_summary *solution, double y_sign, error_record *error)
+{
+    write_vector(stream, problem->constraint_count, y_sign, solution->y);
+    if (solution->X) {
+        write_blocks(stream, 1, problem, solution->Z);
+        write_blocks(stream, 2, problem, solution->X);
+    } else {
+        TRY(write_slack(scratch, stream, problem, solution->y, error));
+        write_factor(stream, problem, solution->rank, solution->factor);
+    }
+    return OK;
 }

@@ -13,7 +13,9 @@ error_code parse_sdpa(arena *owner, buffer text, cqr_sdp **sdp, error_record *er
 
 void write_sdpa(FILE *stream, const char *comment, const sdp_problem *problem);
 
-/* In CSDP's layout: SDPA's x, then the entries of Z as matrix 1 and of X as matrix 2. */
-void write_sdpa_solution(FILE *stream, const sdp_problem *problem, const cqr_sdp_summary *solution);
+/* In CSDP's layout: y times the sign, then the entries of Z as matrix 1 and of X as matrix 2. If X
+ * is there only as a factor R, the entries of that are matrix 3. */
+error_code write_sdpa_solution(arena *scratch, FILE *stream, const sdp_problem *problem,
+                               const cqr_sdp_summary *solution, double y_sign, error_record *error);
 
 #endif

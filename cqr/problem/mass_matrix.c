@@ -5,7 +5,7 @@
 
 #include <math.h>
 
-#include "cqr/problem/probabilistic_test.h"
+#include "kernels/base/probabilistic_test.h"
 #include "kernels/base/random.h"
 #include "kernels/base/vector.h"
 

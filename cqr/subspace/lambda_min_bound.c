@@ -1,10 +1,11 @@
 /* Proves a lower bound b on the smallest eigenvalue of the standard matrix H, such that
  * lambda + b >= 0 for the multiplier lambda of the certificate.
  *
- * The proof is Gershgorin's bound, a Cholesky factorization of H - b I, or the probabilistic test of
- * cqr/problem/probabilistic_test.h. If it fails, H has an eigenvalue below b that Lanczos missed,
- * because its eigenvector is orthogonal to g. A second Lanczos run from a random vector finds it, or
- * else inverse iteration does. The same searches, deflated, count the null vectors in the hard case. */
+ * The proof is Gershgorin's bound, a Cholesky factorization of H - b I, or the probabilistic test
+ * of kernels/base/probabilistic_test.h. If it fails, H has an eigenvalue below b that Lanczos
+ * missed, because its eigenvector is orthogonal to g. A second Lanczos run from a random vector
+ * finds it, or else inverse iteration does. The same searches, deflated, count the null vectors in
+ * the hard case. */
 #include "cqr/subspace/compression.h"
 
 #include <math.h>
@@ -16,7 +17,8 @@ enum { MAX_BACKOFFS = 40, INVERSE_ITERATIONS = 8, PROBE_VECTORS = 3, NULL_SPACE_
 
 /* Of the gap for residuals, this share may go to a wider margin under a hard case. */
 static const double MARGIN_SHARE = 0.04;
-/* A factor is taken this fraction of the way from the multiplier to the pole, so that it proves H + lambda I definite with room to spare. */
+/* A factor is taken this fraction of the way from the multiplier to the pole, so that it proves H +
+ * lambda I definite with room to spare. */
 static const double FACTOR_OFFSET = 0.02;
 
 static double leftmost(const compressor *work)

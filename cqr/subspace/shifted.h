@@ -7,8 +7,8 @@
 
 #include "cqr/context/monitor.h"
 #include "cqr/context/options.h"
-#include "cqr/problem/probabilistic_test.h"
 #include "cqr/subspace/hessian.h"
+#include "kernels/base/probabilistic_test.h"
 #include "kernels/base/random.h"
 
 typedef struct {

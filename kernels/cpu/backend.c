@@ -242,6 +242,13 @@ static void solve(backend *self, backend_cholesky *workspace, view L, view x)
         host_cholesky_solve(L.rows, cpu_data(L), L.stride, cpu_data(x));
 }
 
+static void solve_triangular(backend *self, bool transposed, view L, view x)
+{
+    if (!backend_failed(self))
+        cblas_dtrsv(CblasColMajor, CblasLower, transposed ? CblasTrans : CblasNoTrans, CblasNonUnit,
+                    (int)L.rows, cpu_data(L), (int)L.stride, cpu_data(x), 1);
+}
+
 static const backend_operations CPU_OPERATIONS = {
     .free_bytes = free_bytes,
     .eigen_bytes = cpu_eigen_bytes,
@@ -265,6 +272,12 @@ static const backend_operations CPU_OPERATIONS = {
     .gather = gather,
     .inner_terms = inner_terms,
     .sketch = sketch,
+    .multiply = cpu_multiply,
+    .add_transpose = cpu_add_transpose,
+    .sparse_multiply = cpu_sparse_multiply,
+    .sampled_product = cpu_sampled_product,
+    .normalize_columns = cpu_normalize_columns,
+    .orthogonalize_columns = cpu_orthogonalize_columns,
     .create_eigen = cpu_create_eigen,
     .eigenvalues = cpu_eigenvalues,
     .eigenvectors = cpu_eigenvectors,
@@ -272,6 +285,8 @@ static const backend_operations CPU_OPERATIONS = {
     .create_cholesky = create_cholesky,
     .factor = factor,
     .solve = solve,
+    .solve_triangular = solve_triangular,
+    .invert = cpu_invert,
 };
 
 void backend_open_cpu(backend *self)

@@ -140,6 +140,61 @@ static void sketch(backend *self, view A, view buckets, view squares)
            device_data(squares));
 }
 
+static void multiply(backend *self, double a, view A, view B, double c, view Y)
+{
+    if (c == 0)
+        backend_scale(self, 0, Y, Y);
+    BLAS(self, cublasDgemm_64, CUBLAS_OP_N, CUBLAS_OP_N, Y.rows, Y.cols, A.cols, &a, device_data(A),
+         A.stride, device_data(B), B.stride, c == 0 ? &ONE : &c, device_data(Y), Y.stride);
+}
+
+static void add_transpose(backend *self, double a, double b, view A)
+{
+    LAUNCH(self, launch_add_transpose, A.rows, a, b, device_data(A), A.stride);
+}
+
+static void sparse_multiply(backend *self, const symmetric_pattern *S, view values, view V,
+                            double c, view Y)
+{
+    LAUNCH(self, launch_sparse_multiply, Y.rows, Y.cols, (const int64_t *)S->start,
+           (const int64_t *)S->row, (const int64_t *)S->entry, device_data(values), device_data(V),
+           c, device_data(Y));
+}
+
+static void sampled_product(backend *self, const symmetric_pattern *S, view U, view V, view values)
+{
+    LAUNCH(self, launch_sampled_product, U.rows, U.cols, values.rows, (const int64_t *)S->positions,
+           device_data(U), device_data(V), device_data(values));
+}
+
+static void normalize_columns(backend *self, view radii, view R)
+{
+    LAUNCH(self, launch_normalize_columns, R.rows, R.cols, device_data(radii), device_data(R));
+}
+
+static void orthogonalize_columns(backend *self, view radii, view R, view G, view multiples)
+{
+    LAUNCH(self, launch_orthogonalize_columns, R.rows, R.cols, device_data(radii), device_data(R),
+           device_data(G), device_data(multiples));
+}
+
+/* x may have several columns. */
+static void solve_triangular(backend *self, bool transposed, view L, view x)
+{
+    BLAS(self, cublasDtrsm_64, CUBLAS_SIDE_LEFT, CUBLAS_FILL_MODE_LOWER,
+         transposed ? CUBLAS_OP_T : CUBLAS_OP_N, CUBLAS_DIAG_NON_UNIT, x.rows, x.cols, &ONE,
+         device_data(L), L.stride, device_data(x), x.stride);
+}
+
+static void invert(backend *self, view L, view inverse)
+{
+    backend_scale(self, 0, inverse, inverse);
+    combine_lower(self, 0, inverse, 0, 1, inverse);
+    solve_triangular(self, false, L, inverse);
+    solve_triangular(self, true, L, inverse);
+    add_transpose(self, 0.5, 0.5, inverse);
+}
+
 const backend_operations CUDA_OPERATIONS = {
     .free_bytes = free_bytes,
     .eigen_bytes = cuda_eigen_bytes,
@@ -163,6 +218,12 @@ const backend_operations CUDA_OPERATIONS = {
     .gather = gather,
     .inner_terms = inner_terms,
     .sketch = sketch,
+    .multiply = multiply,
+    .add_transpose = add_transpose,
+    .sparse_multiply = sparse_multiply,
+    .sampled_product = sampled_product,
+    .normalize_columns = normalize_columns,
+    .orthogonalize_columns = orthogonalize_columns,
     .create_eigen = cuda_create_eigen,
     .eigenvalues = cuda_eigenvalues,
     .eigenvectors = cuda_eigenvectors,
@@ -170,4 +231,6 @@ const backend_operations CUDA_OPERATIONS = {
     .create_cholesky = cuda_create_cholesky,
     .factor = cuda_factor,
     .solve = cuda_solve,
+    .solve_triangular = solve_triangular,
+    .invert = invert,
 };

@@ -116,6 +116,70 @@ __global__ void sketch(int64_t n, const double *A, int64_t size, double *buckets
     }
 }
 
+__global__ void add_transpose(int64_t n, double a, double b, double *A, int64_t stride)
+{
+    for (int64_t j = blockIdx.y; j < n; j += gridDim.y) {
+        for (int64_t i = j + first_row(); i < n; i += row_step()) {
+            const double below = A[i + j * stride], above = A[j + i * stride];
+            A[i + j * stride] = a * below + b * above;
+            A[j + i * stride] = a * above + b * below;
+        }
+    }
+}
+
+// One thread an entry of Y, since its columns may be short.
+__global__ void sparse_multiply(int64_t rows, int64_t cols, const int64_t *start,
+                                const int64_t *row, const int64_t *entry, const double *values,
+                                const double *V, double c, double *Y)
+{
+    for (int64_t at = first_row(); at < rows * cols; at += row_step()) {
+        const int64_t j = at / rows, i = at - j * rows;
+        double sum = c != 0 ? c * Y[at] : 0;
+        for (int64_t k = start[j]; k < start[j + 1]; k++)
+            sum += values[entry[k]] * V[i + row[k] * rows];
+        Y[at] = sum;
+    }
+}
+
+__device__ double column_product(int64_t rows, const double *u, const double *v)
+{
+    double sum = 0;
+    for (int64_t i = 0; i < rows; i++)
+        sum += u[i] * v[i];
+    return sum;
+}
+
+__global__ void normalize_columns(int64_t rows, int64_t cols, const double *radii, double *R)
+{
+    for (int64_t j = first_row(); j < cols; j += row_step()) {
+        double *r = R + j * rows;
+        const double factor = radii[j] > 0 ? radii[j] / sqrt(column_product(rows, r, r)) : 1;
+        for (int64_t i = 0; i < rows; i++)
+            r[i] *= factor;
+    }
+}
+
+__global__ void orthogonalize_columns(int64_t rows, int64_t cols, const double *radii,
+                                      const double *R, double *G, double *multiples)
+{
+    for (int64_t j = first_row(); j < cols; j += row_step()) {
+        const double *r = R + j * rows;
+        double *g = G + j * rows;
+        multiples[j] = radii[j] > 0 ? column_product(rows, r, g) / (radii[j] * radii[j]) : 0;
+        for (int64_t i = 0; i < rows; i++)
+            g[i] -= multiples[j] * r[i];
+    }
+}
+
+__global__ void sampled_product(int64_t rows, int64_t cols, int64_t count, const int64_t *positions,
+                                const double *U, const double *V, double *values)
+{
+    for (int64_t k = first_row(); k < count; k += row_step()) {
+        const int64_t i = positions[k] % cols * rows, j = positions[k] / cols * rows;
+        values[k] = (column_product(rows, U + i, V + j) + column_product(rows, U + j, V + i)) / 2;
+    }
+}
+
 __device__ double larger_or_infinite(double largest, double entry)
 {
     return fabs(entry) <= DBL_MAX ? fmax(largest, fabs(entry)) : HUGE_VAL;
@@ -223,4 +287,38 @@ cudaError_t launch_restore_batch(cudaStream_t stream, int64_t n, int64_t batch,
                                  const double *scales, const int *info, double *values)
 {
     return launch(stream, n * batch, 1, restore_values, n, batch, scales, info, values);
+}
+
+cudaError_t launch_add_transpose(cudaStream_t stream, int64_t n, double a, double b, double *A,
+                                 int64_t stride)
+{
+    return launch(stream, n, n, add_transpose, n, a, b, A, stride);
+}
+
+cudaError_t launch_sparse_multiply(cudaStream_t stream, int64_t rows, int64_t cols,
+                                   const int64_t *start, const int64_t *row, const int64_t *entry,
+                                   const double *values, const double *V, double c, double *Y)
+{
+    return launch(stream, rows * cols, 1, sparse_multiply, rows, cols, start, row, entry, values, V,
+                  c, Y);
+}
+
+cudaError_t launch_sampled_product(cudaStream_t stream, int64_t rows, int64_t cols, int64_t count,
+                                   const int64_t *positions, const double *U, const double *V,
+                                   double *values)
+{
+    return launch(stream, count, 1, sampled_product, rows, cols, count, positions, U, V, values);
+}
+
+cudaError_t launch_normalize_columns(cudaStream_t stream, int64_t rows, int64_t cols,
+                                     const double *radii, double *R)
+{
+    return launch(stream, cols, 1, normalize_columns, rows, cols, radii, R);
+}
+
+cudaError_t launch_orthogonalize_columns(cudaStream_t stream, int64_t rows, int64_t cols,
+                                         const double *radii, const double *R, double *G,
+                                         double *multiples)
+{
+    return launch(stream, cols, 1, orthogonalize_columns, rows, cols, radii, R, G, multiples);
 }

@@ -25,6 +25,19 @@ cudaError_t launch_inner_terms(cudaStream_t stream, int64_t n, const double *A, 
                                const double *B, int64_t b_stride, double *terms);
 cudaError_t launch_sketch(cudaStream_t stream, int64_t n, const double *A, int64_t size,
                           double *buckets, double *squares);
+cudaError_t launch_add_transpose(cudaStream_t stream, int64_t n, double a, double b, double *A,
+                                 int64_t stride);
+cudaError_t launch_sparse_multiply(cudaStream_t stream, int64_t rows, int64_t cols,
+                                   const int64_t *start, const int64_t *row, const int64_t *entry,
+                                   const double *values, const double *V, double c, double *Y);
+cudaError_t launch_sampled_product(cudaStream_t stream, int64_t rows, int64_t cols, int64_t count,
+                                   const int64_t *positions, const double *U, const double *V,
+                                   double *values);
+cudaError_t launch_normalize_columns(cudaStream_t stream, int64_t rows, int64_t cols,
+                                     const double *radii, double *R);
+cudaError_t launch_orthogonalize_columns(cudaStream_t stream, int64_t rows, int64_t cols,
+                                         const double *radii, const double *R, double *G,
+                                         double *multiples);
 
 /* Sets *flag to 1 unless every A[i * step], for i < count, is finite and above `least`. */
 cudaError_t launch_check_entries(cudaStream_t stream, int64_t count, const double *A, int64_t step,

@@ -12,11 +12,15 @@ from cqr import _core
 from cqr._native import Array, real_array, real_vector
 
 _COST = -1
+CONES = ("semidefinite", "nonnegative", "free", "second-order")  # in the order of cqr_cone
 
 
 @dataclass(frozen=True)
 class SdpResult:
-    """For an infeasible problem, y or X is a ray that proves it."""
+    """For an infeasible problem, y or X is a ray that proves it.
+
+    The low-rank method gives R, with X[k] = R[k] @ R[k].T. X and Z may then be empty lists.
+    """
 
     status: str
     value: float
@@ -28,6 +32,12 @@ class SdpResult:
     Z: list[Array]
     device: str
     seconds: dict[str, float]
+    method: str = "admm"
+    admm_iterations: int = 0
+    interior_iterations: int = 0
+    certificate: str = "none"
+    lower_bound: float = -math.inf
+    R: list[Array] | None = None
 
 
 def _blocks(matrix: Any) -> list[Any]:
@@ -45,7 +55,7 @@ def _entries(constraint: int, index: int, block: Any, shape: Any) -> tuple[Any, 
         raise ValueError(f"{name} has shape {np.shape(block)}, and not {shape}")
     if hasattr(block, "tocoo"):
         entries = block.tocoo()
-        places = (entries.row, entries.col) if len(shape) == 2 else (entries.col,)
+        places = (entries.row, entries.col) if len(shape) == 2 else (entries.coords[0],)
         values = real_array(entries.data, name)
     else:
         dense = real_array(block, name)
@@ -57,31 +67,49 @@ def _entries(constraint: int, index: int, block: Any, shape: Any) -> tuple[Any, 
     return indices, np.where(places[0] == places[-1], values, values / 2)
 
 
-def _split(values: Array, shapes: list[Any]) -> list[Array]:
+def _split(values: Array | None, shapes: list[Any]) -> list[Array]:
+    if values is None:
+        return []
     parts = np.split(values, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
     return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
 
 
 def solve_entries(
+    cones: Sequence[str],
     shapes: list[Any],
     entries: list[tuple[Any, Array]],
     b: Array,
-    warm_start: SdpResult | None,
+    start: tuple[Array, Array] | None,
     options: dict[str, Any],
 ) -> SdpResult:
-    X = y = None
-    if warm_start is not None:
-        if [block.shape for block in warm_start.X] != shapes:
-            raise ValueError("the warm start has other blocks than C")
-        X = real_array(np.concatenate([block.ravel() for block in warm_start.X]), "X")
-        y = real_vector(warm_start.y, b.size, "the warm start's y")
-    sizes = np.array([shape[0] if len(shape) == 2 else -shape[0] for shape in shapes], np.int64)
+    """Solves a problem whose entries are listed as `_entries` does. A start is a flat X, and y."""
+    kinds = np.array([CONES.index(cone) for cone in cones], np.intc)
+    sizes = np.array([shape[0] for shape in shapes], np.int64)
     indices, values = (np.concatenate(parts) for parts in zip(*entries, strict=True))
     size = sum(map(math.prod, shapes))
-    *first, X, y, Z, device, seconds = _core.solve_sdp(
-        sizes, b, indices, values, X, y, size, options
-    )
-    return SdpResult(*first, _split(X, shapes), y, _split(Z, shapes), device, {"solve": seconds})
+    found = _core.solve_sdp(kinds, sizes, b, indices, values, *(start or (None, None)), size, options)
+    X, y, Z, device, seconds = found[5:10]
+    R = found[-1]
+    if R is not None:
+        R = _split(R, [(n, R.size // sizes.sum()) for n in sizes])
+    blocks = _split(X, shapes), y, _split(Z, shapes)
+    fields: tuple[Any, ...] = (*found[:5], *blocks, device, {"solve": seconds}, *found[10:-1], R)
+    return SdpResult(*fields)
+
+
+def _cones(cones: Sequence[str | None] | None, shapes: list[Any]) -> list[str]:
+    if cones is not None and len(cones) != len(shapes):
+        raise ValueError(f"there are {len(cones)} cones for the {len(shapes)} blocks of C")
+    named = []
+    for index, shape in enumerate(shapes):
+        allowed = CONES[:1] if len(shape) == 2 else CONES[1:]
+        named.append((cones and cones[index]) or allowed[0])
+        if named[-1] not in allowed:
+            raise ValueError(
+                f"block {index} has shape {shape}, so its cone must be "
+                f"{' or '.join(allowed)}, and not {named[-1]!r}"
+            )
+    return named
 
 
 def solve_sdp(
@@ -89,13 +117,15 @@ def solve_sdp(
     A: Sequence[Any],
     b: ArrayLike,
     *,
+    cones: Sequence[str | None] | None = None,
     warm_start: SdpResult | None = None,
     **options: Any,
 ) -> SdpResult:
     """Minimizes C . X subject to A[i] . X = b[i], with X in the cone.
 
-    C and each A[i] are a matrix, or a list of blocks: a square array or sparse matrix for a
-    semidefinite block, and a vector for nonnegative variables. In A[i], None is a zero block.
+    C and each A[i] are a matrix, or a list of blocks. A square array or sparse matrix is a
+    semidefinite block. A vector is "nonnegative", unless `cones`, which has a name for each block,
+    says "free" or "second-order" (x[0] >= |x[1:]|). In A[i], None is a zero block.
     """
     shapes = [np.shape(block) for block in _blocks(C)]
     if any(len(shape) not in (1, 2) or shape[0] != shape[-1] for shape in shapes):
@@ -107,4 +137,10 @@ def solve_sdp(
         for index, block in enumerate(_blocks(matrix)):
             if block is not None:
                 entries.append(_entries(constraint, index, block, shapes[index]))
-    return solve_entries(shapes, entries, real_vector(b, len(A), "b"), warm_start, options)
+    b, start = real_vector(b, len(A), "b"), None
+    if warm_start is not None:
+        if [block.shape for block in warm_start.X] != shapes:
+            raise ValueError("the warm start has other blocks than C")
+        X = real_array(np.concatenate([block.ravel() for block in warm_start.X]), "X")
+        start = X, real_vector(warm_start.y, b.size, "the warm start's y")
+    return solve_entries(_cones(cones, shapes), shapes, entries, b, start, options)

@@ -63,10 +63,25 @@ bool succeeded(cqr_code code, const cqr_error *error)
     return code == CQR_OK;
 }
 
+/* Every iteration at first, and later one in every fiftieth of the count. */
+static void print_progress(python_call *call, const cqr_progress *progress)
+{
+    if (progress->iteration <= call->shown + call->shown / 50)
+        return;
+    call->shown = progress->iteration;
+    PyEval_RestoreThread(call->thread);
+    PySys_WriteStdout("%-9s %7lld  objective %-15.8g error %.1e  %.2f s\n", progress->phase,
+                      (long long)progress->iteration, progress->objective, progress->residual,
+                      progress->seconds);
+    call->thread = PyEval_SaveThread();
+}
+
 /* Only the main thread runs signal handlers. */
 static int on_progress(const cqr_progress *progress, void *context)
 {
     python_call *call = context;
+    if (call->verbose && !call->raised && !must_exit())
+        print_progress(call, progress);
     if (progress->seconds >= call->next_signal_check && !call->raised) {
         call->next_signal_check = progress->seconds + SIGNAL_CHECK_SECONDS;
         if (gettid() != getpid())
@@ -96,6 +111,10 @@ static bool set_option(python_call *call, PyObject *key, PyObject *value)
     const char *name = PyUnicode_AsUTF8AndSize(key, NULL), *word = NULL;
     if (!name || value == Py_None)
         return name != NULL;
+    if (strcmp(name, "verbose") == 0) {
+        call->verbose = PyObject_IsTrue(value) > 0;
+        return !PyErr_Occurred();
+    }
     if (PyBool_Check(value))
         word = value == Py_False ? "off" : strcmp(name, "subspace") == 0 ? "auto" : "on";
     else if (PyUnicode_Check(value))

@@ -19,7 +19,8 @@ typedef struct python_call {
     cqr_error error;
     PyObject *warnings; /* a list, or NULL */
     double next_signal_check;
-    bool raised;
+    int64_t shown; /* the last iteration that was printed */
+    bool raised, verbose;
 } python_call;
 
 /* Sets the options from a dict, which may be NULL, and releases the GIL. False with an exception.

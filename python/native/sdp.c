@@ -4,7 +4,7 @@
 #include "cqr_sdp.h"
 
 typedef struct {
-    array_view sizes, b, indices, values, X, y;
+    array_view cones, sizes, b, indices, values, X, y;
 } sdp_arrays;
 
 /* Each entry has four indices: the constraint, the block, the row and the column. */
@@ -12,8 +12,8 @@ static cqr_code build(const sdp_arrays *data, cqr_sdp **sdp, cqr_error *error)
 {
     const int64_t *index = data->indices.data;
     const double *values = data->values.data;
-    cqr_code code = cqr_sdp_create(data->sizes.count, data->sizes.data, data->b.count, data->b.data,
-                                   sdp, error);
+    cqr_code code = cqr_sdp_create_with_cones(data->sizes.count, data->cones.data, data->sizes.data,
+                                              data->b.count, data->b.data, sdp, error);
     for (int64_t k = 0; k < data->values.count && code == CQR_OK; k++, index += 4)
         code = cqr_sdp_add_entry(*sdp, index[0], index[1], index[2], index[3], values[k], error);
     return code == CQR_OK && data->X.data
@@ -30,21 +30,27 @@ PyObject *py_solve_sdp(PyObject *module, PyObject *arguments)
     cqr_sdp *sdp = NULL;
     cqr_sdp_result *result = NULL;
     python_call call;
-    if (!PyArg_ParseTuple(arguments, "O&O&O&O&O&O&LO!", as_array, &data.sizes, as_array, &data.b,
-                          as_array, &data.indices, as_array, &data.values, as_array, &data.X,
-                          as_array, &data.y, &size, &PyDict_Type, &options) ||
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&O&O&O&LO!", as_array, &data.cones, as_array,
+                          &data.sizes, as_array, &data.b, as_array, &data.indices, as_array,
+                          &data.values, as_array, &data.X, as_array, &data.y, &size, &PyDict_Type,
+                          &options) ||
         !call_begin(&call, options))
         return NULL;
     cqr_code code = build(&data, &sdp, &call.error);
     if (code == CQR_OK)
         code = cqr_sdp_solve(sdp, call.options, &result, &call.error);
     const cqr_sdp_summary *s = cqr_sdp_result_summary(result);
+    int64_t order = 0;
+    for (int64_t k = 0; k < data.sizes.count; k++)
+        order += ((const int64_t *)data.sizes.data)[k];
     if (call_end(&call, code))
-        fields = Py_BuildValue("sdd[dddddd]LNNNsd", cqr_status_name(s->status), s->primal_objective,
-                               s->dual_objective, s->errors[0], s->errors[1], s->errors[2],
-                               s->errors[3], s->errors[4], s->errors[5], (long long)s->iterations,
-                               new_array(size, s->X), new_array(data.b.count, s->y),
-                               new_array(size, s->Z), s->device, s->seconds);
+        fields = Py_BuildValue(
+            "sdd[dddddd]LNNNsdsLLsdN", cqr_status_name(s->status), s->primal_objective,
+            s->dual_objective, s->errors[0], s->errors[1], s->errors[2], s->errors[3], s->errors[4],
+            s->errors[5], (long long)s->iterations, new_array(size, s->X),
+            new_array(data.b.count, s->y), new_array(size, s->Z), s->device, s->seconds, s->method,
+            (long long)s->admm_iterations, (long long)s->interior_iterations, s->certificate,
+            s->lower_bound, new_array(s->rank * order, s->factor));
     cqr_sdp_result_free(result);
     cqr_sdp_free(sdp);
     return fields;

@@ -141,3 +141,39 @@ cublasStatus_t cublasDsyrk_64(cublasHandle_t handle, cublasFillMode_t uplo, cubl
                     host_scalar(alpha), factor, narrow(lda), 1, updated, narrow(ldc));
     });
 }
+
+cublasStatus_t cublasDgemm_64(cublasHandle_t handle, cublasOperation_t transa,
+                              cublasOperation_t transb, int64_t m, int64_t n, int64_t k,
+                              const double *alpha, const double *A, int64_t lda, const double *B,
+                              int64_t ldb, const double *beta, double *C, int64_t ldc)
+{
+    return blas_call(__func__, handle, [&] {
+        require(transa == CUBLAS_OP_N && transb == CUBLAS_OP_N,
+                "only the untransposed product is emulated");
+        require_apart(A, lda * k, C, ldc * n);
+        require_apart(B, ldb * n, C, ldc * n);
+        double *updated = device_matrix(C, m, n, ldc);
+        for (int64_t j = 0; j < n; j++)
+            scaled(updated + j * ldc, m, host_scalar(beta));
+        cblas_dgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, narrow(m), narrow(n), narrow(k),
+                    host_scalar(alpha), device_matrix(A, m, k, lda), narrow(lda),
+                    device_matrix(B, k, n, ldb), narrow(ldb), 1, updated, narrow(ldc));
+    });
+}
+
+cublasStatus_t cublasDtrsm_64(cublasHandle_t handle, cublasSideMode_t side, cublasFillMode_t uplo,
+                              cublasOperation_t trans, cublasDiagType_t diag, int64_t m, int64_t n,
+                              const double *alpha, const double *A, int64_t lda, double *B,
+                              int64_t ldb)
+{
+    return blas_call(__func__, handle, [&] {
+        require(side == CUBLAS_SIDE_LEFT && uplo == CUBLAS_FILL_MODE_LOWER &&
+                    diag == CUBLAS_DIAG_NON_UNIT,
+                "only a lower factor on the left is emulated");
+        require_apart(A, lda * m, B, ldb * n);
+        cblas_dtrsm(CblasColMajor, CblasLeft, CblasLower,
+                    trans == CUBLAS_OP_N ? CblasNoTrans : CblasTrans, CblasNonUnit, narrow(m),
+                    narrow(n), host_scalar(alpha), device_matrix(A, m, m, lda), narrow(lda),
+                    device_matrix(B, m, n, ldb), narrow(ldb));
+    });
+}

@@ -74,14 +74,15 @@ static const int64_t ORDERS[] = {20, 36, 70};
 
 TEST_ON_EACH_DEVICE(infeasibility, a_trace_too_small_for_the_other_constraints_gives_a_ray_of_y)
 {
-    for (uint64_t seed = 0; seed < 6; seed++) {
+    for (uint64_t seed = 0; seed < 12; seed++) {
         const int64_t n = ORDERS[seed % 3];
         const double *data = random_data(n, seed, 0, 1);
         double b[CONSTRAINTS], *Z = doubles(n * n);
         for (int k = 0; k < CONSTRAINTS; k++) /* |A_k . X| <= |A_k| tr X */
             b[k] = k == 0 ? 1 : host_norm(n * n, data + k * n * n);
         const cqr_sdp_summary *certificate =
-            solve_sdp(sdp_of(n, data, b), device, "max_iterations=600");
+            solve_sdp(sdp_of(n, data, b), device,
+                      seed % 2 ? "max_iterations=600" : "max_iterations=600 polish=off");
         cr_assert_eq(certificate->status, CQR_PRIMAL_INFEASIBLE, "seed %d", (int)seed);
         for (int k = 0; k < CONSTRAINTS; k++)
             host_add_multiple(n * n, -certificate->y[k], data + k * n * n, Z);
@@ -95,11 +96,12 @@ TEST_ON_EACH_DEVICE(infeasibility, a_trace_too_small_for_the_other_constraints_g
 TEST_ON_EACH_DEVICE(infeasibility, a_cost_that_rewards_a_free_trace_gives_a_ray_of_X)
 {
     const double b[CONSTRAINTS] = {1, -2, 3};
-    for (uint64_t seed = 0; seed < 6; seed++) {
+    for (uint64_t seed = 0; seed < 12; seed++) {
         const int64_t n = ORDERS[seed % 3];
         const double *data = random_data(n, seed, CONSTRAINTS, -0.01);
         const cqr_sdp_summary *certificate =
-            solve_sdp(sdp_of(n, data, b), device, "max_iterations=600");
+            solve_sdp(sdp_of(n, data, b), device,
+                      seed % 2 ? "max_iterations=600" : "max_iterations=600 polish=off");
         cr_assert_eq(certificate->status, CQR_DUAL_INFEASIBLE, "seed %d", (int)seed);
         for (int k = 0; k <= CONSTRAINTS; k++)
             ASSERT_NEAR(host_dot(n * n, data + k * n * n, certificate->X), k < CONSTRAINTS ? 0 : -1,
@@ -112,12 +114,29 @@ TEST_ON_EACH_DEVICE(infeasibility, a_cost_that_rewards_a_free_trace_gives_a_ray_
 TEST_ON_EACH_DEVICE(infeasibility, the_iteration_resumes_after_a_search_that_finds_nothing)
 {
     const cqr_sdp *sdp = from_sdpa("2\n1\n2\n2 0.0025\n0 1 1 1 -1\n1 1 1 2 1\n2 1 2 2 1\n");
-    const cqr_sdp_summary *summary = solve_sdp(sdp, device, "tol=1e-7");
+    const cqr_sdp_summary *summary = solve_sdp(sdp, device, "polish=off tol=1e-7");
     assert_optimum(summary, 400, 1e-7);
     for (int64_t limit = 1; limit < summary->iterations; limit += 1 + limit / 8) {
         const cqr_sdp_summary *cut =
-            solve_sdp(sdp, "cpu", formatted("tol=1e-300 max_iterations=%d", (int)limit));
+            solve_sdp(sdp, "cpu", formatted("polish=off tol=1e-300 max_iterations=%d", (int)limit));
         cr_assert(cut->status == CQR_UNCERTIFIED && cut->iterations == limit);
         ASSERT_NEAR(cut->errors[0], hypot(2 * cut->X[1] - 2, cut->X[3] - 0.0025) / 3, 1e-12);
+    }
+}
+
+/* The least tr P with A'P + P A <= -I and A = [-1 a; 0 -2], which is 3/4 + a^2/12. */
+TEST(infeasibility, a_large_solution_is_not_taken_for_a_ray)
+{
+    for (double a = 3; a < 1e9; a *= 10) {
+        const cqr_sdp *sdp = from_sdpa(
+            formatted("3\n2\n2 2\n1 0 1\n0 1 1 1 1\n0 1 2 2 1\n1 1 1 1 2\n1 1 1 2 %g\n1 2 1 1 1\n"
+                      "2 1 1 2 3\n2 1 2 2 %g\n2 2 1 2 1\n3 1 2 2 4\n3 2 2 2 1\n",
+                      -a, -2 * a));
+        const cqr_sdp_summary *alone = solve_sdp(sdp, "cpu", "polish=off max_iterations=3000"),
+                              *finished = solve_sdp(sdp, "cpu", "max_iterations=3000");
+        cr_assert(alone->status == CQR_OPTIMAL || alone->status == CQR_UNCERTIFIED, "a = %g", a);
+        cr_assert(fabs(alone->primal_objective) < a * a, "a = %g", a);
+        if (a < 5e5 || finished->status != CQR_UNCERTIFIED)
+            assert_optimum(finished, -(0.75 + a * a / 12), 1e-4);
     }
 }

@@ -1,4 +1,4 @@
-/* The engine on general SDPs with known answers. */
+/* ADMM alone, on general SDPs with known answers. */
 #include <stdlib.h>
 
 #include "cqr/io/sdpa.h"
@@ -6,25 +6,11 @@
 #include "host/psd_projection.h"
 #include "tests/support/sdp.h"
 
-/* The Lovasz number of a cycle: maximize the sum of X's entries, with trace 1 and zeros on edges.
- */
-static cqr_sdp *theta_of_cycle(int n)
-{
-    const char *text = formatted("%d\n1\n%d\n1", n + 1, n);
-    for (int i = 0; i < n; i++)
-        text = formatted("%s 0", text);
-    for (int i = 1; i <= n; i++) {
-        text = formatted("%s\n1 1 %d %d 1\n%d 1 %d %d 1", text, i, i, i + 1, i, i % n + 1);
-        for (int j = i; j <= n; j++)
-            text = formatted("%s\n0 1 %d %d 1", text, i, j);
-    }
-    return from_sdpa(text);
-}
-
 TEST_ON_EACH_DEVICE(sdp, odd_cycles_have_their_lovasz_numbers)
 {
     for (int n = 5; n <= 41; n += 36) {
-        const cqr_sdp_summary *summary = solve_sdp(theta_of_cycle(n), device, "tol=1e-7");
+        const cqr_sdp_summary *summary =
+            solve_sdp(theta_of_cycle(n), device, "polish=off tol=1e-7");
         assert_optimum(summary, -n * cos(M_PI / n) / (1 + cos(M_PI / n)), 1e-7);
         cr_assert_str_eq(summary->device, device);
     }
@@ -42,8 +28,9 @@ TEST_ON_EACH_DEVICE(sdp, a_solution_of_full_rank_is_projected_from_the_negative_
         text = formatted("%s\n%d 1 %d %d 1", text, i, i, i);
     for (int i = 2; i < n; i++)
         text = formatted("%s\n%d 1 %d %d 1", text, n + 1, i, i + 1);
-    assert_optimum(solve_sdp(from_sdpa(formatted("%s\n0 1 1 2 -0.5\n", text)), device, "tol=1e-7"),
-                   -1, 1e-7);
+    assert_optimum(
+        solve_sdp(from_sdpa(formatted("%s\n0 1 1 2 -0.5\n", text)), device, "polish=off tol=1e-7"),
+        -1, 1e-7);
 }
 
 /* X_ii = (i + 1)^2, and the cost rewards X_ij along paths through the indices that are equal modulo
@@ -62,7 +49,7 @@ TEST_ON_EACH_DEVICE(sdp, a_block_diagonal_problem_in_disguise_is_answered_in_its
             value -= 2 * (i + 1) * (i + 4);
         }
     }
-    const cqr_sdp_summary *summary = solve_sdp(sdp, device, "tol=1e-9");
+    const cqr_sdp_summary *summary = solve_sdp(sdp, device, "polish=off tol=1e-9");
     assert_optimum(summary, value, 1e-9);
     cr_assert_str_eq(summary->device, device);
     for (int i = 0; i < N; i++) {
@@ -75,7 +62,7 @@ TEST_ON_EACH_DEVICE(sdp, a_block_diagonal_problem_in_disguise_is_answered_in_its
     }
     cqr_error error;
     ASSERT_OK(cqr_sdp_set_start(sdp, summary->X, summary->y, &error));
-    cr_assert_leq(solve_sdp(sdp, device, "tol=1e-5")->iterations, 2);
+    cr_assert_leq(solve_sdp(sdp, device, "polish=off tol=1e-5")->iterations, 2);
 }
 
 /* The bisection of a cycle with a reward for X_11's row, which the constraint X e = 0 cancels but
@@ -96,7 +83,7 @@ TEST_ON_EACH_DEVICE(sdp, a_constraint_that_leaves_no_interior_does_not_stall_the
             for (int j = i; j < N; j++)
                 add_entry(sdp, N, i, j, sign);
         }
-        assert_optimum(solve_sdp(sdp, device, "tol=1e-5 max_iterations=500"),
+        assert_optimum(solve_sdp(sdp, device, "polish=off tol=1e-5 max_iterations=500"),
                        N * (2 - 2 * cos(2 * M_PI / N)), 1e-5);
     }
 }
@@ -127,7 +114,7 @@ static const char MIXED[] =
 
 TEST_ON_EACH_DEVICE(sdp, mixed_blocks_with_a_redundant_constraint)
 {
-    const cqr_sdp_summary *summary = solve_sdp(from_sdpa(MIXED), device, "tol=1e-8");
+    const cqr_sdp_summary *summary = solve_sdp(from_sdpa(MIXED), device, "polish=off tol=1e-8");
     const double X[] = {1, 1, 1, 1, 0, 2}, Z[] = {1, -1, -1, 1, 2, 0};
     assert_optimum(summary, 4, 1e-8);
     for (int k = 0; k < 6; k++) {
@@ -163,7 +150,7 @@ TEST_ON_EACH_DEVICE(sdp, a_stopped_run_returns_about_the_best_point_that_it_pass
     int setbacks = 0;
     for (int64_t limit = 1; limit <= 60; limit++) {
         error_trace record = {.limit = limit, .least = INFINITY};
-        cqr_options *options = options_from(formatted("device=%s tol=1e-300", device));
+        cqr_options *options = options_from(formatted("device=%s polish=off tol=1e-300", device));
         cqr_options_set_progress(options, record_error, &record);
         const cqr_sdp_summary *summary = solve_sdp_with(sdp, options);
         cr_assert_leq(worst_error(summary), 2 * record.least + 1e-12, "limit %d", (int)limit);
@@ -176,9 +163,9 @@ TEST_ON_EACH_DEVICE(sdp, a_warm_start_at_the_answer_needs_almost_no_iterations)
 {
     cqr_error error;
     cqr_sdp *sdp = theta_of_cycle(41);
-    const cqr_sdp_summary *cold = solve_sdp(sdp, device, "tol=1e-9");
+    const cqr_sdp_summary *cold = solve_sdp(sdp, device, "polish=off tol=1e-9");
     ASSERT_OK(cqr_sdp_set_start(sdp, cold->X, cold->y, &error));
-    const cqr_sdp_summary *warm = solve_sdp(sdp, device, "tol=1e-5");
+    const cqr_sdp_summary *warm = solve_sdp(sdp, device, "polish=off tol=1e-5");
     cr_assert(warm->status == CQR_OPTIMAL && warm->iterations <= 2 && cold->iterations > 10);
 }
 

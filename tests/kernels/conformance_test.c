@@ -258,3 +258,76 @@ TEST_ON_EACH_DEVICE(conformance, a_plan_that_cannot_fit_names_both_sizes)
     ASSERT_MENTIONS(error.message, "needs 1e+06 GB");
     ASSERT_MENTIONS(error.message, "has");
 }
+
+TEST_ON_EACH_DEVICE(conformance, full_matrices)
+{
+    backend *b = open_backend(device);
+    const int64_t n = 67;
+    const mirrored A = make(b, n, n, 1), Y = make(b, n, n, 0), L = make(b, n, n, 0),
+                   inverse = make(b, n, n, 0), x = make(b, n, 1, 2);
+    backend_scale(b, 1, A.on_device, L.on_device);
+    b->op->add_transpose(b, 0, 1, L.on_device);
+    b->op->multiply(b, 1, L.on_device, A.on_device, 0, Y.on_device);
+    const double *gram = fetch(b, Y.on_device);
+    for (int64_t k = 0; k < n * n; k++)
+        ASSERT_NEAR(gram[k], host_dot(n, A.host + k % n * n, A.host + k / n * n), CLOSE);
+    b->op->combine_lower(b, 1, Y.on_device, 0, 1, L.on_device);
+    cr_assert(b->op->factor(b, b->op->create_cholesky(b, test_arena(), n), L.on_device));
+    b->op->invert(b, L.on_device, inverse.on_device);
+    b->op->solve_triangular(b, false, L.on_device, x.on_device);
+    b->op->solve_triangular(b, true, L.on_device, x.on_device);
+    const double *found = fetch(b, inverse.on_device), *solved = fetch(b, x.on_device);
+    for (int64_t k = 0; k < n * n; k++)
+        ASSERT_NEAR(host_dot(n, gram + k % n * n, found + k / n * n) + found[k], k % n == k / n,
+                    CLOSE);
+    for (int64_t i = 0; i < n; i++)
+        ASSERT_NEAR(solved[i], host_dot(n, found + i * n, x.host), CLOSE);
+}
+
+TEST_ON_EACH_DEVICE(conformance, products_with_a_symmetric_pattern)
+{
+    backend *b = open_backend(device);
+    const int64_t n = 9, positions[] = {0, 3, 8, 1 + 1 * n, 8 + 3 * n, 8 + 8 * n}, count = 6;
+    const symmetric_pattern S = backend_symmetric_pattern(b, test_arena(), n, positions, count);
+    for (int64_t rows = 1; rows < 40; rows += 7) {
+        const mirrored U = make(b, rows, n, 1), V = make(b, rows, n, 2), Y = make(b, rows, n, 0),
+                       values = make(b, count, 1, 3), sampled = make(b, count, 1, 0);
+        b->op->sparse_multiply(b, &S, values.on_device, V.on_device, 0, Y.on_device);
+        b->op->sparse_multiply(b, &S, values.on_device, V.on_device, 2, Y.on_device);
+        b->op->sampled_product(b, &S, U.on_device, V.on_device, sampled.on_device);
+        const double *product = fetch(b, Y.on_device), *entries = fetch(b, sampled.on_device);
+        double *expected = doubles(rows * n);
+        for (int64_t k = 0; k < count; k++) {
+            const int64_t i = positions[k] % n * rows, j = positions[k] / n * rows;
+            host_add_multiple(rows, 3 * values.host[k], V.host + i, expected + j);
+            host_add_multiple(rows, i == j ? 0 : 3 * values.host[k], V.host + j, expected + i);
+            ASSERT_NEAR(2 * entries[k],
+                        host_dot(rows, U.host + i, V.host + j) +
+                            host_dot(rows, U.host + j, V.host + i),
+                        CLOSE);
+        }
+        for (int64_t k = 0; k < rows * n; k++)
+            ASSERT_NEAR(product[k], expected[k], CLOSE);
+    }
+}
+
+TEST_ON_EACH_DEVICE(conformance, columns_on_spheres)
+{
+    backend *b = open_backend(device);
+    const mirrored R = make(b, K, N, 1), G = make(b, K, N, 2), radii = make(b, N, 1, 0),
+                   along = make(b, N, 1, 0);
+    for (int64_t j = 0; j < N; j++)
+        radii.host[j] = (double)(j % 3);
+    b->op->upload(b, radii.host, radii.on_device);
+    b->op->normalize_columns(b, radii.on_device, R.on_device);
+    b->op->orthogonalize_columns(b, radii.on_device, R.on_device, G.on_device, along.on_device);
+    const double *r = fetch(b, R.on_device), *g = fetch(b, G.on_device),
+                 *removed = fetch(b, along.on_device);
+    for (int64_t k = 0; k < (int64_t)K * N; k++) {
+        const int64_t j = k / K;
+        ASSERT_NEAR(r[k], R.host[k] * (j % 3 ? radii.host[j] / host_norm(K, R.host + j * K) : 1),
+                    CLOSE);
+        ASSERT_NEAR(g[k] + removed[j] * r[k], G.host[k], CLOSE);
+        ASSERT_NEAR(j % 3 ? host_dot(K, g + j * K, r + j * K) : removed[j], 0, CLOSE);
+    }
+}

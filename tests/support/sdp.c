@@ -54,3 +54,30 @@ void add_entry(cqr_sdp *sdp, int64_t constraint, int64_t row, int64_t column, do
     cqr_error error;
     ASSERT_OK(cqr_sdp_add_entry(sdp, constraint, 0, row, column, value, &error));
 }
+
+cqr_sdp *theta_of_cycle(int n)
+{
+    const char *text = formatted("%d\n1\n%d\n1", n + 1, n);
+    for (int i = 0; i < n; i++)
+        text = formatted("%s 0", text);
+    for (int i = 1; i <= n; i++) {
+        text = formatted("%s\n1 1 %d %d 1\n%d 1 %d %d 1", text, i, i, i + 1, i, i % n + 1);
+        for (int j = i; j <= n; j++)
+            text = formatted("%s\n0 1 %d %d 1", text, i, j);
+    }
+    return from_sdpa(text);
+}
+
+cqr_sdp *max_cut_of_cycle(int n)
+{
+    double *b = doubles(n);
+    for (int i = 0; i < n; i++)
+        b[i] = 1;
+    cqr_sdp *sdp = blank_sdp(n, n, b);
+    for (int i = 0; i < n; i++) {
+        add_entry(sdp, i, i, i, 1);
+        add_entry(sdp, CQR_SDP_COST, i, i, -0.5);
+        add_entry(sdp, CQR_SDP_COST, i, (i + 1) % n, 0.25);
+    }
+    return sdp;
+}

@@ -15,4 +15,11 @@ const cqr_sdp_summary *solve_sdp_with(const cqr_sdp *sdp, const cqr_options *opt
 const cqr_sdp_summary *solve_sdp(const cqr_sdp *sdp, const char *device, const char *settings);
 void assert_optimum(const cqr_sdp_summary *summary, double value, double tolerance);
 
+/* The Lovasz number of a cycle: maximize the sum of X's entries, with trace 1 and zeros on edges.
+ */
+cqr_sdp *theta_of_cycle(int n);
+
+/* Minimize -L . X / 4 with a unit diagonal, for the Laplacian L of a cycle. */
+cqr_sdp *max_cut_of_cycle(int n);
+
 #endif

@@ -1,6 +1,6 @@
 /* A test of positive definiteness that needs only products. */
-#ifndef CQR_PROBLEM_PROBABILISTIC_TEST_H
-#define CQR_PROBLEM_PROBABILISTIC_TEST_H
+#ifndef KERNELS_BASE_PROBABILISTIC_TEST_H
+#define KERNELS_BASE_PROBABILISTIC_TEST_H
 
 #include <math.h>
 #include <stdint.h>

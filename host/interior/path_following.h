@@ -1,0 +1,19 @@
+/* The second-order finish: an infeasible primal-dual path-following method, with the HKM direction
+ * (Helmberg, Rendl, Vanderbei and Wolkowicz, 1996) and Mehrotra's predictor-corrector steps. The
+ * rules for the centring parameter and the step length are those of Toh, Todd and Tutuncu (SDPT3,
+ * 1999). */
+#ifndef HOST_INTERIOR_PATH_FOLLOWING_H
+#define HOST_INTERIOR_PATH_FOLLOWING_H
+
+#include "host/interior/newton.h"
+#include "host/shared_run.h"
+
+/* A solve usually takes about this many iterations. */
+enum { TYPICAL_INTERIOR_ITERATIONS = 20 };
+
+/* Starts near the run's best point if that is close to a solution, and otherwise, or if that
+ * stalls, from multiples of the identity. It ends the solution, or improves its point if it can.
+ * The state is planned and not yet allocated. */
+error_code interior_solve(interior_state *state, shared_run *run, error_record *error);
+
+#endif

@@ -1,0 +1,43 @@
+/* Solves an SDP with semidefinite and nonnegative blocks as X = R'R, in O(order rank + entries)
+ * memory.
+ *
+ * It is the method of multipliers on the Lagrangian of lagrangian.h. The rank grows while Z has a
+ * negative eigenvalue that the gradient R Z does not explain. The answer has Z = C - A'y exactly,
+ * and is solved only once slack_test.h has bounded that matrix's least eigenvalue. It finds no
+ * certificates of infeasibility. */
+#ifndef HOST_LOW_RANK_LOW_RANK_H
+#define HOST_LOW_RANK_LOW_RANK_H
+
+#include "host/low_rank/slack_test.h"
+
+typedef struct {
+    int64_t first_rank; /* 0 for the default */
+    uint64_t seed;
+    /* It gives up at these. */
+    double most_flops;
+    int64_t most_rank;
+} low_rank_settings;
+
+typedef struct {
+    /* Its point has only y. The fourth error is a bound if there is a proof, and otherwise a
+     * Lanczos estimate. */
+    sdp_solution common;
+    int64_t rank;
+    double *factor; /* `rank` numbers for each index of each block; X_ij is the product of those of
+                       i and j */
+    slack_proof proof;
+    double
+        bound; /* on the optimum, from below; -infinity without a proof or a bound on the trace */
+    bool stopped; /* by the observer or the iteration limit */
+} low_rank_solution;
+
+/* The least memory that a solve takes. */
+double low_rank_bytes(double order);
+
+/* The settings' tolerance, iteration limit and observer apply. The arena owns the solution's
+ * arrays. */
+error_code low_rank_solve(arena *owner, backend *device, const sdp_problem *problem,
+                          const sdp_settings *settings, const low_rank_settings *limits,
+                          low_rank_solution *solution, error_record *error);
+
+#endif

@@ -1,0 +1,182 @@
+/* The CPU back end's operations on full matrices. */
+#include <lapacke.h>
+#include <math.h>
+
+#include "kernels/base/vector.h"
+#include "kernels/cpu/cpu.h"
+
+enum {
+    TRANSPOSE_TILE = 16,
+    CHUNK_PRODUCTS = 1 << 17,
+    WIDEST_ROWS = 16,
+    /* The short columns of a matrix that is too large for the cache are fetched ahead. */
+    LONGEST_PREFETCH = 128,
+    CACHED_ENTRIES = 1 << 20,
+    PREFETCH_COLUMNS = 2,
+    CACHE_LINE_ENTRIES = 8,
+};
+
+void cpu_multiply(backend *self, double a, view A, view B, double c, view Y)
+{
+    for (int64_t j = 0; j < Y.cols && c == 0 && !backend_failed(self); j++)
+        zero_doubles(Y.rows, cpu_data(view_column(Y, j)));
+    if (!backend_failed(self))
+        dense_multiply(false, false, a, cpu_matrix(A), cpu_matrix(B), c == 0 ? 1 : c,
+                       cpu_matrix(Y));
+}
+
+void cpu_add_transpose(backend *self, double a, double b, view A)
+{
+    for (int64_t first = 0; first < A.rows && !backend_failed(self); first += TRANSPOSE_TILE) {
+        for (int64_t i = first; i < A.rows; i++) {
+            for (int64_t j = first; j < min_index(first + TRANSPOSE_TILE, i + 1); j++) {
+                double *lower = dense_at(cpu_matrix(A), i, j),
+                       *upper = dense_at(cpu_matrix(A), j, i);
+                const double below = *lower, above = *upper;
+                *lower = a * below + b * above;
+                *upper = a * above + b * below;
+            }
+        }
+    }
+}
+
+typedef struct {
+    const symmetric_pattern *S;
+    double *values;
+    dense_matrix U, V;
+    double c;
+} sparse_job;
+
+/* Rows first to first + width - 1 of column j of the output, which is the job's U. With a constant
+ * width, the sums stay in registers. */
+static inline __attribute__((always_inline)) void multiply_rows(const sparse_job *job, int64_t j,
+                                                                int64_t first, int width)
+{
+    const int64_t *start = (const int64_t *)job->S->start, *row = (const int64_t *)job->S->row,
+                  *entry = (const int64_t *)job->S->entry;
+    double *y = dense_at(job->U, first, j), sums[WIDEST_ROWS];
+    for (int i = 0; i < width; i++)
+        sums[i] = job->c == 0 ? 0 : job->c * y[i];
+    for (int64_t k = start[j]; k < start[j + 1]; k++) {
+        const double *v = dense_at(job->V, first, row[k]), value = job->values[entry[k]];
+#pragma omp simd
+        for (int i = 0; i < width; i++)
+            sums[i] += value * v[i];
+    }
+    for (int i = 0; i < width; i++)
+        y[i] = sums[i];
+}
+
+VECTORIZED static void multiply_columns(void *context, int64_t begin, int64_t end)
+{
+    const sparse_job *job = context;
+    const int64_t *start = (const int64_t *)job->S->start, *row = (const int64_t *)job->S->row,
+                  rows = job->V.rows;
+    const bool prefetch =
+        rows > 1 && rows <= LONGEST_PREFETCH && rows * job->V.cols > CACHED_ENTRIES;
+    for (int64_t j = begin; j < end; j++) {
+        const int64_t ahead = min_index(j + PREFETCH_COLUMNS, end - 1);
+        for (int64_t k = start[ahead]; prefetch && k < start[ahead + 1]; k++)
+            for (int64_t i = 0; i < rows; i += CACHE_LINE_ENTRIES)
+                __builtin_prefetch(dense_at(job->V, i, row[k]));
+        int64_t first = 0;
+        for (; first + WIDEST_ROWS <= rows; first += WIDEST_ROWS)
+            multiply_rows(job, j, first, WIDEST_ROWS);
+        for (; first + 8 <= rows; first += 8)
+            multiply_rows(job, j, first, 8);
+        for (; first + 4 <= rows; first += 4)
+            multiply_rows(job, j, first, 4);
+        for (; first < rows; first++)
+            multiply_rows(job, j, first, 1);
+    }
+}
+
+void cpu_sparse_multiply(backend *self, const symmetric_pattern *S, view values, view V, double c,
+                         view Y)
+{
+    sparse_job job = {S, cpu_data(values), cpu_matrix(Y), cpu_matrix(V), c};
+    const int64_t products_a_column = V.rows * (2 * values.rows / max_index(Y.cols, 1) + 1);
+    parallel_for(backend_failed(self) ? 0 : Y.cols, CHUNK_PRODUCTS / (products_a_column + 1) + 1,
+                 multiply_columns, &job);
+}
+
+VECTORIZED static void sample_entries(void *context, int64_t begin, int64_t end)
+{
+    const sparse_job *job = context;
+    const int64_t *positions = (const int64_t *)job->S->positions, rows = job->U.rows;
+    for (int64_t k = begin; k < end; k++) {
+        const int64_t i = positions[k] % job->S->order, j = positions[k] / job->S->order;
+        const double *ui = dense_at(job->U, 0, i), *uj = dense_at(job->U, 0, j);
+        const double *vi = dense_at(job->V, 0, i), *vj = dense_at(job->V, 0, j);
+        double sum = 0;
+#pragma omp simd reduction(+ : sum)
+        for (int64_t l = 0; l < rows; l++)
+            sum += ui[l] * vj[l] + uj[l] * vi[l];
+        job->values[k] = sum / 2;
+    }
+}
+
+void cpu_sampled_product(backend *self, const symmetric_pattern *S, view U, view V, view values)
+{
+    sparse_job job = {S, cpu_data(values), cpu_matrix(U), cpu_matrix(V), 0};
+    parallel_for(backend_failed(self) ? 0 : values.rows, CHUNK_PRODUCTS / (U.rows + 1) + 1,
+                 sample_entries, &job);
+}
+
+typedef struct {
+    const double *radii;
+    dense_matrix R, G;
+    double *multiples; /* NULL to normalize */
+} sphere_job;
+
+VECTORIZED static void treat_columns(void *context, int64_t begin, int64_t end)
+{
+    const sphere_job *job = context;
+    const int64_t rows = job->R.rows;
+    for (int64_t j = begin; j < end; j++) {
+        const double *r = dense_at(job->R, 0, j), radius = job->radii[j];
+        double *g = dense_at(job->G, 0, j), product = 0;
+#pragma omp simd reduction(+ : product)
+        for (int64_t i = 0; i < rows; i++)
+            product += r[i] * g[i];
+        const double multiple = !(radius > 0)    ? 0
+                                : job->multiples ? product / (radius * radius)
+                                                 : radius / sqrt(product);
+        if (job->multiples) {
+            job->multiples[j] = multiple;
+#pragma omp simd
+            for (int64_t i = 0; i < rows; i++)
+                g[i] -= multiple * r[i];
+        } else if (radius > 0) {
+#pragma omp simd
+            for (int64_t i = 0; i < rows; i++)
+                g[i] *= multiple;
+        }
+    }
+}
+
+void cpu_normalize_columns(backend *self, view radii, view R)
+{
+    sphere_job job = {cpu_data(radii), cpu_matrix(R), cpu_matrix(R), NULL};
+    parallel_for(backend_failed(self) ? 0 : R.cols, VECTOR_CHUNK / R.rows + 1, treat_columns, &job);
+}
+
+void cpu_orthogonalize_columns(backend *self, view radii, view R, view G, view multiples)
+{
+    sphere_job job = {cpu_data(radii), cpu_matrix(R), cpu_matrix(G), cpu_data(multiples)};
+    parallel_for(backend_failed(self) ? 0 : R.cols, VECTOR_CHUNK / R.rows + 1, treat_columns, &job);
+}
+
+void cpu_invert(backend *self, view L, view inverse)
+{
+    const int64_t n = L.rows;
+    backend_scale(self, 0, inverse, inverse);
+    self->op->combine_lower(self, 1, L, 0, 0, inverse);
+    if (backend_failed(self))
+        return;
+    /* It fails only on a zero pivot, which a Cholesky factor does not have. */
+    LAPACKE_dpotri_work(LAPACK_COL_MAJOR, 'L', (int)n, cpu_data(inverse), (int)n);
+    for (int64_t j = 0; j < n; j++)
+        cpu_data(inverse)[j + j * n] /= 2;
+    cpu_add_transpose(self, 1, 1, inverse);
+}

@@ -1,0 +1,83 @@
+"""cqr as a solver for CVXPY: `problem.solve(solver=CQR(), tol=1e-7)`."""
+
+from typing import Any
+
+import cvxpy.settings as keys
+import numpy as np
+from cvxpy.constraints import PSD, SOC
+from cvxpy.reductions.solution import Solution, failure_solution
+from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+
+from cqr._conic import ConicProblem
+
+_TOLERANCE = 1e-8
+_INACCURATE = 1e-4  # the largest DIMACS error of an answer that is called optimal_inaccurate
+_STATUSES = {"optimal": keys.OPTIMAL, "infeasible": keys.INFEASIBLE, "unbounded": keys.UNBOUNDED}
+
+
+class CQR(ConicSolver):
+    """Linear, second-order-cone and semidefinite programs.
+
+    The options of `cqr.solve_sdp`, such as `tol` (here 1e-8) and `time_limit`, are keywords of
+    `problem.solve`. An answer that misses `tol` is `optimal_inaccurate` if its errors are at most
+    1e-4, and otherwise `user_limit`. `problem.solver_stats.extra_stats` is the `SdpResult`.
+    """
+
+    MIP_CAPABLE = False
+    SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD]
+
+    # CVXPY drops its compiled problem and the warm start when it is given an unequal solver.
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def name(self) -> str:
+        return "CQR"
+
+    def import_solver(self) -> None:
+        """It is imported with this module."""
+
+    def cite(self, data: Any) -> str:
+        return "@misc{cqr, title = {cqr: certified cubic-quartic regularization and SDPs}}"
+
+    def solve_via_data(
+        self,
+        data: dict[str, Any],
+        warm_start: bool,
+        verbose: bool,
+        solver_opts: dict[str, Any],
+        solver_cache: dict[str, Any] | None = None,
+    ) -> Any:
+        dims, cache = data[self.DIMS], {} if solver_cache is None else solver_cache
+        problem = ConicProblem(
+            data[keys.A], data[keys.B], data[keys.C], dims.zero, dims.nonneg, dims.soc, dims.psd
+        )
+        options = {"tol": _TOLERANCE, "verbose": verbose}
+        options.update((key, value) for key, value in solver_opts.items() if key != "use_quad_obj")
+        answer = problem.solve(cache.get(self.name()) if warm_start else None, options)
+        if answer.status in ("optimal", "uncertified"):
+            cache[self.name()] = answer
+        if verbose:
+            print(f"{answer.status}, by {answer.result.method} on {answer.result.device}")
+        return answer
+
+    def invert(self, solution: Any, inverse_data: Any) -> Any:
+        result, status = solution.result, _STATUSES.get(solution.status, keys.USER_LIMIT)
+        if status == keys.USER_LIMIT and np.all(np.abs(result.dimacs_errors) <= _INACCURATE):
+            status = keys.OPTIMAL_INACCURATE
+        statistics = {
+            keys.SOLVE_TIME: result.seconds["solve"],
+            keys.NUM_ITERS: result.iterations,
+            keys.EXTRA_STATS: result,
+        }
+        if status == keys.UNBOUNDED:
+            return failure_solution(status, statistics)
+        constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+        duals = utilities.get_dual_values(solution.z, utilities.extract_dual_value, constraints)
+        if status == keys.INFEASIBLE:  # the duals are the ray that proves it
+            return Solution(status, np.inf, {}, duals, statistics)
+        value = solution.value + inverse_data[keys.OFFSET]
+        return Solution(status, value, {inverse_data[self.VAR_ID]: solution.x}, duals, statistics)
