@@ -5,7 +5,8 @@ import sys
 
 from bench.common import machine
 
-SUITES = ("dense", "relaxation", "sparse", "pde",  "batch", "optimizer", "sdplib", "files", "gpu")
+SUITES = (
+"dense", "relaxation", "sparse", "pde", "batch", "optimizer", "sdplib", "low_rank", "files", "gpu")
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or SUITES

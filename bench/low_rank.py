@@ -39,12 +39,12 @@ def max_cut(path: Path, order: int) -> float | None:
 
 
 def completion(path: Path, order: int) -> float | None:
-    """The least nuclear norm, given 24 entries a row of a square matrix of rank 2. The optimum is
+    """The least nuclear norm, given 40 entries a row of a square matrix of rank 2. The optimum is
     at least minus twice that matrix's norm, which is returned."""
     random, side = np.random.default_rng(order), order // 2
     U, V = random.standard_normal((2, side, 2))
-    i = np.tile(np.arange(side), 24)
-    j = np.concatenate([random.permutation(side) for _ in range(24)])
+    i = np.tile(np.arange(side), 40)
+    j = np.concatenate([random.permutation(side) for _ in range(40)])
     i, j = np.divmod(np.unique(i * side + j), side)
     index = np.arange(order)
     entries = [(0, index, index, -1), (1 + np.arange(i.size), i, side + j, 0.5)]

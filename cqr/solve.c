@@ -414,6 +414,7 @@ error_code solve(cqr_problem *problem, progress_monitor *monitor,
     const double started = clock_seconds();
     const solve_run run = plan(problem, monitor, head_start);
     *result = NULL;
+    TRY(options_suit_cqr(options, error));
     if (problem->pair.H->kind == MATRIX_OPERATOR &&
         (options->proof == PROOF_RIGOROUS ||
          (options->proof == PROOF_NUMERICAL && !run.full_spectrum)))

@@ -16,7 +16,7 @@ enum { CACHED_DOUBLES = 1 << 18 };
 static int choose_memory(const standard_form *form, bool long_memory)
 {
     const int64_t cached =
-        long_memory ? CACHED_DOUBLES / (form->point_size + form->constraints) : 0;
+        long_memory ? CACHED_DOUBLES / max_index(form->point_size + form->constraints, 1) : 0;
     return (int)min_index(max_index(cached, ANDERSON_MEMORY), ANDERSON_LONGEST_MEMORY);
 }
 

@@ -111,6 +111,7 @@ static error_code solve_in_chunks(problem_list all, const cqr_options *options, 
             publish(not_started.code, &not_started, &all.errors[k]);
         }
     }
+    TRY(options_suit_cqr(options, error));
     progress_monitor monitor = monitor_start(options);
     bool on_gpu = batch_wants_gpu(options, all.count, largest);
     for (int64_t first = 0, size = 0; first < all.count && !monitor.stopped; first += size) {

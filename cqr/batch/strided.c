@@ -65,6 +65,7 @@ static error_code share_hessian(strided_batch *self, error_record *error)
 static error_code run(strided_batch *self, error_record *error)
 {
     cqr_batch *batch = self->batch;
+    TRY(options_suit_cqr(self->options, error));
     self->monitor = monitor_start(self->options);
     self->on_gpu = batch_wants_gpu(self->options, batch->count, batch->n);
     batch->summaries = NEW(&batch->memory, cqr_summary, batch->count);

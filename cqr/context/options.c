@@ -164,6 +164,14 @@ const cqr_options *options_or_defaults(const cqr_options *options)
     return options ? options : &defaults;
 }
 
+error_code options_suit_cqr(const cqr_options *options, error_record *error)
+{
+    return options->method != METHOD_LOW_RANK
+               ? OK
+               : FAIL(error, ERROR_INPUT,
+                      "the low-rank method is for general SDPs: here it is auto, admm or direct");
+}
+
 void options_say(const cqr_options *options, bool is_warning, const char *format, ...)
 {
     if (!options->messages)

@@ -26,6 +26,9 @@ struct cqr_options {
 
 const cqr_options *options_or_defaults(const cqr_options *options);
 
+/* Refuses the method that only general SDPs have. */
+error_code options_suit_cqr(const cqr_options *options, error_record *error);
+
 static inline double options_gap(const cqr_options *options)
 {
     return options->tol > 0 ? options->tol : 1e-8;

@@ -2,7 +2,6 @@
 #include "host/interior/path_following.h"
 
 #include <math.h>
-#include <stdio.h>
 
 /* A point with a smaller error than this is worth starting from. */
 static const double WARM_ERROR = 1e-3;

@@ -85,6 +85,7 @@ static error_code share_constraints(arena *owner, arena *scratch, lagrangian *L,
     for (int64_t g = 0, at = 0; g < L->general_count; forward->start[++g] = at) {
         b[g] = form->b[L->general[g]];
         for (int64_t k = A->start[L->general[g]]; k < A->start[L->general[g] + 1]; k++, at++) {
+            L->mean_square += 2 * pow(A->value[k] / (double)form->order, 2);
             forward->column[at] = (int32_t)number[A->column[k]];
             forward->value[at] = is_diagonal(L, A->column[k]) ? A->value[k] : M_SQRT2 * A->value[k];
         }

@@ -22,6 +22,7 @@ typedef struct {
     int64_t *general;  /* the other constraints */
     int64_t general_count;
     double penalty;
+    double mean_square; /* |A(X)|^2 / |X|^2 for a random X, of the general constraints */
 
     symmetric_pattern cost_pattern; /* of C, with the diagonal first */
     symmetric_pattern pattern;      /* of the general constraints */

@@ -52,6 +52,10 @@ error_code lbfgs_load(lbfgs *solver, int64_t rank, const double *R, error_record
         solver->steps[k] = backend_matrix(device, &solver->memory, rank, order);
         solver->changes[k] = backend_matrix(device, &solver->memory, rank, order);
     }
+    solver->preconditioner = backend_matrix(device, &solver->memory, rank, rank);
+    solver->gram = backend_matrix(device, &solver->memory, rank, rank);
+    solver->cholesky = device->op->create_cholesky(device, &solver->memory, rank);
+    solver->preconditioned = false;
     solver->kept = 0;
     device->op->upload(device, R, solver->R);
     TRY(backend_check(device, error));
@@ -59,19 +63,33 @@ error_code lbfgs_load(lbfgs *solver, int64_t rank, const double *R, error_record
     return backend_check(device, error);
 }
 
+void lbfgs_precondition(lbfgs *solver, double weight)
+{
+    backend *device = solver->L->device;
+    device->op->rank_update(device, weight, solver->R, 0, solver->gram);
+    device->op->combine_lower(device, 0, solver->gram, 1, 1, solver->gram);
+    solver->preconditioned = device->op->factor(device, solver->cholesky, solver->gram);
+    if (solver->preconditioned)
+        device->op->invert(device, solver->gram, solver->preconditioner);
+}
+
 /* The two-loop recursion: d = -H gradient. */
 static void find_direction(const lbfgs *solver, view d)
 {
     backend *device = solver->L->device;
     double weights[LBFGS_MEMORY];
+    /* With a preconditioner, the first loop works in a matrix that is free. */
+    const view out = solver->preconditioned ? solver->trial_gradient : d;
     if (solver->kept == 0)
-        backend_scale(device, -solver->scaling, solver->gradient, d);
+        backend_scale(device, -solver->scaling, solver->gradient, out);
     for (int k = 0; k < solver->kept; k++) {
-        const view q = k == 0 ? solver->gradient : d;
+        const view q = k == 0 ? solver->gradient : out;
         const double factor = k + 1 == solver->kept ? -solver->scaling : 1;
         weights[k] = dot(device, solver->steps[k], q) / solver->curvatures[k];
-        device->op->combine(device, factor, q, -factor * weights[k], solver->changes[k], 0, d);
+        device->op->combine(device, factor, q, -factor * weights[k], solver->changes[k], 0, out);
     }
+    if (solver->preconditioned)
+        device->op->multiply(device, 1, solver->preconditioner, out, 0, d);
     for (int k = solver->kept; k-- > 0;) {
         const double weight =
             weights[k] + dot(device, solver->changes[k], d) / solver->curvatures[k];
@@ -98,7 +116,10 @@ static void accept(lbfgs *solver, double value)
         solver->scaling *= 4;
         return;
     }
-    solver->scaling = curvature / dot(device, *change, *change);
+    if (solver->preconditioned)
+        device->op->multiply(device, 1, solver->preconditioner, *change, 0, solver->trial);
+    solver->scaling =
+        curvature / dot(device, *change, solver->preconditioned ? solver->trial : *change);
     for (int k = LBFGS_MEMORY - 1; k > 0; k--) {
         swap(&solver->steps[k], &solver->steps[k - 1]);
         swap(&solver->changes[k], &solver->changes[k - 1]);
@@ -112,9 +133,13 @@ bool lbfgs_step(lbfgs *solver)
 {
     backend *device = solver->L->device;
     view *d = &solver->steps[LBFGS_MEMORY - 1]; /* the oldest step is not needed again */
-    if (solver->scaling == 0)
-        solver->scaling =
-            FIRST_STEP * sqrt(dot(device, solver->R, solver->R)) / solver->gradient_norm;
+    if (solver->scaling == 0) {
+        /* At rank 1 on spheres, every point is stationary. */
+        const double norm = sqrt(dot(device, solver->R, solver->R));
+        if (solver->gradient_norm * norm <= ROUNDING * fabs(solver->L->objective))
+            return false;
+        solver->scaling = FIRST_STEP * norm / solver->gradient_norm;
+    }
     find_direction(solver, solver->trial);
     swap(d, &solver->trial);
     const double slope = dot(device, solver->gradient, *d),

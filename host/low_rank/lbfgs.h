@@ -15,6 +15,9 @@ typedef struct {
     view steps[LBFGS_MEMORY],
         changes[LBFGS_MEMORY]; /* of R and of the gradient, the newest first */
     double curvatures[LBFGS_MEMORY];
+    view gram, preconditioner; /* of order rank */
+    backend_cholesky *cholesky;
+    bool preconditioned;
     int kept;
     double scaling; /* the inverse Hessian's first estimate, or 0 before the first step */
     double value, gradient_norm;
@@ -23,6 +26,11 @@ typedef struct {
 
 /* Takes a new R from the host, and evaluates it. The caller releases `memory` at the end. */
 error_code lbfgs_load(lbfgs *solver, int64_t rank, const double *R, error_record *error);
+
+/* Scales the inverse Hessian's first estimate by (I + weight R R')^-1. The penalty makes the long
+ * rows of R stiff and leaves the short ones soft, which this evens out (Zhang, Fattahi and Zhang,
+ * Preconditioned gradient descent for over-parameterized nonconvex matrix factorization, 2021). */
+void lbfgs_precondition(lbfgs *solver, double weight);
 
 /* To be called when the Lagrangian has changed. */
 void lbfgs_evaluate(lbfgs *solver);

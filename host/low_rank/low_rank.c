@@ -2,31 +2,21 @@
 #include "host/low_rank/low_rank.h"
 
 #include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "host/dimacs.h"
 #include "host/low_rank/factor_errors.h"
-#include "host/low_rank/lbfgs.h"
+#include "host/low_rank/rank_change.h"
 #include "kernels/base/vector.h"
 
-static double P(const char *name, double v)
-{
-    return getenv(name) ? atof(getenv(name)) : v;
-}
-
 /* An inner solve leaves this share of its first gradient. */
-#define INNER_REDUCTION P("RED", 0.2)
+static const double INNER_REDUCTION = 0.2;
 /* The penalty grows by the factor unless an outer iteration leaves less than this share of the
  * violation. */
-#define PENALTY_GROWTH P("PG", 2)
-#define ENOUGH_PROGRESS P("EP", 0.5)
-static const double MOST_PENALTY_GROWTH = 1e12;
+static const double PENALTY_GROWTH = 2, ENOUGH_PROGRESS = 0.5, MOST_PENALTY_GROWTH = 1e12;
 /* The gradient explains a negative eigenvalue up to this multiple of |R Z| / |R|. */
-#define EXPLAINED P("EXPL", 5)
-/* A new row of R starts at this share of the old rows' mean length. */
-#define NEW_ROW P("NEWR", 0.1)
+static const double EXPLAINED = 5;
+/* Spare rows below this share of the mean length would take long to grow, and are replaced. */
+static const double VANISHED_ROW = 0.02;
 /* The share of the allowed error that the least eigenvalue of Z may take. */
 static const double MARGIN_SHARE = 0.99;
 
@@ -34,6 +24,9 @@ enum {
     FIRST_RANK = 8,
     RANK_MULTIPLE = 4,
     PROBE_STEPS = 40,
+    STEPS_A_PROBE = 20,
+    LEAST_INNER_STEPS =
+        10, /* fewer leave errors in the multipliers that only a higher rank removes */
     MOST_INNER_STEPS = 1000,
     MOST_FAILURES = 5,
     PATIENCE = 100
@@ -54,6 +47,9 @@ typedef struct {
     double R_norm;
     double shift; /* Z + shift I is to be definite, in the user's scale */
     double best_error;
+    double last_violation;
+    int64_t probed_at; /* the iteration */
+    bool rank_too_high;
 } low_rank_run;
 
 double low_rank_bytes(double order)
@@ -79,7 +75,7 @@ static bool minimize(low_rank_run *run, double target)
         run->solution->stopped =
             (settings->observe && settings->observe(&run->progress, settings->context)) ||
             run->progress.iteration >= settings->max_iterations;
-        if (!moved || run->solver.gradient_norm <= target)
+        if (!moved || (run->solver.gradient_norm <= target && step + 1 >= LEAST_INNER_STEPS))
             return moved;
     }
     return false;
@@ -191,72 +187,74 @@ static error_code try_to_prove(low_rank_run *run, error_record *error)
     return OK;
 }
 
-/* Appends Ritz vectors as new rows, and fills any others at random. */
-static error_code grow(arena *scratch, low_rank_run *run, int64_t new_rank, error_record *error)
-{
-    const int64_t rank = run->solver.R.rows, order = run->form.order, added = new_rank - rank;
-    const int count = (int)min_index(min_index(added, MOST_DIRECTIONS), run->slack.steps);
-    double *rows = NEW(scratch, double, (added * order)),
-           *R = NEW(scratch, double, (new_rank * order)), values[MOST_DIRECTIONS];
-    TRY(arena_check(scratch, error));
-    TRY(slack_directions(&run->slack, count, values, rows, error));
-    random_normals(&run->slack.random, (added - count) * order, rows + count * order);
-    run->L.device->op->download(run->L.device, run->solver.R, R);
-    for (int64_t j = order; j-- > 0;)
-        memmove(R + j * new_rank, R + j * rank, sizeof *R * (size_t)rank);
-    for (int64_t k = 0; k < added; k++) {
-        const double share = k < count && values[k] < 0 ? NEW_ROW : NEW_ROW * NEW_ROW;
-        const double factor =
-            share * run->R_norm / sqrt((double)rank) / host_norm(order, rows + k * order);
-        for (int64_t j = 0; j < order; j++)
-            R[rank + k + j * new_rank] = factor * rows[j + k * order];
-    }
-    return lbfgs_load(&run->solver, new_rank, R, error);
-}
-
 /* Some optimal X has a rank r with r (r + 1) / 2 <= m (Barvinok, Pataki). */
 static int64_t useful_rank(const standard_form *form)
 {
     return min_index((int64_t)sqrt(2 * (double)form->constraints) + 2, form->order + 1);
 }
 
-static error_code start(arena *scratch, low_rank_run *run, error_record *error)
+static error_code start(low_rank_run *run, error_record *error)
 {
+    arena scratch = {0};
     const standard_form *form = &run->form;
     const int64_t rank = min_index(
         run->limits->first_rank > 0 ? run->limits->first_rank : FIRST_RANK, useful_rank(form));
-    double *R = NEW(scratch, double, (rank * form->order));
-    TRY(arena_check(scratch, error));
+    double *R = NEW(&scratch, double, (rank * form->order));
+    TRY(arena_check(&scratch, error));
     random_normals(&run->slack.random, rank * form->order, R);
     const double primal = form->b_norm > 0 ? form->b_norm : 1,
                  dual = form->c_norm > 0 ? form->c_norm : 1;
     const double size = sqrt(primal / sqrt((double)max_index(form->constraints, 1)) / (double)rank);
     for (int64_t k = 0; k < rank * form->order; k++)
         R[k] *= size;
-    run->L.penalty = P("RHO", 1) * dual / primal;
-    return lbfgs_load(&run->solver, rank, R, error);
-}
-
-/* Starts, or else grows to that rank. */
-static error_code set_rank(low_rank_run *run, int64_t rank, error_record *error)
-{
-    arena scratch = {0};
-    const error_code code =
-        rank == 0 ? start(&scratch, run, error) : grow(&scratch, run, rank, error);
+    run->L.penalty = dual / primal;
+    const error_code code = lbfgs_load(&run->solver, rank, R, error);
     arena_release(&scratch);
     return code;
 }
 
+static error_code change_rank(arena *scratch, low_rank_run *run, bool *changed, error_record *error)
+{
+    principal_axes axes;
+    /* A longer row that could follow the eigenvector would have a larger gradient. */
+    const double settled = EXPLAINED * run->solver.gradient_norm / -run->slack.least;
+    TRY(principal_axes_find(scratch, &run->solver, settled, &axes, error));
+    const int64_t rank = run->solver.R.rows;
+    const bool full = axes.used == rank;
+    const int64_t wanted =
+                      (axes.used + axes.used / 2 + RANK_MULTIPLE) / RANK_MULTIPLE * RANK_MULTIPLE,
+                  new_rank = min_index(wanted, full ? useful_rank(&run->form) : rank);
+    run->rank_too_high = full && new_rank > run->limits->most_rank;
+    *changed = !run->rank_too_high && new_rank > axes.used && axes.spare < VANISHED_ROW * axes.mean;
+    return *changed ? rank_change(scratch, &run->solver, &run->slack, &axes, new_rank, error) : OK;
+}
+
+static error_code follow_negative_curvature(low_rank_run *run, bool *changed, error_record *error)
+{
+    *changed = false;
+    if (run->probed_at < run->progress.iteration ||
+        -run->slack.least <= EXPLAINED * run->solver.gradient_norm / run->R_norm)
+        return OK;
+    arena scratch = {0};
+    const error_code code = change_rank(&scratch, run, changed, error);
+    arena_release(&scratch);
+    return code;
+}
+
+/* Measures the errors, tries a proof if they are small, and keeps the best point. */
 static error_code examine(low_rank_run *run, error_record *error)
 {
     const double tolerance = run->settings->tolerance;
     measure(run);
     const bool feasible = estimated_error(&run->progress, tolerance) <= tolerance;
+    if (!feasible && !has_ended(run) && run->solution->rank > 0 &&
+        run->progress.iteration < run->probed_at + STEPS_A_PROBE)
+        return OK;
+    run->probed_at = run->progress.iteration;
     TRY(slack_probe(&run->slack, PROBE_STEPS, error));
     estimate_dual_residual(run);
     if (feasible && run->slack.least > 0 &&
-        run->solver.gradient_norm < P("GP", 1) * mean_margin(run) * run->R_norm &&
-        !run->solution->stopped)
+        run->solver.gradient_norm < mean_margin(run) * run->R_norm && !run->solution->stopped)
         TRY(try_to_prove(run, error));
     const double estimate = estimated_error(&run->progress, tolerance);
     if (run->solution->common.status != SDP_SOLVED &&
@@ -265,51 +263,51 @@ static error_code examine(low_rank_run *run, error_record *error)
     return OK;
 }
 
-static error_code iterate(low_rank_run *run, error_record *error)
+/* The penalty grows only after an inner solve that met its target. */
+static void update_multipliers(low_rank_run *run, bool reached)
 {
     lagrangian *L = &run->L;
-    lbfgs *solver = &run->solver;
-    const double first_penalty = L->penalty, tolerance = run->settings->tolerance;
-    double last_violation = INFINITY;
-    for (int failures = 0, idle = 0; failures < MOST_FAILURES && idle < PATIENCE;) {
-        const double best = run->best_error, value = solver->value;
-        const int64_t it0 = run->progress.iteration;
-        const bool reached = minimize(run, INNER_REDUCTION * solver->gradient_norm);
-        TRY(examine(run, error));
-        const double violation = host_norm(run->form.constraints, run->violation);
-        if (getenv("DBG"))
-            fprintf(stderr,
-                    "it %lld (+%lld) rank %lld rho %.1e p %.1e gap %.1e d %.1e g/m %.1e least/m "
-                    "%.1e lz %lld obj %.8g\n",
-                    (long long)run->progress.iteration, (long long)(run->progress.iteration - it0),
-                    (long long)solver->R.rows, L->penalty / first_penalty,
-                    run->progress.primal_residual, run->progress.gap, run->progress.dual_residual,
-                    solver->gradient_norm / run->R_norm / mean_margin(run),
-                    run->slack.least / mean_margin(run), (long long)run->slack.steps, L->objective);
-        if (has_ended(run) || L->penalty > MOST_PENALTY_GROWTH * first_penalty)
-            break;
-        failures = reached || solver->value < value ? 0 : failures + 1;
-        idle = run->best_error < best ? 0 : idle + 1;
-        const int64_t rank = solver->R.rows;
-        if (-run->slack.least > EXPLAINED * solver->gradient_norm / run->R_norm &&
-            rank < useful_rank(&run->form)) {
-            const int64_t grown = (rank + rank / 2 + RANK_MULTIPLE) / RANK_MULTIPLE * RANK_MULTIPLE;
-            if (grown > run->limits->most_rank)
-                break;
-            TRY(set_rank(run, min_index(grown, useful_rank(&run->form)), error));
-        } else if (L->general_count > 0) {
-            backend_scale(L->device, 1, L->next_y, L->y);
-            const bool feasible =
-                fmax(run->progress.primal_residual, run->progress.gap) < tolerance / 2;
-            if (reached && !feasible && violation > ENOUGH_PROGRESS * last_violation) {
-                L->penalty *= PENALTY_GROWTH;
-                solver->kept = 0;
-            }
-            last_violation = violation;
-            lbfgs_evaluate(solver);
-        }
+    const double violation = host_norm(run->form.constraints, run->violation);
+    const bool feasible =
+        fmax(run->progress.primal_residual, run->progress.gap) < run->settings->tolerance / 2;
+    backend_scale(L->device, 1, L->next_y, L->y);
+    if (reached && !feasible && violation > ENOUGH_PROGRESS * run->last_violation) {
+        L->penalty *= PENALTY_GROWTH;
+        run->solver.kept = 0;
     }
-    return backend_check(L->device, error);
+    run->last_violation = violation;
+    lbfgs_evaluate(&run->solver);
+}
+
+/* The Hessian takes D to about z D + penalty mean_square R R' D, for Z's mean eigenvalue z, which
+ * the first Lanczos step estimates. The preconditioner would take a direction off the spheres. */
+static void precondition(low_rank_run *run)
+{
+    const lagrangian *L = &run->L;
+    if (L->general_count > 0 && L->general_count == run->form.constraints)
+        lbfgs_precondition(&run->solver, L->penalty * L->mean_square /
+                                             fmax(fabs(run->slack.diagonal[0]), mean_margin(run)));
+}
+
+static error_code iterate(low_rank_run *run, error_record *error)
+{
+    const double most_penalty = MOST_PENALTY_GROWTH * run->L.penalty;
+    for (int failures = 0, idle = 0;
+         failures < MOST_FAILURES && idle < PATIENCE && !run->rank_too_high;) {
+        const double best = run->best_error, value = run->solver.value;
+        const bool reached = minimize(run, INNER_REDUCTION * run->solver.gradient_norm);
+        TRY(examine(run, error));
+        if (has_ended(run) || run->L.penalty > most_penalty)
+            break;
+        failures = reached || run->solver.value < value ? 0 : failures + 1;
+        idle = run->best_error < best ? 0 : idle + 1;
+        bool changed = false;
+        TRY(follow_negative_curvature(run, &changed, error));
+        if (!changed && run->L.general_count > 0)
+            update_multipliers(run, reached);
+        precondition(run);
+    }
+    return backend_check(run->L.device, error);
 }
 
 static error_code solve(arena *owner, arena *scratch, backend *device, low_rank_run *run,
@@ -324,7 +322,7 @@ static error_code solve(arena *owner, arena *scratch, backend *device, low_rank_
     TRY(standard_form_build(scratch, run->problem, run->settings->equilibrate, &run->form, error));
     TRY(lagrangian_create(scratch, device, &run->form, &run->L, error));
     TRY(slack_test_create(scratch, &run->L, run->limits->seed, &run->slack, error));
-    TRY(set_rank(run, 0, error));
+    TRY(start(run, error));
     TRY(iterate(run, error));
     run->solution->common.last.iteration = run->progress.iteration;
     if (run->solution->common.status != SDP_SOLVED)
@@ -337,8 +335,13 @@ error_code low_rank_solve(arena *owner, backend *device, const sdp_problem *prob
                           low_rank_solution *solution, error_record *error)
 {
     *solution = (low_rank_solution){.common.status = SDP_STOPPED, .bound = -INFINITY};
-    low_rank_run run = {
-        problem, settings, limits, solution, .progress.gap = NAN, .best_error = INFINITY};
+    low_rank_run run = {problem,
+                        settings,
+                        limits,
+                        solution,
+                        .progress.gap = NAN,
+                        .best_error = INFINITY,
+                        .last_violation = INFINITY};
     arena scratch = {0};
     const error_code code = solve(owner, &scratch, device, &run, error);
     arena_merge(owner, &run.kept);

@@ -249,7 +249,7 @@ TEST(input, bad_options_and_arguments_are_errors)
     const instance data = random_instance(2, 1, 1);
     const char *const cases[][3] = {{"tolerance", "1", "no option named"},
                                     {"tol", "-1", "between 0 and 1"},
-                                    {"method", "1", "auto, admm or direct"},
+                                    {"method", "1", "auto, admm, direct or low-rank"},
                                     {"threads", "1.5", "whole number"}};
     for (int k = 0; k < 4; k++) {
         cr_assert_eq(cqr_options_set(options, cases[k][0], cases[k][1], &error), CQR_ERROR_INPUT);

@@ -28,7 +28,8 @@ const cqr_sdp_summary *solve_sdp(const cqr_sdp *sdp, const char *device, const c
 
 void assert_optimum(const cqr_sdp_summary *summary, double value, double tolerance)
 {
-    cr_assert_eq(summary->status, CQR_OPTIMAL);
+    cr_assert_eq(summary->status, CQR_OPTIMAL, "for the value %g, after %lld iterations", value,
+                 (long long)summary->iterations);
     ASSERT_NEAR(summary->primal_objective, value, 10 * tolerance * (1 + fabs(value)));
     ASSERT_NEAR(summary->dual_objective, value, 10 * tolerance * (1 + fabs(value)));
     for (int k = 0; k < DIMACS_ERRORS; k++)

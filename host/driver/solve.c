@@ -2,8 +2,8 @@
  * the solve has ended. */
 #include <math.h>
 
+#include "host/driver/handover.h"
 #include "host/face.h"
-#include "host/handover.h"
 #include "host/infeasibility.h"
 #include "host/interior/path_following.h"
 

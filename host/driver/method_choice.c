@@ -1,5 +1,5 @@
 /* The rules of method_choice.h. */
-#include "host/method_choice.h"
+#include "host/driver/method_choice.h"
 
 #include <math.h>
 

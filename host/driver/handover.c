@@ -1,17 +1,15 @@
 /* The cost model of handover.h. Flops are counted as a dense product would do them in the same
  * time. */
-#include "host/handover.h"
+#include "host/driver/handover.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "host/interior/path_following.h"
 
 /* Reviews come when the cost has grown by the factor, from this share of the budget on. The first
  * only notes the error. */
-#define FIRST_REVIEW (getenv("REV") ? atof(getenv("REV")) : 0.05)
-static const double REVIEW_GROWTH = 1.6;
+static const double FIRST_REVIEW = 0.05, REVIEW_GROWTH = 1.6;
 /* Of the memory that is free. */
 static const double MEMORY_SHARE = 0.5;
 /* A projection takes these multiples of order^3 and order^2 flops, and these many more for the
