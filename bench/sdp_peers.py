@@ -1,4 +1,4 @@
-"""SDPA files, CSDP and SCS on them, and the DIMACS errors that all answers are judged by."""
+"""SDPA files, the peers on them, and the DIMACS errors that all answers are judged by."""
 
 import math
 import re
@@ -142,6 +142,42 @@ def _scs(sdp: Sdp, tolerance: float, limit: float) -> Answer:
     return Answer(limit, "failed")
 
 
-def run_scs(sdp: Sdp, tolerance: float, limit: float) -> Answer:
+def run_scs(_: Path, sdp: Sdp, tolerance: float, limit: float) -> Answer:
     """SCS goes on from where it stopped, with a tighter setting, until the errors are met."""
     return isolated(_scs, sdp, tolerance, limit, limit=1.25 * limit + 5) or Answer(limit, "failed")
+
+
+def _clarabel(sdp: Sdp, tolerance: float, limit: float) -> Answer:
+    import clarabel
+
+    orders, offsets = [n for n in sdp.sizes if n > 0], sdp.offsets()[0]
+    scalars = sum(-n for n in sdp.sizes if n < 0)
+    places = [np.arange(scalars)]  # Clarabel packs a triangle by rows
+    for n, offset in zip(orders, offsets[np.array(sdp.sizes) > 0], strict=True):
+        i, j = np.tril_indices(n)
+        places.append(offset + j * n - j * (j + 1) // 2 + i)
+    order = np.concatenate(places)
+    F, m = -sp.csc_matrix(sdp.F[:, order]).T.tocsc(), sdp.c.size
+    cones = [clarabel.NonnegativeConeT(scalars), *map(clarabel.PSDTriangleConeT, orders)]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.time_limit, settings.max_threads = False, limit, 1
+    for asked in (tolerance / 10, tolerance / 1e4):
+        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = asked
+        started = time.perf_counter()
+        data = sp.csc_matrix((m, m)), sdp.c, F[:, 1:], F[:, 0].toarray().ravel(), cones
+        found = clarabel.DefaultSolver(*data, settings).solve()
+        seconds, x, back = time.perf_counter() - started, np.array(found.x), np.argsort(order)
+        if "Infeasible" in str(found.status):
+            return Answer(seconds, "infeasible")
+        if dimacs_error(sdp, x, np.array(found.s)[back], np.array(found.z)[back]) <= tolerance:
+            return Answer(seconds, "solved", float(sdp.c @ x))
+    return Answer(limit, "failed")
+
+
+def run_clarabel(_: Path, sdp: Sdp, tolerance: float, limit: float) -> Answer:
+    """Like CSDP, it gets a second, tighter try. A dense block of order 200 would take it 3 GB."""
+    pattern = sdp.blocks(np.asarray(abs(sdp.F).sum(axis=0)).ravel())
+    if any(len(block) > 200 and block.all() for block in pattern):
+        return Answer(limit, "failed")
+    answer = isolated(_clarabel, sdp, tolerance, limit, limit=1.5 * limit)
+    return answer or Answer(limit, "failed")

@@ -47,7 +47,7 @@ typedef struct {
     double R_norm;
     double shift; /* Z + shift I is to be definite, in the user's scale */
     double best_error;
-    double last_violation;
+    double last_violation, first_penalty;
     int64_t probed_at; /* the iteration */
     bool rank_too_high;
 } low_rank_run;
@@ -207,7 +207,7 @@ static error_code start(low_rank_run *run, error_record *error)
     const double size = sqrt(primal / sqrt((double)max_index(form->constraints, 1)) / (double)rank);
     for (int64_t k = 0; k < rank * form->order; k++)
         R[k] *= size;
-    run->L.penalty = dual / primal;
+    run->L.penalty = run->first_penalty = dual / primal;
     const error_code code = lbfgs_load(&run->solver, rank, R, error);
     arena_release(&scratch);
     return code;
@@ -263,7 +263,8 @@ static error_code examine(low_rank_run *run, error_record *error)
     return OK;
 }
 
-/* The penalty grows only after an inner solve that met its target. */
+/* The penalty grows only after an inner solve that met its target, and falls while only Z is wrong.
+ */
 static void update_multipliers(low_rank_run *run, bool reached)
 {
     lagrangian *L = &run->L;
@@ -271,8 +272,9 @@ static void update_multipliers(low_rank_run *run, bool reached)
     const bool feasible =
         fmax(run->progress.primal_residual, run->progress.gap) < run->settings->tolerance / 2;
     backend_scale(L->device, 1, L->next_y, L->y);
-    if (reached && !feasible && violation > ENOUGH_PROGRESS * run->last_violation) {
-        L->penalty *= PENALTY_GROWTH;
+    const bool too_stiff = feasible && run->slack.least < 0 && L->penalty > run->first_penalty;
+    if (too_stiff || (reached && !feasible && violation > ENOUGH_PROGRESS * run->last_violation)) {
+        L->penalty *= too_stiff ? 1 / PENALTY_GROWTH : PENALTY_GROWTH;
         run->solver.kept = 0;
     }
     run->last_violation = violation;
@@ -291,13 +293,13 @@ static void precondition(low_rank_run *run)
 
 static error_code iterate(low_rank_run *run, error_record *error)
 {
-    const double most_penalty = MOST_PENALTY_GROWTH * run->L.penalty;
+
     for (int failures = 0, idle = 0;
          failures < MOST_FAILURES && idle < PATIENCE && !run->rank_too_high;) {
         const double best = run->best_error, value = run->solver.value;
         const bool reached = minimize(run, INNER_REDUCTION * run->solver.gradient_norm);
         TRY(examine(run, error));
-        if (has_ended(run) || run->L.penalty > most_penalty)
+        if (has_ended(run) || run->L.penalty > MOST_PENALTY_GROWTH * run->first_penalty)
             break;
         failures = reached || run->solver.value < value ? 0 : failures + 1;
         idle = run->best_error < best ? 0 : idle + 1;

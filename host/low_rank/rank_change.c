@@ -52,9 +52,13 @@ error_code rank_change(arena *scratch, lbfgs *solver, slack_test *test, const pr
                    dense_of(rows, rank, order), 0, (dense_matrix){R, axes->used, order, new_rank});
     TRY(slack_directions(test, count, values, rows, error));
     random_normals(&test->random, (added - count) * order, rows + count * order);
+    /* A new row t u, for a unit u with u'Z u = least, changes the Lagrangian by about
+     * least t^2 + penalty mean_square t^4 / 2. */
+    const double length = fmin(NEW_ROW * axes->mean,
+                               sqrt(-test->least / (solver->L->penalty * solver->L->mean_square)));
     for (int64_t k = 0; k < added; k++) {
-        const double share = k < count && values[k] < 0 ? NEW_ROW : NEW_ROW * NEW_ROW;
-        const double factor = share * axes->mean / host_norm(order, rows + k * order);
+        const double share = k < count && values[k] < 0 ? 1 : NEW_ROW;
+        const double factor = share * length / host_norm(order, rows + k * order);
         for (int64_t j = 0; j < order; j++)
             R[axes->used + k + j * new_rank] = factor * rows[j + k * order];
     }
