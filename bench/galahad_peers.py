@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from bench.common import Array, isolated, objective, timed
 
 _LIMIT = 400
-_ENVIRONMENT = {"OMP_CANCELLATION": "TRUE", "OMP_PROC_BIND": "TRUE"}
+ENVIRONMENT = {"OMP_CANCELLATION": "TRUE", "OMP_PROC_BIND": "TRUE"}
 
 
 def _lower_triangle(A: Any) -> tuple[tuple[Any, ...], Array]:
@@ -54,7 +54,7 @@ def run_factoring(
     name: str, H: Any, g: Array, W: Any, parameter: float, limit: float, **options: Any
 ) -> tuple[float, Array] | None:
     """The time and the answer of RQS, TRS or NREK; None past the limit."""
-    return isolated(_run_factoring, name, H, g, W, parameter, options, limit=limit, **_ENVIRONMENT)
+    return isolated(_run_factoring, name, H, g, W, parameter, options, limit=limit, **ENVIRONMENT)
 
 
 def rqs_seconds(H: Any, g: Array, sigma: float, value: float) -> float:

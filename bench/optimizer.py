@@ -1,4 +1,5 @@
-"""The outer optimizer beside SciPy's trust-exact, and the paper's two convergence plots.
+"""The outer optimizer beside SciPy's trust-exact and its own third-order scheme, and the paper's two
+convergence plots.
 
 The functions are classic sums of squares, from their usual starts.
 """
@@ -13,7 +14,7 @@ from scipy.optimize import minimize
 from sympy import atan, cos, exp, sin, sqrt
 
 import cqr
-from bench.common import RESULTS, figure, run_program, table, timed
+from bench.common import RESULTS, figure, geometric_mean, run_program, table, timed
 
 Residuals = Callable[[Any], list[Any]]
 
@@ -157,6 +158,41 @@ def against_scipy() -> None:
     table("optimizer", ["function", "n", "cqr, ms", "f/g/H", "trust-exact, ms", "f/g/H"], rows)
 
 
+def tensor_matrix(residuals: Residuals, n: int) -> Callable[[Any, Any], Any]:
+    x, d = sympy.symbols(f"x:{n}", real=True), sympy.symbols(f"d:{n}", real=True)
+    value = sum(r**2 for r in residuals(x))
+    gradient = [sympy.diff(value, v) for v in x]
+    places = [(i, j) for i in range(n) for j in range(i + 1) if gradient[i].has(x[j])]
+    second = [sympy.diff(gradient[i], x[j]) for i, j in places]
+    third = [sum(sympy.diff(h, v) * u for v, u in zip(x, d, strict=True) if h.has(v)) for h in second]
+    entries, (rows, columns) = sympy.lambdify([x, d], third, cse=True), np.array(places).T
+
+    def matrix(point: Any, direction: Any) -> Any:
+        T = np.zeros((n, n))
+        T[rows, columns] = T[columns, rows] = entries(point, direction)
+        return T
+
+    return matrix
+
+
+def third_against_second_order() -> None:
+    """AR3 contracts the tensor many times at each point where it evaluates the Hessian."""
+    rows: list[list[object]] = []
+    ratios = []
+    for name, (residuals, start) in FUNCTIONS.items():
+        function = derivatives(residuals, len(start))
+        tensors = None, tensor_matrix(residuals, len(start))
+        runs = [cqr.minimize(x0=start, tensor_matrix=tensor, **function) for tensor in tensors]
+        counts = [
+            f"{r.nfev}/{r.njev}/{r.nhev}" + ("" if is_solved(function, r.x) else ", failed")
+            for r in runs
+        ]
+        rows.append([name, *counts, runs[1].ntev])
+        ratios.append(runs[1].nhev / runs[0].nhev)
+    rows.append(["Hessians, in geometric mean", 1, geometric_mean(ratios), ""])
+    table("third-order", ["function", "second order, f/g/H", "third order, f/g/H", "T[s]"], rows)
+
+
 def convergence_plots() -> None:
     np.savetxt(RESULTS / "start.txt", [-1.2, 1] * 50)
     plot, panels = figure(2)
@@ -184,4 +220,5 @@ def main() -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # trial points may overflow
         against_scipy()
+        third_against_second_order()
     convergence_plots()

@@ -2,6 +2,7 @@
 
 import math
 import re
+import resource
 import subprocess
 import tempfile
 import time
@@ -13,6 +14,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from bench.common import Array, isolated
+
+CLARABEL_BYTES = 6 * 10**9  # its memory grows as the fourth power of a dense block's order
 
 
 @dataclass
@@ -150,6 +153,7 @@ def run_scs(_: Path, sdp: Sdp, tolerance: float, limit: float) -> Answer:
 def _clarabel(sdp: Sdp, tolerance: float, limit: float) -> Answer:
     import clarabel
 
+    resource.setrlimit(resource.RLIMIT_AS, (CLARABEL_BYTES, CLARABEL_BYTES))
     orders, offsets = [n for n in sdp.sizes if n > 0], sdp.offsets()[0]
     scalars = sum(-n for n in sdp.sizes if n < 0)
     places = [np.arange(scalars)]  # Clarabel packs a triangle by rows
@@ -175,9 +179,6 @@ def _clarabel(sdp: Sdp, tolerance: float, limit: float) -> Answer:
 
 
 def run_clarabel(_: Path, sdp: Sdp, tolerance: float, limit: float) -> Answer:
-    """Like CSDP, it gets a second, tighter try. A dense block of order 200 would take it 3 GB."""
-    pattern = sdp.blocks(np.asarray(abs(sdp.F).sum(axis=0)).ravel())
-    if any(len(block) > 200 and block.all() for block in pattern):
-        return Answer(limit, "failed")
+    """Like CSDP, it gets a second, tighter try."""
     answer = isolated(_clarabel, sdp, tolerance, limit, limit=1.5 * limit)
     return answer or Answer(limit, "failed")

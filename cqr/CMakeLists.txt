@@ -4,7 +4,9 @@ add_library(cqr_model OBJECT
   batch/gpu.c batch/handles.c batch/scheduling.c batch/simd.c batch/strided.c
   certificate/bound.c certificate/certify.c certificate/result.c
   context/device_choice.c context/handle.c context/monitor.c context/options.c
-  optimize/function.c optimize/minimize.c
+  optimize/control.c optimize/curvature.c optimize/function.c optimize/krylov.c
+  optimize/local_model.c optimize/minimize.c optimize/model_step.c optimize/rounding_floor.c
+  optimize/search.c optimize/third_order.c
   problem/equilibration.c problem/mass_matrix.c problem/matrix.c problem/pencil.c
   problem/perturbation.c problem/problem.c problem/regularizer.c problem/symmetry.c
   relaxation/relaxation.c relaxation/scaling.c

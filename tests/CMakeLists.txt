@@ -14,6 +14,7 @@ add_library(test_objects OBJECT
   host/infeasibility_test.c host/sdp_test.c host/interior/path_following_test.c
   host/low_rank/low_rank_test.c
   cqr/cases_test.c cqr/property_test.c cqr/solve_test.c
+  cqr/api/guest_test.c
   cqr/batch/batch_test.c cqr/certificate/graded_test.c cqr/cli/cli_test.c cqr/io/files_test.c
   cqr/optimize/minimize_test.c cqr/problem/weight_test.c cqr/spectral/trust_region_test.c
   cqr/subspace/operator_test.c cqr/verify/verify_test.c)

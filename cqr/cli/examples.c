@@ -85,6 +85,19 @@ static int third_derivative(const double *x, const double *d, double *out, void 
     return 0;
 }
 
+static int tensor_vector(const double *x, const double *d, double *out, void *context)
+{
+    const pair_sum *sum = context;
+    zero_doubles(sum->n, out);
+    for (int64_t i = 0; i < sum->n; i += sum->stride) {
+        const pair_terms terms = terms_at(sum, x, i);
+        const int64_t j = (i + 1) % sum->n;
+        out[i] += d[i] * (terms.third_aaa * d[i] + 2 * terms.third_aab * d[j]);
+        out[j] += terms.third_aab * d[i] * d[i];
+    }
+    return 0;
+}
+
 error_code example_function(arena *owner, const char *name, int64_t n, cqr_function **function,
                             error_record *error)
 {
@@ -110,6 +123,7 @@ error_code example_function(arena *owner, const char *name, int64_t n, cqr_funct
     arena_defer(owner, handle_free, *function);
     TRY(arena_check(owner, error));
     cqr_function_set_third_derivative(*function, third_derivative);
+    cqr_function_set_tensor_vector(*function, tensor_vector);
     if (cqr_function_set_sparse_hessian(*function, count, rows, columns, hessian_values, &cause) !=
         CQR_OK)
         return FAIL(error, (error_code)cause.code, "%s", cause.message);

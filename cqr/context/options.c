@@ -34,7 +34,14 @@ static const option_rule RULES[] = {
     {FIELD(polish), .words = {"on", "off"}, .expected = "on or off"},
     {FIELD(proof), .words = {"auto", "none", "probabilistic", "numerical", "rigorous"},
      .expected = "auto, none, probabilistic, numerical or rigorous"},
-    {FIELD(scheme), .words = {"cqr", "cubic"}, .expected = "cqr or cubic"},
+    {FIELD(scheme), .words = {"cqr", "cubic", "ar3"}, .expected = "cqr, cubic or ar3"},
+    {FIELD(curvature), .words = {"on", "off"}, .expected = "on or off"},
+    {FIELD(curvature_products), .lowest = 10, .highest = 1e6,
+     .expected = "a whole number from 10 to 1e6"},
+    {FIELD(step_tol), .real = true, .highest = DBL_MAX,
+     .expected = "a number that is not negative"},
+    {FIELD(initial_radius), .real = true, .lowest = 1e-100, .highest = 1e100,
+     .expected = "a number from 1e-100 to 1e100"},
     {FIELD(max_iterations), .lowest = 1, .highest = 1e15, .expected = "a positive whole number"},
     {FIELD(threads), .highest = 1024, .expected = "a whole number from 0 to 1024"},
     {FIELD(seed), .highest = 9e15, .expected = "a whole number from 0 to 9e15"},
@@ -135,6 +142,13 @@ cqr_code cqr_options_set_number(cqr_options *options, const char *name, double v
 {
     error_record cause = {0};
     return publish(set_number(options, name, value, &cause), &cause, error);
+}
+
+int cqr_options_has(const char *name)
+{
+    const option_rule *rule = NULL;
+    error_record ignored = {0};
+    return find_rule(options_or_defaults(NULL), name, &rule, &ignored) == OK;
 }
 
 void cqr_options_set_progress(cqr_options *options, cqr_progress_callback callback, void *context)

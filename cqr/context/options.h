@@ -11,14 +11,15 @@ enum { SUBSPACE_AUTO, SUBSPACE_OFF };
 enum { POLISH_ON, POLISH_OFF };
 enum { PROOF_AUTO, PROOF_NONE, PROOF_PROBABILISTIC, PROOF_NUMERICAL, PROOF_RIGOROUS };
 enum { SOLUTION_AUTO, SOLUTION_FACTOR };
-enum { SCHEME_CQR, SCHEME_CUBIC };
+enum { SCHEME_CQR, SCHEME_CUBIC, SCHEME_AR3 };
+enum { CURVATURE_ON, CURVATURE_OFF };
 
 /* Zero is always the default. */
 struct cqr_options {
     arena memory;
-    int64_t method, device, subspace, polish, proof, scheme, solution;
-    int64_t max_iterations, threads, seed, max_vectors, gpu_threshold, rank;
-    double tol, time_limit, gradient_tol, noise;
+    int64_t method, device, subspace, polish, proof, scheme, solution, curvature;
+    int64_t max_iterations, threads, seed, max_vectors, gpu_threshold, rank, curvature_products;
+    double tol, time_limit, gradient_tol, step_tol, initial_radius, noise;
     cqr_progress_callback progress;
     cqr_message_callback messages;
     void *progress_context, *messages_context;

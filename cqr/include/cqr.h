@@ -116,6 +116,7 @@ CQR_API cqr_code cqr_options_set(cqr_options *options, const char *name, const c
                                  cqr_error *error);
 CQR_API cqr_code cqr_options_set_number(cqr_options *options, const char *name, double value,
                                         cqr_error *error);
+CQR_API int cqr_options_has(const char *name); /* whether there is such an option */
 CQR_API void cqr_options_free(cqr_options *options);
 
 typedef struct {

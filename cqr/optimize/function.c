@@ -1,11 +1,7 @@
-/* Calls the user's function and its derivatives, and counts the calls. */
+/* Builds a function from the user's callbacks. */
 #include "cqr/optimize/function.h"
 
-#include <math.h>
 #include <string.h>
-
-#include "kernels/base/threads.h"
-#include "kernels/base/vector.h"
 
 static error_code create(int64_t n, cqr_point_callback value, cqr_point_callback gradient,
                          void *context, cqr_function **function, error_record *error)
@@ -19,8 +15,7 @@ static error_code create(int64_t n, cqr_point_callback value, cqr_point_callback
                     INT32_MAX, (long long)n);
     *function = handle_create(sizeof **function, error);
     if (*function)
-        **function =
-            (cqr_function){(*function)->memory, n, context, value, gradient, NULL, NULL, NULL, {0}};
+        **function = (cqr_function){(*function)->memory, n, context, value, .gradient = gradient};
     return error->code;
 }
 
@@ -82,107 +77,31 @@ void cqr_function_set_third_derivative(cqr_function *function, cqr_direction_cal
         function->third = third;
 }
 
+void cqr_function_set_tensor_vector(cqr_function *function, cqr_direction_callback vector)
+{
+    if (function)
+        function->tensor_vector = vector;
+}
+
+void cqr_function_set_tensor_matrix(cqr_function *function, cqr_direction_callback matrix)
+{
+    if (function)
+        function->tensor_matrix = matrix;
+}
+
+void cqr_function_set_preconditioner(cqr_function *function, cqr_direction_callback product)
+{
+    if (function)
+        function->preconditioner = product;
+}
+
+void cqr_function_set_observer(cqr_function *function, cqr_iterate_callback observer)
+{
+    if (function)
+        function->observer = observer;
+}
+
 void cqr_function_free(cqr_function *function)
 {
     handle_free(function);
-}
-
-static void drop_derivatives(void *resource)
-{
-    local_model *model = resource;
-    cqr_problem_free(model->problem);
-    cqr_matrix_free(model->H);
-    model->problem = NULL;
-    model->H = NULL;
-}
-
-error_code local_model_create(arena *owner, const cqr_function *function, cqr_run_summary *counts,
-                              local_model *model, error_record *error)
-{
-    const int64_t n = function->n;
-    if (!function->hessian_values && !function->hessian_product)
-        return FAIL(error, ERROR_INPUT,
-                    "the function has no Hessian: set a dense or sparse one, or its product");
-    const int64_t entries = function->hessian_product ? 0
-                            : function->pattern.row   ? function->pattern.count
-                                                      : n * n;
-    *model = (local_model){
-        .function = function, .counts = counts, .hessian_values = NEW(owner, double, entries)};
-    arena_defer(owner, drop_derivatives, model);
-    return arena_check(owner, error);
-}
-
-static error_code heed(local_model *model, int returned, error_record *error)
-{
-    model->stop_requested |= returned != 0;
-    return returned == 0 ? OK : FAIL(error, ERROR_CALLBACK, "a callback stopped the run");
-}
-
-/* The user's code runs outside the thread scope. */
-static error_code call_at(local_model *model, cqr_point_callback callback, const double *x,
-                          double *values, error_record *error)
-{
-    thread_scope *scope = threads_suspend();
-    const int returned = callback(x, values, model->function->context);
-    threads_resume(scope);
-    return heed(model, returned, error);
-}
-
-static int product_at_point(const double *direction, double *image, void *context)
-{
-    local_model *model = context;
-    const int returned =
-        model->function->hessian_product(model->x, direction, image, model->function->context);
-    model->counts->hessian_evaluations++;
-    model->stop_requested |= returned != 0;
-    return returned;
-}
-
-static error_code evaluate_hessian(local_model *model, error_record *error)
-{
-    const cqr_function *function = model->function;
-    if (function->hessian_product)
-        return matrix_create_operator(function->n, product_at_point, model, &model->H, error);
-    triplets entries = function->pattern;
-    entries.value = model->hessian_values;
-    zero_doubles(entries.row ? entries.count : function->n * function->n, model->hessian_values);
-    model->counts->hessian_evaluations++;
-    TRY(call_at(model, function->hessian_values, model->x, model->hessian_values, error));
-    /* A model sees only the symmetric part, so a Hessian from differences is welcome. */
-    const error_code code =
-        entries.row ? matrix_create_sparse(function->n, entries, 0, &model->H, error)
-                    : matrix_create_dense(function->n, model->hessian_values,
-                                          CQR_SYMMETRIZE | CQR_IN_PLACE, &model->H, error);
-    if (code == ERROR_INPUT)
-        error_prefix(error, "the Hessian");
-    return code;
-}
-
-error_code local_model_update(local_model *model, error_record *error)
-{
-    const cqr_function *function = model->function;
-    drop_derivatives(model);
-    model->counts->gradient_evaluations++;
-    TRY(call_at(model, function->gradient, model->x, model->gradient, error));
-    TRY(evaluate_hessian(model, error));
-    return problem_create(model->H, NULL, model->gradient, (regularization){0, 1}, &model->problem,
-                          error);
-}
-
-error_code local_model_value(local_model *model, const double *x, double *value,
-                             error_record *error)
-{
-    *value = NAN;
-    model->counts->value_evaluations++;
-    return call_at(model, model->function->value, x, value, error);
-}
-
-error_code local_model_third(local_model *model, const double *direction, double *third,
-                             error_record *error)
-{
-    thread_scope *scope = threads_suspend();
-    const int returned =
-        model->function->third(model->x, direction, third, model->function->context);
-    threads_resume(scope);
-    return heed(model, returned, error);
 }

@@ -1,53 +1,39 @@
-/* The outer optimizer. Each step minimizes f + g's + s'Hs/2 + (beta/6)|s|^3 + (sigma/4)|s|^4
- * globally. beta is the third derivative along the last step. The leading weight, sigma (or beta,
- * in the cubic scheme), follows a ratio test, and moves toward the value that would have made the
- * model exact. */
-#include <float.h>
-#include <math.h>
+/* The outer optimizer: adaptive regularization with cubic-quartic models. An iteration searches for
+ * a better point (search.h), moves there or not, and sets the next regularizer (control.h). */
 #include <string.h>
 
-#include "cqr/optimize/function.h"
-#include "cqr/solve.h"
-#include "kernels/base/threads.h"
+#include "cqr/optimize/control.h"
+#include "cqr/optimize/curvature.h"
+#include "cqr/optimize/rounding_floor.h"
 #include "kernels/base/vector.h"
 
 enum { DEFAULT_ITERATIONS = 1000, FIRST_HISTORY = 64 };
 
-static const double DEFAULT_GRADIENT_TOL = 1e-8;
-/* Negative curvature counts as none up to this multiple of the gradient's tolerance. */
-static const double CURVATURE_TOL_FACTOR = 100;
-static const double ACCEPTED = 0.01, VERY_GOOD = 0.9;
-/* The weight's factor after a very good step, and after a rejected one, stays within these. */
-static const double MOST_SHRINK = 0.1, LEAST_SHRINK = 0.5, LEAST_GROWTH = 2, MOST_GROWTH = 100;
-static const double FIRST_WEIGHT = 1, LEAST_WEIGHT = 1e-100, MOST_WEIGHT = 1e200;
-/* Changes of f below this multiple of |f| are rounding. */
-static const double VALUE_NOISE = 16 * DBL_EPSILON;
-
 struct cqr_run {
     arena memory;
     cqr_run_summary summary;
+    double *x, *gradient;
     cqr_step *history;
     int64_t history_capacity;
 };
 
+/* Why the point may be the last. */
+typedef enum { NOT_STATIONARY, SMALL_GRADIENT, SMALL_STEP, ROUNDING_FLOOR } stationarity;
+
 typedef struct {
     cqr_run *run;
     const cqr_options *options;
-    cqr_options inner;
     progress_monitor monitor;
+    call_record calls;
     local_model model;
-    int64_t n;
-    double *trial, *direction, *image, *zeros;
-    double weight, third;
+    step_solver solver;
+    step_search search;
+    regularization regularizer;
+    /* At this point. */
+    stationarity stationary;
+    curvature_verdict curvature;
+    bool rejected, stalled;
 } optimizer;
-
-static double largest_entry(int64_t n, const double *x)
-{
-    double largest = 0;
-    for (int64_t i = 0; i < n; i++)
-        largest = fmax(largest, fabs(x[i]));
-    return largest;
-}
 
 static error_code record(optimizer *self, cqr_step step, error_record *error)
 {
@@ -66,191 +52,228 @@ static error_code record(optimizer *self, cqr_step step, error_record *error)
     return OK;
 }
 
-/* An inner solve gives the caller a chance to stop, under the outer iteration's name. */
-static int pass_on_progress(const cqr_progress *progress, void *context)
+static double first_radius(const optimizer *self)
 {
-    optimizer *self = context;
-    const cqr_run_summary *summary = &self->run->summary;
-    return progress->iteration % 256 == 255 &&
-           monitor_report(&self->monitor, "minimize", summary->iterations, summary->value,
-                          summary->gradient_norm);
+    return fmin(RADIUS_GROWTH * fmax(1, step_solver_norm(&self->solver, self->model.x)),
+                LONGEST_STEP);
 }
 
-static error_code solve_model(optimizer *self, regularization regularizer, cqr_result **result,
-                              error_record *error)
-{
-    progress_monitor monitor = monitor_start(&self->inner);
-    self->model.problem->regularizer = regularizer;
-    TRY(solve(self->model.problem, &monitor, NULL, result, error));
-    self->run->summary.method = (*result)->summary.method;
-    self->run->summary.device = (*result)->summary.device;
-    return OK;
-}
-
-/* With g = 0, beta = 0 and sigma = 1, the squared radius of the minimizer is the negative part of
- * the leftmost eigenvalue, and the certificate bounds it. */
-static error_code has_no_negative_curvature(optimizer *self, double tolerance, bool *none,
-                                            error_record *error)
-{
-    cqr_problem *problem = self->model.problem;
-    cqr_result *result = NULL;
-    TRY(problem_set_gradient(problem, self->zeros, error));
-    TRY(solve_model(self, (regularization){0, 1}, &result, error));
-    const double allowed =
-        tolerance + 16 * eigenvalue_resolution(self->n, problem->reduced->H.norm);
-    *none = 2 * sqrt(-result->summary.lower_bound) <= allowed;
-    cqr_result_free(result);
-    return problem_set_gradient(problem, self->model.gradient, error);
-}
-
-static error_code curvature_along_step(optimizer *self, double *curvature, error_record *error)
-{
-    TRY(matrix_product(self->model.H, self->direction, self->image, error));
-    *curvature = host_dot(self->n, self->direction, self->image);
-    return OK;
-}
-
-static error_code update_derivatives(optimizer *self, error_record *error)
-{
-    self->run->summary.gradient_norm = NAN;
-    TRY(local_model_update(&self->model, error));
-    self->run->summary.gradient_norm = largest_entry(self->n, self->model.gradient);
-    return OK;
-}
-
-static error_code move_to_trial(optimizer *self, double value, double length, error_record *error)
-{
-    const bool wants_third = self->options->scheme == SCHEME_CQR;
-    const bool by_difference = wants_third && !self->model.function->third;
-    double before = 0, after = 0;
-    if (by_difference)
-        TRY(curvature_along_step(self, &before, error));
-    copy_doubles(self->n, self->trial, self->model.x);
-    self->run->summary.value = value;
-    TRY(update_derivatives(self, error));
-    if (by_difference) {
-        TRY(curvature_along_step(self, &after, error));
-        self->third = (after - before) / length;
-    } else if (wants_third) {
-        TRY(local_model_third(&self->model, self->direction, &self->third, error));
-    }
-    self->third = isfinite(self->third) ? self->third : 0;
-    /* beta is known only over the last step. With beta + 3 sigma z >= 0 at that length, a negative
-     * one cannot dig a minimum far beyond it. */
-    self->weight = fmax(self->weight, -self->third / (3 * length));
-    return OK;
-}
-
-/* The misfit is f minus the model, at the trial point. */
-static void adapt_weight(optimizer *self, const cqr_step *step, double misfit)
-{
-    const double z = step->step_norm, weight = self->weight;
-    const double exact =
-        weight + misfit / (z * z * z) * (self->options->scheme == SCHEME_CQR ? 4 / z : 6);
-    if (!step->accepted) {
-        self->weight = fmax(fmin(exact, MOST_GROWTH * weight), LEAST_GROWTH * weight);
-        self->third = fmax(self->third, 0); /* a negative one has lured the step too far */
-    } else if (step->ratio >= VERY_GOOD) {
-        self->weight = fmin(fmax(exact, MOST_SHRINK * weight), LEAST_SHRINK * weight);
-    }
-    self->weight = fmax(self->weight, LEAST_WEIGHT);
-}
-
-/* Sets the trial point and the unit direction. Returns whether the point has moved at all. */
-static bool propose(optimizer *self, const double *s, double length)
-{
-    bool moved = false;
-    for (int64_t i = 0; i < self->n; i++) {
-        self->trial[i] = self->model.x[i] + s[i];
-        self->direction[i] = s[i] / length;
-        moved |= self->trial[i] != self->model.x[i];
-    }
-    return moved;
-}
-
-static error_code try_step(optimizer *self, error_record *error)
+/* Takes up the model's point, whose Hessian has been evaluated. */
+static error_code arrive(optimizer *self, error_record *error)
 {
     cqr_run_summary *summary = &self->run->summary;
-    const bool cubic = self->options->scheme == SCHEME_CUBIC;
-    const regularization regularizer = {cubic ? self->weight : self->third,
-                                        cubic ? 0 : self->weight};
-    cqr_result *result = NULL;
-    TRY(solve_model(self, regularizer, &result, error));
-    const double predicted = -result->summary.value;
-    cqr_step step = {.beta = regularizer.beta,
-                     .sigma = regularizer.sigma,
-                     .step_norm = host_norm(self->n, result->summary.minimizer)};
-    const bool moved = propose(self, result->summary.minimizer, step.step_norm);
-    cqr_result_free(result);
-    if (!moved || self->weight > MOST_WEIGHT) {
-        /* A cubic term that rules out every step may be the only obstacle. */
-        summary->message =
-            self->third > 0 ? NULL : "the steps have become too small to make progress";
-        self->third = 0;
-        return OK;
+    const local_model *model = &self->model;
+    summary->value = model->value;
+    summary->gradient_norm = host_largest(model->n, model->gradient);
+    summary->curvature_bound = -INFINITY;
+    copy_doubles(model->n, model->x, self->run->x);
+    copy_doubles(model->n, model->gradient, self->run->gradient);
+    self->stationary =
+        summary->gradient_norm <= self->solver.gradient_tol ? SMALL_GRADIENT : NOT_STATIONARY;
+    self->curvature = CURVATURE_UNCHECKED;
+    self->rejected = false;
+    return step_solver_update(&self->solver, error);
+}
+
+/* beta is the third derivative along the last step d, or else 2 (g(x + d) - g - H d)'d / |d|^3. A
+ * negative one would lure the next step too far, and is left out. */
+static error_code estimate_beta(optimizer *self, double *d, error_record *error)
+{
+    local_model *model = &self->model;
+    const trial_point *trial = &self->search.best;
+    double beta = 2 * (host_dot(model->n, trial->gradient, d) -
+                       host_dot(model->n, self->run->gradient, d) - trial->curvature);
+    if (model->function->third) {
+        const double length = host_norm(model->n, d);
+        for (int64_t i = 0; i < model->n; i++)
+            self->search.probe[i] = d[i] / length;
+        self->run->summary.third_evaluations++;
+        TRY(local_model_along(model, model->function->third, self->search.probe, &beta, error));
+        beta *= pow(length, 3);
     }
-    double value = NAN;
-    TRY(local_model_value(&self->model, self->trial, &value, error));
-    /* Once both decreases drown in rounding the ratio tends to 1, and the model is trusted. */
-    const double noise = VALUE_NOISE * fabs(summary->value) + DBL_MIN,
-                 actual = summary->value - value;
-    step.ratio = isfinite(value) ? (actual + noise) / (predicted + noise) : -INFINITY;
-    step.accepted = step.ratio >= ACCEPTED;
-    adapt_weight(self, &step, isfinite(value) ? predicted - actual : INFINITY);
-    const error_code moving =
-        step.accepted ? move_to_trial(self, value, step.step_norm, error) : OK;
-    summary->iterations++;
-    TRY(record(self, step, error));
-    return moving;
+    beta /= pow(trial->length, 3);
+    self->regularizer.beta = isfinite(beta) ? fmax(beta, 0) : 0;
+    return OK;
+}
+
+/* A Hessian that is not finite rejects the step after all. */
+static error_code move_to_trial(optimizer *self, bool *accepted, error_record *error)
+{
+    local_model *model = &self->model;
+    trial_point *trial = &self->search.best;
+    double *d = self->search.kept.x;
+    copy_doubles(model->n, trial->x, model->x);
+    const error_code code = local_model_update_hessian(model, error);
+    if (code == ERROR_INPUT &&
+        first_not_finite(hessian_size(model->function), model->hessian_values) >= 0) {
+        *error = (error_record){0};
+        *accepted = false;
+        trial->step_value = INFINITY;
+        copy_doubles(model->n, self->run->x, model->x);
+        TRY(local_model_update_hessian(model, error));
+        return step_solver_update(&self->solver, error);
+    }
+    TRY(code);
+    for (int64_t i = 0; i < model->n; i++)
+        d[i] = model->x[i] - self->run->x[i];
+    self->regularizer = control_after_success(&self->solver, trial);
+    if (self->options->scheme == SCHEME_CQR)
+        TRY(estimate_beta(self, d, error));
+    const double length = step_solver_norm(&self->solver, d);
+    model->value = trial->value;
+    copy_doubles(model->n, trial->gradient, model->gradient);
+    TRY(arrive(self, error));
+    self->regularizer =
+        control_rescale(self->regularizer, step_solver_norm(&self->solver, d) / length);
+    if (!self->stationary && !step_is_restrained(&trial->step) &&
+        host_largest(model->n, d) <= self->options->step_tol)
+        self->stationary = SMALL_STEP;
+    return OK;
+}
+
+/* Where f cannot judge a step, the gradient must fall. */
+static error_code judge(optimizer *self, bool *accepted, error_record *error)
+{
+    const trial_point *trial = &self->search.best;
+    const local_model *model = &self->model;
+    if (trial->ratio >= RATIO_ACCEPTED)
+        TRY(search_need_gradient(&self->search, error));
+    *accepted = trial->ratio >= RATIO_ACCEPTED &&
+                (model->value - trial->value > value_noise(model->value) ||
+                 host_largest(model->n, trial->gradient) < self->run->summary.gradient_norm);
+    return OK;
+}
+
+static error_code take_step(optimizer *self, error_record *error)
+{
+    const trial_point *trial = &self->search.best;
+    const model_step *step = &trial->step;
+    bool accepted = false;
+    TRY(search_run(&self->search, self->regularizer, self->rejected, error));
+    self->stalled = isnan(trial->value);
+    if (self->stalled)
+        return OK;
+    TRY(judge(self, &accepted, error));
+    if (accepted)
+        TRY(move_to_trial(self, &accepted, error));
+    if (!accepted) {
+        self->regularizer = control_after_rejection(&self->model, trial, self->rejected);
+        self->rejected = true;
+        self->stalled = step->decrease <= value_noise(self->model.value);
+    }
+    self->run->summary.iterations++;
+    TRY(record(self,
+               (cqr_step){.beta = step->regularizer.beta,
+                          .sigma = step->regularizer.sigma,
+                          .step_norm = trial->length,
+                          .ratio = trial->ratio,
+                          .accepted = accepted},
+               error));
+    return accepted ? local_model_show(&self->model, error) : OK;
+}
+
+static void conclude(optimizer *self)
+{
+#define WITH_CURVATURE(text)                                                              \
+    {                                                                                     \
+        text "; the curvature was not checked",                                           \
+            text ", and the Hessian's negative curvature lowers f no further",            \
+            text " and there is no negative curvature",                                   \
+            text ", and the budget of products shows no curvature below the stated bound" \
+    }
+    static const char *const messages[][4] = {
+        [SMALL_GRADIENT] = WITH_CURVATURE("the gradient is small"),
+        [SMALL_STEP] = WITH_CURVATURE("the Newton step is small"),
+        [ROUNDING_FLOOR] = WITH_CURVATURE("further progress is below the rounding errors of f")};
+    cqr_run_summary *summary = &self->run->summary;
+    summary->converged =
+        self->stationary == SMALL_GRADIENT || self->curvature != CURVATURE_NEGATIVE;
+    summary->message = messages[self->stationary][self->curvature];
+    if (self->curvature != CURVATURE_NEGATIVE && isfinite(summary->curvature_bound))
+        summary->status = CQR_OPTIMAL;
+}
+
+/* Ends the run at a stationary point, unless it has negative curvature that is yet to be tried. */
+static error_code examine(optimizer *self, error_record *error)
+{
+    if (self->stalled && !self->stationary) {
+        bool at_floor = false;
+        TRY(rounding_floor_test(&self->search, first_radius(self), &at_floor, error));
+        self->stationary = at_floor ? ROUNDING_FLOOR : NOT_STATIONARY;
+        if (!at_floor)
+            self->run->summary.message = "no step lowers f, though the gradient is not small: f "
+                                         "may not be smooth, or its derivatives may be wrong";
+    }
+    if (!self->stationary)
+        return OK;
+    if (self->curvature == CURVATURE_UNCHECKED) {
+        TRY(curvature_check(&self->solver, &self->curvature, error));
+        self->regularizer = (regularization){0, 0, first_radius(self)};
+        self->stalled = self->rejected = false;
+    }
+    if ((self->curvature != CURVATURE_NEGATIVE || self->stalled) &&
+        !(self->curvature == CURVATURE_UNCHECKED && self->monitor.stopped))
+        conclude(self);
+    return OK;
 }
 
 static error_code iterate(optimizer *self, error_record *error)
 {
     cqr_run_summary *summary = &self->run->summary;
-    const cqr_options *options = self->options;
-    const double tolerance =
-        options->gradient_tol > 0 ? options->gradient_tol : DEFAULT_GRADIENT_TOL;
     const int64_t limit =
-        options->max_iterations > 0 ? options->max_iterations : DEFAULT_ITERATIONS;
+        self->options->max_iterations > 0 ? self->options->max_iterations : DEFAULT_ITERATIONS;
     while (!summary->message) {
-        const bool stop = monitor_report(&self->monitor, "minimize", summary->iterations,
-                                         summary->value, summary->gradient_norm);
-        bool second_order = false;
-        if (summary->gradient_norm <= tolerance)
-            TRY(has_no_negative_curvature(self, CURVATURE_TOL_FACTOR * tolerance, &second_order,
-                                          error));
-        if (second_order) {
-            summary->status = CQR_OPTIMAL;
-            summary->message = "the gradient is small and there is no negative curvature";
-        } else if (stop || summary->iterations >= limit) {
+        TRY(examine(self, error));
+        const bool stop = step_solver_should_stop(&self->solver);
+        if (summary->message)
+            break;
+        if (stop || summary->iterations >= limit)
             summary->message = stop ? "stopped by the caller or the time limit"
                                     : "the iteration limit was reached";
-        } else {
-            TRY(try_step(self, error));
-        }
+        else
+            TRY(take_step(self, error));
     }
     return OK;
+}
+
+static error_code prepare(arena *scratch, optimizer *self, const cqr_function *function,
+                          error_record *error)
+{
+    cqr_run *run = self->run;
+    third_order *tensor = NULL;
+    run->summary.x = run->x = NEW(&run->memory, double, function->n);
+    run->summary.gradient = run->gradient = NEW(&run->memory, double, function->n);
+    self->calls = (call_record){&run->summary, .valued = NEW(scratch, double, function->n)};
+    TRY(options_suit_cqr(self->options, error));
+    TRY(record(self, (cqr_step){0}, error));
+    TRY(local_model_create(scratch, function, &self->calls, &self->model, error));
+    TRY(step_solver_create(scratch, &self->model, &self->monitor, &self->solver, error));
+    if (self->options->scheme == SCHEME_AR3)
+        TRY(third_order_create(scratch, &self->solver, &tensor, error));
+    return search_create(scratch, &self->solver, tensor, &self->search, error);
 }
 
 static error_code start_and_iterate(arena *scratch, optimizer *self, const cqr_function *function,
                                     const double *start, error_record *error)
 {
-    cqr_run_summary *summary = &self->run->summary;
-    const int64_t n = self->n;
-    self->trial = NEW(scratch, double, n);
-    self->direction = NEW(scratch, double, n);
-    self->image = NEW(scratch, double, n);
-    self->zeros = NEW(scratch, double, n);
-    TRY(local_model_create(scratch, function, summary, &self->model, error));
-    summary->x = self->model.x = NEW(&self->run->memory, double, n);
-    summary->gradient = self->model.gradient = NEW(&self->run->memory, double, n);
-    TRY(record(self, (cqr_step){0}, error));
-    copy_doubles(n, start, self->model.x);
-    TRY(local_model_value(&self->model, start, &summary->value, error));
-    if (!isfinite(summary->value))
-        return FAIL(error, ERROR_INPUT, "f is %g at the start", summary->value);
-    TRY(update_derivatives(self, error));
+    local_model *model = &self->model;
+    TRY(prepare(scratch, self, function, error));
+    copy_doubles(model->n, start, model->x);
+    copy_doubles(model->n, start, self->run->x);
+    TRY(local_model_value(model, start, &model->value, error));
+    if (!isfinite(model->value))
+        return FAIL(error, ERROR_INPUT, "f is %g at the start", model->value);
+    self->run->summary.value = model->value;
+    TRY(local_model_gradient(model, start, model->gradient, error));
+    if (first_not_finite(model->n, model->gradient) >= 0)
+        return FAIL(error, ERROR_INPUT, "entry %lld of the gradient is not finite at the start",
+                    (long long)first_not_finite(model->n, model->gradient) + 1);
+    TRY(local_model_update_hessian(model, error));
+    TRY(arrive(self, error));
+    self->regularizer.trust_radius =
+        self->options->initial_radius > 0 ? self->options->initial_radius : first_radius(self);
     TRY(record(self, (cqr_step){.accepted = true}, error));
+    TRY(local_model_show(model, error));
     return iterate(self, error);
 }
 
@@ -266,22 +289,15 @@ static error_code minimize(const cqr_function *function, const double *start,
                     (long long)first_not_finite(function->n, start) + 1);
     optimizer self = {.run = handle_create(sizeof **run, error),
                       .options = options,
-                      .inner = *options,
-                      .monitor = monitor_start(options),
-                      .n = function->n,
-                      .weight = FIRST_WEIGHT};
+                      .monitor = monitor_start(options)};
     if (!self.run)
         return ERROR_MEMORY;
-    self.inner.method = options->method == METHOD_AUTO ? METHOD_DIRECT : options->method;
-    self.inner.proof = options->proof == PROOF_NONE ? PROOF_AUTO : options->proof;
-    self.inner.max_iterations = 0;
-    self.inner.progress = pass_on_progress;
-    self.inner.progress_context = &self;
     self.run->summary = (cqr_run_summary){.status = CQR_UNCERTIFIED,
                                           .value = NAN,
                                           .gradient_norm = NAN,
                                           .method = "direct",
-                                          .device = "cpu"};
+                                          .device = "cpu",
+                                          .curvature_bound = -INFINITY};
 
     arena scratch = {0};
     thread_scope scope;
@@ -289,9 +305,9 @@ static error_code minimize(const cqr_function *function, const double *start,
     error_code code = start_and_iterate(&scratch, &self, function, start, error);
     threads_leave(&scope);
     arena_release(&scratch);
-    if (self.model.stop_requested ||
+    if (self.calls.stop_requested ||
         (code == ERROR_NUMERICAL && self.run->summary.iterations > 0)) {
-        self.run->summary.message = self.model.stop_requested
+        self.run->summary.message = self.calls.stop_requested
                                         ? "a callback stopped the run"
                                         : "the model overflowed: f may be unbounded below";
         code = OK;

@@ -73,3 +73,11 @@ double host_norm(int64_t count, const double *x)
     const double squares = host_dot(count, x, x);
     return squares > 1e-280 && squares < 1e280 ? sqrt(squares) : cblas_dnrm2((int)count, x, 1);
 }
+
+double host_largest(int64_t count, const double *x)
+{
+    double largest = 0;
+    for (int64_t i = 0; i < count; i++)
+        largest = fmax(largest, fabs(x[i]));
+    return largest;
+}

@@ -36,6 +36,9 @@ double host_dot(int64_t count, const double *x, const double *y);
 /* y += a x. With a = 0, x is not read. */
 void host_add_multiple(int64_t count, double a, const double *x, double *y);
 
+/* The largest absolute value. */
+double host_largest(int64_t count, const double *x);
+
 /* The Euclidean norm, free of overflow and underflow. */
 double host_norm(int64_t count, const double *x);
 

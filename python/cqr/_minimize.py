@@ -1,6 +1,8 @@
 """The outer optimizer, as a method for scipy.optimize.minimize."""
 
 import inspect
+import sys
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,87 +10,78 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cqr import _core
-from cqr._native import Array, real_array, real_vector
+from cqr._matrix import product_function
+from cqr._native import Array, real_array
+from cqr._objective import DIFFERENCES, Objective
 
 Function = Callable[..., Any]
 
-_SCIPY_NAMES = {"maxiter": "max_iterations", "gtol": "gradient_tol", "tol": "gradient_tol"}
-_LARGEST_EXPANDED = 500  # a sparse Hessian up to this order is made dense
+_SCIPY_NAMES = {
+    "maxiter": "max_iterations",
+    "gtol": "gradient_tol",
+    "xtol": "step_tol",
+    "initial_trust_radius": "initial_radius",
+}
+_THIRD_DERIVATIVES = ("third", "tensor_vector", "tensor_matrix")
+_STOPPED_BY_CALLBACK = 99
 
 
-class _Adapter:
-    """The user's functions, on the library's memory."""
+class _Observer:
+    """Sees the start and each accepted point."""
 
-    def __init__(self, start: Array, args: tuple[Any, ...], **functions: Any) -> None:
-        self.n, self.args, self.functions = start.size, args, functions
-        self.last_value = np.nan
+    def __init__(self, user: Objective, callback: Function | None, keep: bool, idle: bool) -> None:
+        self.user, self.callback, self.keep, self.idle = user, callback, keep, idle
+        self.points: list[Array] = []
         self.started = self.stopped = False
-        self.hessian_point, self.hessian = start, self.evaluate("hess", start.copy())
 
-    def evaluate(self, name: str, *vectors: Array) -> Any:
-        function = self.functions[name]
-        return function(*vectors, *self.args) if callable(function) else None
-
-    def value(self, x: Array) -> Any:
-        if self.stopped:
-            return None
-        self.last_value = np.asarray(self.evaluate("fun", x.copy())).item()
-        return np.array([self.last_value], float)
-
-    def gradient(self, x: Array) -> Any:
-        gradient = real_vector(self.evaluate("jac", x.copy()), self.n, "jac")
-        if self.started and self.functions["callback"] is not None:
-            self.report(x.copy())
+    def __call__(self, x: Array, gradient: Array) -> Array | None:
+        if self.keep:
+            self.points.append(x.copy())
+        if self.started and self.callback is not None:
+            self.report(self.callback, x, gradient)
         self.started = True
-        return gradient
+        return None if self.stopped or self.idle else np.zeros(1)
 
-    def report(self, x: Array) -> None:
+    def report(self, callback: Function, x: Array, gradient: Array) -> None:
         from scipy.optimize import OptimizeResult
 
-        callback = self.functions["callback"]
         try:
-            if set(inspect.signature(callback).parameters) == {"intermediate_result"}:
-                callback(intermediate_result=OptimizeResult(x=x, fun=self.last_value))
+            wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+        except ValueError:  # a built-in function may have no signature
+            wants_result = False
+        try:
+            if wants_result:
+                value = self.user.value(x).item()
+                callback(intermediate_result=OptimizeResult(x=x, fun=value, jac=gradient))
             else:
                 callback(x)
         except StopIteration:
             self.stopped = True
 
-    def hessian_at(self, x: Array) -> Any:
-        if not np.array_equal(x, self.hessian_point):
-            self.hessian_point, self.hessian = x.copy(), self.evaluate("hess", x.copy())
-        return self.hessian
 
-    def has_dense_hessian(self) -> bool:
-        if hasattr(self.hessian, "toarray"):
-            return self.n <= _LARGEST_EXPANDED
-        return self.hessian is not None and not hasattr(self.hessian, "matvec")
+def _library_options(options: dict[str, Any], user: Objective) -> dict[str, Any]:
+    from scipy.optimize import OptimizeWarning
 
-    def dense_hessian(self, x: Array) -> Any:
-        matrix = self.hessian_at(x)
-        matrix = real_array(matrix.toarray() if hasattr(matrix, "toarray") else matrix, "hess")
-        if matrix.size != self.n * self.n:
-            raise ValueError(f"hess has shape {matrix.shape}, and must be {(self.n, self.n)}")
-        return matrix.ravel()
-
-    def product(self, x: Array, direction: Array) -> Any:
-        if self.hessian is None:
-            image = self.evaluate("hessp", x.copy(), direction.copy())
-        else:
-            image = self.hessian_at(x) @ direction.copy()
-        return real_vector(image, self.n, "the Hessian's product")
-
-    def third(self, x: Array, direction: Array) -> Any:
-        return real_vector(self.evaluate("third", x, direction), 1, "third")
-
-
-def _library_options(options: dict[str, Any]) -> dict[str, Any]:
     if options.pop("bounds", None) is not None or options.pop("constraints", ()):
         raise ValueError("cqr.minimize takes neither bounds nor constraints")
-    options.pop("disp", None)
-    if "gtol" in options:
-        options.pop("tol", None)
-    return {_SCIPY_NAMES.get(name, name): value for name, value in options.items()}
+    given = {_SCIPY_NAMES.get(name, name): v for name, v in options.items() if v is not None}
+    if "tol" in given:
+        given.setdefault("gradient_tol", given.pop("tol"))
+    if unknown := [name for name in given if not _core.has_option(name)]:
+        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, 3)
+    if given.get("gradient_tol") == 0:
+        given["gradient_tol"] = sys.float_info.min
+    if given.get("max_iterations", 0) > 1e15:
+        given["max_iterations"] = 10**15
+    if user.differences:
+        given.setdefault("noise", DIFFERENCES[user.differences][1])
+    if user.quasi_newton:
+        given.setdefault("curvature", "off")
+    if user.along("tensor_vector") or user.along("tensor_matrix"):
+        given.setdefault("scheme", "ar3")
+    elif user.quasi_newton and given.get("scheme") == "ar3":
+        raise ValueError("third derivatives cannot be differenced from a quasi-Newton Hessian")
+    return {name: value for name, value in given.items() if name not in unknown}
 
 
 def minimize(
@@ -96,28 +89,59 @@ def minimize(
     x0: ArrayLike,
     args: tuple[Any, ...] = (),
     *,
-    jac: Function | None = None,
-    hess: Function | None = None,
+    jac: Function | bool | None = None,
+    hess: Any = None,
     hessp: Function | None = None,
     third: Function | None = None,
+    tensor_vector: Function | None = None,
+    tensor_matrix: Function | None = None,
+    preconditioner: Any = None,
     callback: Function | None = None,
+    return_all: bool = False,
+    disp: bool = False,
     **options: Any,
 ) -> Any:
     """Minimizes fun by the CQR scheme, and returns a scipy.optimize.OptimizeResult.
 
     Call it directly, or pass it as the method of scipy.optimize.minimize. It needs jac, and hess
-    or hessp. The optional third(x, d) is the third derivative along the unit vector d.
+    or hessp. With T the tensor of third derivatives at x, the optional third(x, d) is T[d, d, d].
+    Either of tensor_vector(x, d) = T[d, d] and tensor_matrix(x, d) = T[d] selects third-order
+    models. The preconditioner, for products, is as in cqr.solve.
     """
     from scipy.optimize import OptimizeResult
 
-    if not callable(jac) or not (callable(hess) or callable(hessp)):
-        raise ValueError("cqr.minimize needs the functions jac, and hess or hessp")
-    start, options = real_array(x0, "x0").ravel(), _library_options(options)
-    user = _Adapter(
-        start, args, fun=fun, jac=jac, hess=hess, hessp=hessp, third=third, callback=callback
-    )
-    dense = user.dense_hessian if user.has_dense_hessian() else None
+    start = real_array(x0, "x0").ravel().copy()
+    thirds = dict(zip(_THIRD_DERIVATIVES, (third, tensor_vector, tensor_matrix), strict=True))
+    args = args if isinstance(args, tuple | list) else (args,)
+    user = Objective(start, args, fun=fun, jac=jac, hess=hess, hessp=hessp, **thirds)
+    settings = _library_options(options, user)
+    idle = settings.get("max_iterations") == 0 and settings.pop("max_iterations") == 0
+    observer = _Observer(user, callback, return_all, idle)
+    inverse = None if preconditioner is None else product_function(preconditioner, start.size, "the preconditioner")
     found = _core.minimize(
-        start, options, user.value, user.gradient, dense, user.product, third and user.third
+        start,
+        settings,
+        user.value,
+        user.gradient,
+        user.dense_hessian if user.is_dense else None,
+        user.product,
+        *map(user.along, _THIRD_DERIVATIVES),
+        inverse and (lambda _, v: inverse(v)),
+        observer if callback is not None or return_all or idle else None,
     )
-    return OptimizeResult(success=found["status"] == 0, **found)
+    counts = user.counts
+    result = OptimizeResult(
+        **found,
+        status=_STOPPED_BY_CALLBACK if observer.stopped else int(not found["success"]),
+        nfev=counts["fun"],
+        njev=counts["jac"],
+        nhev=counts["hess"] + counts["hessp"],
+        ntev=sum(counts[name] for name in _THIRD_DERIVATIVES),
+    )
+    if idle:
+        result.message = "the iteration limit was reached"
+    if return_all:
+        result.allvecs = observer.points
+    if disp:
+        print(f"{result.message}: f = {result.fun:g} after {result.nit} iterations")
+    return result

@@ -126,6 +126,15 @@ static bool set_option(python_call *call, PyObject *key, PyObject *value)
                      &call->error);
 }
 
+PyObject *py_has_option(PyObject *module, PyObject *arguments)
+{
+    (void)module;
+    const char *name = NULL;
+    return PyArg_ParseTuple(arguments, "s", &name)
+               ? PyBool_FromLong(strcmp(name, "verbose") == 0 || cqr_options_has(name))
+               : NULL;
+}
+
 bool call_begin(python_call *call, PyObject *options)
 {
     *call = (python_call){.outer = current, .next_signal_check = SIGNAL_CHECK_SECONDS};

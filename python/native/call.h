@@ -52,6 +52,7 @@ PyObject *new_array(int64_t count, const double *values);
 
 /* Each is one function of the module. _core.pyi has their signatures. */
 PyObject *py_setup(PyObject *module, PyObject *arguments);
+PyObject *py_has_option(PyObject *module, PyObject *arguments);
 PyObject *py_wait_for_calls(PyObject *module, PyObject *arguments);
 PyObject *py_matrix(PyObject *module, PyObject *arguments);
 PyObject *py_problem(PyObject *module, PyObject *arguments);

@@ -3,49 +3,79 @@
 
 #include "cqr_minimize.h"
 
+/* In the order of py_minimize()'s tuple. All but the first two may be None. */
+enum {
+    VALUE,
+    GRADIENT,
+    HESSIAN,
+    PRODUCT,
+    THIRD,
+    TENSOR_VECTOR,
+    TENSOR_MATRIX,
+    PRECONDITIONER,
+    OBSERVER,
+    FUNCTIONS
+};
+
 typedef struct {
     int64_t n;
-    PyObject *value, *gradient, *hessian, *product, *third;
+    PyObject *functions[FUNCTIONS];
 } python_function;
 
-static int value(const double *x, double *out, void *context)
+/* It writes n^power numbers. */
+static int invoke(const python_function *f, int which, const double *x, const double *direction,
+                  int power, double *out)
 {
-    const python_function *f = context;
-    return call_function(f->value, f->n, x, NULL, 1, out);
+    return call_function(f->functions[which], f->n, x, direction,
+                         power == 0   ? 1
+                         : power == 1 ? f->n
+                                      : f->n * f->n,
+                         out);
 }
 
-static int gradient(const double *x, double *out, void *context)
-{
-    const python_function *f = context;
-    return call_function(f->gradient, f->n, x, NULL, f->n, out);
-}
+#define AT_POINT(name, which, power)                             \
+    static int name(const double *x, double *out, void *context) \
+    {                                                            \
+        return invoke(context, which, x, NULL, power, out);      \
+    }
+#define ALONG(name, which, power)                                                         \
+    static int name(const double *x, const double *direction, double *out, void *context) \
+    {                                                                                     \
+        return invoke(context, which, x, direction, power, out);                          \
+    }
 
-static int hessian(const double *x, double *out, void *context)
-{
-    const python_function *f = context;
-    return call_function(f->hessian, f->n, x, NULL, f->n * f->n, out);
-}
+AT_POINT(value, VALUE, 0)
+AT_POINT(gradient, GRADIENT, 1)
+AT_POINT(hessian, HESSIAN, 2)
+ALONG(product, PRODUCT, 1)
+ALONG(third, THIRD, 0)
+ALONG(tensor_vector, TENSOR_VECTOR, 1)
+ALONG(tensor_matrix, TENSOR_MATRIX, 2)
+ALONG(preconditioner, PRECONDITIONER, 1)
 
-static int product(const double *x, const double *direction, double *out, void *context)
+static int observe(const double *x, double f, const double *g, void *context)
 {
-    const python_function *f = context;
-    return call_function(f->product, f->n, x, direction, f->n, out);
-}
-
-static int third(const double *x, const double *direction, double *out, void *context)
-{
-    const python_function *f = context;
-    return call_function(f->third, f->n, x, direction, 1, out);
+    (void)f;
+    double ignored = 0;
+    return invoke(context, OBSERVER, x, g, 0, &ignored);
 }
 
 static cqr_code build(python_function *f, cqr_function **function, cqr_error *error)
 {
+    PyObject **given = f->functions;
     const cqr_code code = cqr_function_create(f->n, value, gradient, f, function, error);
-    if (f->hessian != Py_None)
+    if (given[HESSIAN] != Py_None)
         cqr_function_set_dense_hessian(*function, hessian);
     else
         cqr_function_set_hessian_product(*function, product);
-    cqr_function_set_third_derivative(*function, f->third != Py_None ? third : NULL);
+    cqr_function_set_third_derivative(*function, given[THIRD] != Py_None ? third : NULL);
+    cqr_function_set_tensor_vector(*function,
+                                   given[TENSOR_VECTOR] != Py_None ? tensor_vector : NULL);
+    cqr_function_set_tensor_matrix(*function,
+                                   given[TENSOR_MATRIX] != Py_None ? tensor_matrix : NULL);
+    cqr_function_set_preconditioner(*function,
+                                    given[PRECONDITIONER] != Py_None ? preconditioner : NULL);
+    cqr_function_set_observer(*function, given[OBSERVER] != Py_None ? observe : NULL);
     return code;
 }
 
@@ -54,12 +84,14 @@ PyObject *py_minimize(PyObject *module, PyObject *arguments)
     (void)module;
     python_function f;
     array_view start;
-    PyObject *options = NULL, *fields = NULL;
+    PyObject *options = NULL, *fields = NULL, **given = f.functions;
     cqr_function *function = NULL;
     cqr_run *run = NULL;
     python_call call;
-    if (!PyArg_ParseTuple(arguments, "O&O!OOOOO", as_array, &start, &PyDict_Type, &options,
-                          &f.value, &f.gradient, &f.hessian, &f.product, &f.third) ||
+    if (!PyArg_ParseTuple(arguments, "O&O!OOOOOOOOO", as_array, &start, &PyDict_Type, &options,
+                          &given[VALUE], &given[GRADIENT], &given[HESSIAN], &given[PRODUCT],
+                          &given[THIRD], &given[TENSOR_VECTOR], &given[TENSOR_MATRIX],
+                          &given[PRECONDITIONER], &given[OBSERVER]) ||
         !call_begin(&call, options))
         return NULL;
     f.n = start.count;
@@ -69,10 +101,10 @@ PyObject *py_minimize(PyObject *module, PyObject *arguments)
     const cqr_run_summary *s = cqr_run_get_summary(run);
     if (call_end(&call, code))
         fields = Py_BuildValue(
-            "{s:N, s:d, s:N, s:i, s:s, s:L, s:L, s:L, s:L}", "x", new_array(f.n, s->x), "fun",
-            s->value, "jac", new_array(f.n, s->gradient), "status", (int)s->status, "message",
-            s->message, "nit", (long long)s->iterations, "nfev", (long long)s->value_evaluations,
-            "njev", (long long)s->gradient_evaluations, "nhev", (long long)s->hessian_evaluations);
+            "{s:N, s:d, s:N, s:N, s:s, s:L, s:d, s:L}", "x", new_array(f.n, s->x), "fun", s->value,
+            "jac", new_array(f.n, s->gradient), "success", PyBool_FromLong(s->converged), "message",
+            s->message, "nit", (long long)s->iterations, "curvature_bound", s->curvature_bound,
+            "curvature_products", (long long)s->curvature_products);
     cqr_run_free(run);
     cqr_function_free(function);
     return fields;

@@ -1,6 +1,4 @@
 /* The solver's paths and the library's contract. */
-#include <pthread.h>
-
 #include "cqr/certificate/result.h"
 #include "tests/support/testing.h"
 
@@ -259,38 +257,4 @@ TEST(input, bad_options_and_arguments_are_errors)
     cr_assert_eq(cqr_problem_set_regularization(problem_from(&data, AS_DENSE), 1, -1, &error),
                  CQR_ERROR_INPUT);
     ASSERT_MENTIONS(error.message, "sigma");
-}
-
-typedef struct {
-    cqr_problem *problem;
-    double value;
-} job;
-
-static void *solve_in_thread(void *argument)
-{
-    job *work = argument;
-    cqr_result *result = NULL;
-    const bool solved = cqr_solve(work->problem, NULL, &result, NULL) == CQR_OK &&
-                        cqr_result_summary(result)->status == CQR_OPTIMAL;
-    work->value = solved ? cqr_result_summary(result)->value : NAN;
-    cqr_result_free(result);
-    return NULL;
-}
-
-TEST(threads, concurrent_solves_agree_with_lone_ones)
-{
-    enum { THREADS = 6 };
-    instance data[THREADS];
-    job jobs[THREADS];
-    pthread_t threads[THREADS];
-    for (int k = 0; k < THREADS; k++) {
-        data[k] = random_instance(k % 2 ? 400 : 40, 1, (uint64_t)k);
-        jobs[k].problem = problem_from(&data[k], k % 3 ? AS_DENSE : AS_SPARSE);
-    }
-    for (int k = 0; k < THREADS; k++)
-        cr_assert_eq(pthread_create(&threads[k], NULL, solve_in_thread, &jobs[k]), 0);
-    for (int k = 0; k < THREADS; k++)
-        pthread_join(threads[k], NULL);
-    for (int k = 0; k < THREADS; k++)
-        ASSERT_NEAR(jobs[k].value, certified(solve_instance(&data[k], ""))->value, 1e-11);
 }

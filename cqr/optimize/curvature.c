@@ -1,0 +1,138 @@
+/* The two checks of curvature.h. */
+#include "cqr/optimize/curvature.h"
+
+#include "cqr/certificate/result.h"
+#include "cqr/spectral/model.h"
+#include "cqr/subspace/reduction.h"
+#include "kernels/base/probabilistic_test.h"
+#include "kernels/base/random.h"
+#include "kernels/base/vector.h"
+
+/* Negative curvature counts as none up to this multiple of the gradient's tolerance, and up to that
+ * multiple of the eigenvalues' rounding error. */
+static const double TOLERANCE_FACTOR = 100, ROUNDING_FACTOR = 16;
+
+enum { SHARPENING_STEPS = 10 };
+
+/* With g = 0, beta = 0 and sigma = 1, the minimum is -lambda_min^2 / 4 for a negative lambda_min of
+ * (H, W). W_ii = |H_ii| + tolerance / rounding makes the allowance for rounding componentwise. */
+static error_code check_entries(arena *scratch, step_solver *solver, curvature_verdict *verdict,
+                                error_record *error)
+{
+    const local_model *model = solver->model;
+    const int64_t n = model->n;
+    const double rounding = ROUNDING_FACTOR * eigenvalue_resolution(n, 1),
+                 norm = model->H->norm_estimate,
+                 tolerance = TOLERANCE_FACTOR * solver->gradient_tol +
+                             (solver->inner.noise + pow(rounding, 4)) * norm;
+    double *weights = NEW(scratch, double, n), *zeros = NEW(scratch, double, n);
+    cqr_matrix *W = NULL;
+    cqr_problem *problem = NULL;
+    cqr_result *result = NULL;
+    TRY(arena_check(scratch, error));
+    for (int64_t i = 0; i < n; i++)
+        weights[i] = fmin(fabs(matrix_diagonal_entry(model->H, i)) + tolerance / rounding, DBL_MAX);
+    TRY(matrix_create_diagonal(n, weights, &W, error));
+    arena_defer(scratch, handle_free, W);
+    TRY(arena_check(scratch, error));
+    TRY(problem_create(model->H, W, zeros, (regularization){0, 1}, &problem, error));
+    arena_defer(scratch, problem_release, problem);
+    TRY(arena_check(scratch, error));
+    TRY(step_solver_run(solver, problem, &result, error));
+    const double negative = 2 * sqrt(-result->summary.lower_bound);
+    cqr_result_free(result);
+    *verdict = negative <= rounding * fmax(1, problem->reduced->H.norm) ? CURVATURE_NONE
+                                                                        : CURVATURE_NEGATIVE;
+    model->calls->counts->curvature_bound = 0 - negative * host_largest(n, weights);
+    return OK;
+}
+
+static double allowance(const step_solver *solver)
+{
+    const krylov_space *space = &solver->krylov;
+    return TOLERANCE_FACTOR * solver->gradient_tol +
+           ROUNDING_FACTOR * eigenvalue_resolution(space->size, space->norm) +
+           fmax(solver->inner.noise * space->norm, 2 * space->asymmetry);
+}
+
+/* The residual of conjugate gradients on H + shift I, or infinity after a curvature that is not
+ * positive. */
+static double shifted_residual(const krylov_space *space, double shift)
+{
+    double pivot = 1, residual = 1;
+    for (int64_t k = 0; k < space->size; k++) {
+        pivot = space->diagonal[k] + shift -
+                (k > 0 ? space->below[k - 1] / pivot * space->below[k - 1] : 0);
+        if (!(pivot > 0))
+            return INFINITY;
+        residual = fmin(residual * space->below[k] / pivot, DBL_MAX);
+    }
+    return krylov_is_invariant(space) ? 0 : residual;
+}
+
+static error_code run_lanczos(step_solver *solver, curvature_verdict *verdict, error_record *error)
+{
+    krylov_space *space = &solver->krylov;
+    int64_t budget = solver->inner.curvature_products > 0 ? solver->inner.curvature_products
+                                                          : DEFAULT_CURVATURE_PRODUCTS;
+    double residual = 1;
+    while (space->size < budget && krylov_can_grow(space) &&
+           residual > probabilistic_reduction(solver->model->n)) {
+        TRY(krylov_grow(space, error));
+        residual = shifted_residual(space, allowance(solver));
+        if (isinf(residual))
+            budget = min_index(budget, 2 * space->size + SHARPENING_STEPS);
+        if (step_solver_should_stop(solver)) {
+            *verdict = CURVATURE_UNCHECKED;
+            return OK;
+        }
+    }
+    *verdict = isinf(residual)                                        ? CURVATURE_NEGATIVE
+               : residual > probabilistic_reduction(solver->model->n) ? CURVATURE_NONE_SEEN
+                                                                      : CURVATURE_NONE;
+    return OK;
+}
+
+static error_code check_products(arena *scratch, step_solver *solver, curvature_verdict *verdict,
+                                 error_record *error)
+{
+    const local_model *model = solver->model;
+    krylov_space *space = &solver->krylov;
+    cqr_run_summary *summary = model->calls->counts;
+    random_stream random = {(uint64_t)(solver->inner.seed + summary->iterations)};
+    double *direction = NEW(scratch, double, model->n), *least = NULL, *largest = NULL, *y = NULL;
+    TRY(arena_check(scratch, error));
+    random_normals(&random, model->n, direction);
+    TRY(krylov_start(space, direction, false, error));
+    TRY(run_lanczos(solver, verdict, error));
+    summary->method = "lanczos";
+    summary->curvature_products += space->size;
+    TRY(krylov_eigenpairs(scratch, space, space->size - 1, 1, &largest, &y, error));
+    TRY(krylov_eigenpairs(scratch, space, 0, 1, &least, &y, error));
+    const double e = pow(log(1.648 * sqrt((double)model->n) / (FAILURE_PROBABILITY / 2)) /
+                             (double)(2 * space->size - 1),
+                         2);
+    if (*verdict == CURVATURE_NONE)
+        summary->curvature_bound = -allowance(solver);
+    else if (*verdict == CURVATURE_NONE_SEEN && e < 0.5)
+        summary->curvature_bound =
+            *least - e * (*largest - *least) / (1 - 2 * e) - allowance(solver);
+    if (*verdict != CURVATURE_NEGATIVE)
+        return OK;
+    TRY(krylov_combine(space, y, direction, error));
+    krylov_take_direction(space, direction, *least, host_dot(model->n, direction, model->gradient));
+    return OK;
+}
+
+error_code curvature_check(step_solver *solver, curvature_verdict *verdict, error_record *error)
+{
+    *verdict = CURVATURE_UNCHECKED;
+    if (solver->inner.curvature == CURVATURE_OFF)
+        return OK;
+    arena scratch = {0};
+    const error_code code = local_model_has_entries(solver->model)
+                                ? check_entries(&scratch, solver, verdict, error)
+                                : check_products(&scratch, solver, verdict, error);
+    arena_release(&scratch);
+    return code;
+}
