@@ -6,7 +6,20 @@ import sys
 from bench.common import machine
 
 SUITES = (
-"dense", "relaxation", "sparse", "pde", "batch", "guest", "optimizer", "cutest", "products", "sdplib", "low_rank", "files", "gpu")
+    "dense",
+    "relaxation",
+    "sparse",
+    "pde",
+    "batch",
+    "guest",
+    "optimizer",
+    "cutest",
+    "products",
+    "sdplib",
+    "low_rank",
+    "files",
+    "gpu",
+)
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or SUITES

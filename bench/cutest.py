@@ -61,7 +61,9 @@ def run_scipy(problem: Problem) -> Any:
     options = {"gtol": problem.tolerance, "maxiter": ITERATIONS}
     given = {"jac": problem.jac, "hess": problem.hess, "callback": stop_when_solved}
     with contextlib.suppress(ValueError):  # on a Hessian that is not finite
-        return minimize(problem.fun, problem.start, method="trust-exact", options=options, **given).x
+        return minimize(
+            problem.fun, problem.start, method="trust-exact", options=options, **given
+        ).x
     return problem.start
 
 
@@ -106,7 +108,11 @@ def main() -> None:
     counts = np.array(list(results.values()))
     halves = np.array([zlib.crc32(name.encode()) % 2 for name in results])
     rows: list[list[object]] = []
-    for title, part in (("first half", halves == 0), ("second half", halves == 1), ("all", halves >= 0)):
+    for title, part in (
+        ("first half", halves == 0),
+        ("second half", halves == 1),
+        ("all", halves >= 0),
+    ):
         for k, solver in enumerate(SOLVERS):
             own, peer = counts[part, k], counts[part, 1]
             both = np.isfinite(own[:, 0] + peer[:, 0])

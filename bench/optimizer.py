@@ -164,7 +164,9 @@ def tensor_matrix(residuals: Residuals, n: int) -> Callable[[Any, Any], Any]:
     gradient = [sympy.diff(value, v) for v in x]
     places = [(i, j) for i in range(n) for j in range(i + 1) if gradient[i].has(x[j])]
     second = [sympy.diff(gradient[i], x[j]) for i, j in places]
-    third = [sum(sympy.diff(h, v) * u for v, u in zip(x, d, strict=True) if h.has(v)) for h in second]
+    third = [
+        sum(sympy.diff(h, v) * u for v, u in zip(x, d, strict=True) if h.has(v)) for h in second
+    ]
     entries, (rows, columns) = sympy.lambdify([x, d], third, cse=True), np.array(places).T
 
     def matrix(point: Any, direction: Any) -> Any:

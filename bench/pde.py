@@ -67,7 +67,7 @@ def against_galahad() -> None:
                 times = ", ".join(f"{p.upper()} {r[1]}" for p, r in zip(peers, runs, strict=True))
                 case = f"{dimension}-D, {'mass' if with_mass else 'I'}, {list(terms)[-1]}"
                 rows.append([case, g.size, seconds, result.proof, times, min(runs)[0] / seconds])
-                
+
     ratios = [row[-1] for row in rows if math.isfinite(row[-1])]
     rows.append(["geometric mean", "", "", "", "", geometric_mean(ratios)])
     table("pde", ["problem", "n", "cqr, s", "proof", "peers, s", "best peer / cqr"], rows)

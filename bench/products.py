@@ -105,6 +105,8 @@ def main() -> None:
         models = [family(np.random.default_rng(seed)) for seed in SEEDS]
         steps, checks, peer = np.array([compare(model) for model in models], float).T
         means = round(steps.mean()), round(peer.mean()), steps.sum() / peer.sum()
-        rows.append([family.__name__, models[0][2].size, *means, (steps / peer).max(), int(checks.max())])
+        rows.append(
+            [family.__name__, models[0][2].size, *means, (steps / peer).max(), int(checks.max())]
+        )
     header = ["model", "n", "cqr", "trust-ncg", "ratio", "worst ratio", "most for the check"]
     table("products", header, rows)

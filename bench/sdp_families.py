@@ -114,7 +114,9 @@ def bars(width: int) -> list[tuple[Any, Any]]:
     """The stiffness and lumped mass of each bar of a grid whose left edge is held."""
     height = max(width // 3, 2)
     order, found = 2 * width * height, []
-    for x, y, (dx, dy) in product(range(-1, width), range(height), [(1, 0), (0, 1), (1, 1), (1, -1)]):
+    for x, y, (dx, dy) in product(
+        range(-1, width), range(height), [(1, 0), (0, 1), (1, 1), (1, -1)]
+    ):
         if not (0 <= x + dx < width and 0 <= y + dy < height):
             continue
         strain, length = np.zeros(order), np.hypot(dx, dy)
@@ -152,7 +154,10 @@ def material(width: int, random: Random) -> Problem:
     cells = list(product(range(width), repeat=2))
     matrices: list[dict[int, Any]] = [{} for _ in range(2 + 4 * (width + 1) ** 2)]
     for cell, (x, y) in enumerate(cells):
-        matrices[0][cell], matrices[1][cell] = -np.diag([0.0] * 2 + [1.0] * 9), np.diag([1, 1] + [0] * 9)
+        matrices[0][cell], matrices[1][cell] = (
+            -np.diag([0.0] * 2 + [1.0] * 9),
+            np.diag([1, 1] + [0] * 9),
+        )
         for dx, dy, k in product((0, 1), (0, 1), range(4)):
             block = np.zeros((11, 11))
             block[k % 2, 2:] = random.standard_normal(9)

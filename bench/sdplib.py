@@ -51,7 +51,9 @@ def listed_problems(directory: Path) -> dict[Path, float | None]:
     return problems
 
 
-def compare(name: str, problems: dict[Path, float | None], tolerance: float, peers: list[str]) -> None:
+def compare(
+    name: str, problems: dict[Path, float | None], tolerance: float, peers: list[str]
+) -> None:
     times: dict[str, list[float]] = {}
     for path, value in problems.items():
         sdp = read_sdpa(path)

@@ -4,8 +4,8 @@
  *     y <- y + (A A')^-1 (b - A (2u - U)) / step
  *     U <- u
  *
- * after which Anderson acceleration combines the recent pairs (u, y). At every step u is in the cone
- * and (u - w) / step in its dual, so the residuals are b - A u and (u - U) / step. */
+ * after which Anderson acceleration combines the recent pairs (u, y). At every step u is in the
+ * cone and (u - w) / step in its dual, so the residuals are b - A u and (u - U) / step. */
 #ifndef HOST_ADMM_H
 #define HOST_ADMM_H
 

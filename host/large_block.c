@@ -1,6 +1,6 @@
-/* The projection of a block on the back end. Only the eigenpairs on the smaller side of the threshold
- * are computed: with W = sum w_i v_i v_i', the projection is the sum over w_i > threshold of
- * (w_i - threshold) v_i v_i', or else W - threshold I minus the sum over the others. */
+/* The projection of a block on the back end. Only the eigenpairs on the smaller side of the
+ * threshold are computed: with W = sum w_i v_i v_i', the projection is the sum over w_i > threshold
+ * of (w_i - threshold) v_i v_i', or else W - threshold I minus the sum over the others. */
 #include "host/large_block.h"
 
 #include <math.h>

@@ -1,7 +1,8 @@
 /* A semidefinite block that lives on the back end.
  *
- * The block's iterate is W = U - step D + S: a combination U of earlier projections, the dense cost D, and
- * a sparse S that the host supplies. Only O(n) numbers and the entries of S cross to the host. */
+ * The block's iterate is W = U - step D + S: a combination U of earlier projections, the dense cost
+ * D, and a sparse S that the host supplies. Only O(n) numbers and the entries of S cross to the
+ * host. */
 #ifndef HOST_LARGE_BLOCK_H
 #define HOST_LARGE_BLOCK_H
 

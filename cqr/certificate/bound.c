@@ -1,9 +1,10 @@
 /* The formulas of bound.h, with estimates of their rounding errors.
  *
- * A computed inner product x'y errs by about eps |x|'|y| (Higham, Accuracy and Stability of Numerical
- * Algorithms, Section 3.1, without the worst-case factor n). So each term of the bound is lowered by
- * ROUNDING times the sum of the magnitudes that went into it. A bound that rests on these estimates is
- * called numerical. cqr/verify recomputes it with worst-case bounds, and is called rigorous. */
+ * A computed inner product x'y errs by about eps |x|'|y| (Higham, Accuracy and Stability of
+ * Numerical Algorithms, Section 3.1, without the worst-case factor n). So each term of the bound is
+ * lowered by ROUNDING times the sum of the magnitudes that went into it. A bound that rests on
+ * these estimates is called numerical. cqr/verify recomputes it with worst-case bounds, and is
+ * called rigorous. */
 #include "cqr/certificate/bound.h"
 
 #include <float.h>
@@ -11,7 +12,8 @@
 
 /* Of a computed term, relative to its magnitude. This is an estimate; cqr_verify() has a bound. */
 static const double ROUNDING = 2 * DBL_EPSILON;
-/* Of the perturbation bound, which is itself an estimate: factoring W and dividing H by the factor each err. */
+/* Of the perturbation bound, which is itself an estimate: factoring W and dividing H by the factor
+ * each err. */
 static const double PERTURBATION_ROUNDING = 4 * DBL_EPSILON;
 /* If a share x of the multiplier is lost, prove_cut() raises it by 2x, which loses 2x^2 more. Up to
  * here the raise covers both. */

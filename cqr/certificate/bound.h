@@ -44,14 +44,18 @@ proved_cut cut_with_correction(regularization regularizer, const point_terms *po
 proved_cut prove_cut(regularization regularizer, const point_terms *point, wide residual,
                      double lambda_min_bound, proved_cut cut);
 
-/* If the computed Cholesky factorization of H - b I succeeds, it is exact for a matrix that differs by about eps (|H| + |b|). This lowers the bound b by that. */
+/* If the computed Cholesky factorization of H - b I succeeds, it is exact for a matrix that differs
+ * by about eps (|H| + |b|). This lowers the bound b by that. */
 double lambda_min_after_rounding(double lambda_min_bound, double norm);
 
-/* Turns a lower bound on the standard matrix's eigenvalues into one for the user's own H and W, at a multiplier near lambda, by cqr/problem/perturbation.h. Minus infinity if W is so nearly singular that it gives none. */
+/* Turns a lower bound on the standard matrix's eigenvalues into one for the user's own H and W, at
+ * a multiplier near lambda, by cqr/problem/perturbation.h. Minus infinity if W is so nearly
+ * singular that it gives none. */
 double lambda_min_after_weight(double lambda_min_bound, double lambda,
                                pencil_perturbation perturbation);
 
-/* The rounding error of the residual, about eps (|H||s| + |lambda||W||s| + |g|), in the norm of W^-1. */
+/* The rounding error of the residual, about eps (|H||s| + |lambda||W||s| + |g|), in the norm of
+ * W^-1. */
 double residual_rounding(const point_terms *point, double lambda, pencil_perturbation perturbation);
 
 /* The one acceptance test: whether value - bound is at most tolerance |value|, or at the rounding

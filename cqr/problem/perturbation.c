@@ -1,7 +1,7 @@
 /* Let A be H or W, scaled so that W has a unit diagonal. Independent errors in its entries give
- * |x'dA x| of about eps x'D x, where the diagonal matrix D holds the lengths of A's rows. The largest
- * value of that over x'Wx = 1 is the largest eigenvalue of R^-1 D R^-T, which the power method
- * estimates. It does not depend on the units of the variables. */
+ * |x'dA x| of about eps x'D x, where the diagonal matrix D holds the lengths of A's rows. The
+ * largest value of that over x'Wx = 1 is the largest eigenvalue of R^-1 D R^-T, which the power
+ * method estimates. It does not depend on the units of the variables. */
 #include "cqr/problem/perturbation.h"
 
 #include "kernels/base/random.h"

@@ -1,7 +1,7 @@
 /* Builds the SDP of relaxation.h, and reads the multiplier from its dual solution.
  *
- * The dual matrix of the block Y is X0 = [c g'; g H + lambda I] / 2, where lambda / 2 is the multiplier
- * of the equality that ties the trace of Y to the moment of z^2. */
+ * The dual matrix of the block Y is X0 = [c g'; g H + lambda I] / 2, where lambda / 2 is the
+ * multiplier of the equality that ties the trace of Y to the moment of z^2. */
 #include "cqr/relaxation/relaxation.h"
 
 #include <math.h>

@@ -1,6 +1,6 @@
 /* Scales for the relaxation. ADMM converges fastest when the minimizer has a length near 1 and
- * H + lambda I has a norm near 1. Both are estimated from a spectral model, which for the full block
- * comes from a few steps of block Lanczos. An error of a factor of two does little harm. */
+ * H + lambda I has a norm near 1. Both are estimated from a spectral model, which for the full
+ * block comes from a few steps of block Lanczos. An error of a factor of two does little harm. */
 #include "cqr/relaxation/relaxation.h"
 
 #include <lapacke.h>

@@ -1,12 +1,13 @@
-/* The problem in a basis of eigenvectors, of H or of its restriction to a subspace. With eigenvalues
- * e_i, and the components g_i of the gradient along the eigenvectors,
+/* The problem in a basis of eigenvectors, of H or of its restriction to a subspace. With
+ * eigenvalues e_i, and the components g_i of the gradient along the eigenvectors,
  *
  *     s(lambda)_i = -g_i / (e_i + lambda),     q(lambda) = sum g_i s(lambda)_i / 2,
  *
- * and M(s) - f0 >= q(lambda) + rho(lambda, |s|) whenever every e_i + lambda >= 0. The function rho is
- * defined in cqr/problem/regularizer.h. Every method ends with such a model, on which an evaluation
- * costs O(n). The point lambda = -e_0 is called the pole, since |s(lambda)| usually grows without bound
- * there. The hard case is the one in which it does not, and the solution has lambda at the pole. */
+ * and M(s) - f0 >= q(lambda) + rho(lambda, |s|) whenever every e_i + lambda >= 0. The function rho
+ * is defined in cqr/problem/regularizer.h. Every method ends with such a model, on which an
+ * evaluation costs O(n). The point lambda = -e_0 is called the pole, since |s(lambda)| usually
+ * grows without bound there. The hard case is the one in which it does not, and the solution has
+ * lambda at the pole. */
 #ifndef CQR_SPECTRAL_MODEL_H
 #define CQR_SPECTRAL_MODEL_H
 

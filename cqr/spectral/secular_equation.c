@@ -2,10 +2,10 @@
  *
  *     |s(lambda)| = radius_at(lambda),     lambda >= max(-e_0, tight_multiplier),
  *
- * to rounding level. The left side falls and the right side rises, so there is at most one root, and it
- * maximizes the dual bound q(lambda) + min rho(lambda, z). The method is Newton's on the reciprocal of
- * the equation, with a bracket (More and Sorensen, Computing a trust region step, 1983). The symbols are
- * those of model.h. */
+ * to rounding level. The left side falls and the right side rises, so there is at most one root,
+ * and it maximizes the dual bound q(lambda) + min rho(lambda, z). The method is Newton's on the
+ * reciprocal of the equation, with a bracket (More and Sorensen, Computing a trust region step,
+ * 1983). The symbols are those of model.h. */
 #include "cqr/spectral/model.h"
 
 #include <float.h>
@@ -15,8 +15,8 @@
 
 enum { MAX_NEWTON_STEPS = 200 };
 
-/* A backward stable eigensolver gives the eigenvalues of H + E with |E| = p(n) eps |H|, and by Weyl's
- * theorem each moves by at most |E|. In practice p(n) grows like sqrt(n). */
+/* A backward stable eigensolver gives the eigenvalues of H + E with |E| = p(n) eps |H|, and by
+ * Weyl's theorem each moves by at most |E|. In practice p(n) grows like sqrt(n). */
 double eigenvalue_resolution(int64_t order, double norm)
 {
     return 8 * (1 + sqrt((double)order)) * DBL_EPSILON * norm;

@@ -1,6 +1,7 @@
 /* More and Sorensen's method on |y(lambda)| = radius_at(lambda), with (T + lambda I) y = -g for a
- * tridiagonal T. Each step is one L D L' factorization. A pivot that is not positive shows that lambda
- * is left of the pole, -lambda_min(T). So does the Rayleigh quotient of (T + lambda I)^-1 at y:
+ * tridiagonal T. Each step is one L D L' factorization. A pivot that is not positive shows that
+ * lambda is left of the pole, -lambda_min(T). So does the Rayleigh quotient of (T + lambda I)^-1 at
+ * y:
  *
  *     -lambda_min(T) >= lambda - y'y / y'(T + lambda I)^-1 y. */
 #include "cqr/spectral/tridiagonal.h"

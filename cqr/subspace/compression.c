@@ -133,7 +133,8 @@ static step_outcome check_equation(void *context, equation_kind kind, double lam
     device->op->combine(device, lambda, space->point, kind != OF_EIGENVECTOR, space->gradient, 1,
                         space->residual);
     const double residual = device->op->norm(device, space->residual);
-    /* A cut needs only its value, whose error is the squared residual over the distance of its multiplier from the lowest one. */
+    /* A cut needs only its value, whose error is the squared residual over the distance of its
+     * multiplier from the lowest one. */
     const double gap = kind == OF_CUT ? gap_for_residuals(&work->model, &work->solution,
                                                           work->monitor->options)
                                       : 0,

@@ -3,9 +3,10 @@
  *
  * With H the standard matrix, the solution lies in the Krylov space of (H, g) plus the leftmost
  * eigenspace of H. As in GLTR (Gould, Lucidi, Roma and Toint, 1999), Lanczos runs from g until
- * s(lambda) has converged. Its space is then condensed to g, s(lambda) and the leftmost Ritz vector.
- * Each further round solves the restricted problem, and expands the subspace if a residual is too large,
- * if H + lambda I is not yet proved definite, or if null vectors may be missing in the hard case. */
+ * s(lambda) has converged. Its space is then condensed to g, s(lambda) and the leftmost Ritz
+ * vector. Each further round solves the restricted problem, and expands the subspace if a residual
+ * is too large, if H + lambda I is not yet proved definite, or if null vectors may be missing in
+ * the hard case. */
 #ifndef CQR_SUBSPACE_COMPRESSION_H
 #define CQR_SUBSPACE_COMPRESSION_H
 
@@ -55,7 +56,8 @@ void lambda_min_explore(compressor *work, double level);
 /* Gets a factor that suits the current multiplier, unless the last one still works well. */
 void lambda_min_prepare_factor(compressor *work, double uncertainty);
 
-/* One step toward a bound on lambda_min that is high enough for the certificate, given the largest residual. */
+/* One step toward a bound on lambda_min that is high enough for the certificate, given the largest
+ * residual. */
 step_outcome lambda_min_prove(compressor *work, double residual);
 
 /* In the hard case, looks for further eigenvectors at the left end. */

@@ -2,7 +2,8 @@
  *
  * From the start v_1 = g / |g|, the problem restricted to V_k has the matrix T_k and the gradient
  * |g| e_1. If y solves it, the residual of s = V_k y in the whole space is beta_k |y_k|. The same
- * formula gives the residual of a Ritz vector (Parlett, The Symmetric Eigenvalue Problem, Chapter 13). */
+ * formula gives the residual of a Ritz vector (Parlett, The Symmetric Eigenvalue Problem, Chapter
+ * 13). */
 #include "cqr/subspace/lanczos.h"
 
 #include <float.h>

@@ -35,8 +35,8 @@ typedef struct {
     bool componentwise; /* use the shift-and-invert method, from the last model as a start */
 } reduction_request;
 
-/* Gives the model, and proves a bound on lambda_min unless the options or the monitor say otherwise. *complete is
- * false if a subspace fell short. */
+/* Gives the model, and proves a bound on lambda_min unless the options or the monitor say
+ * otherwise. *complete is false if a subspace fell short. */
 error_code reduction_model(reduction *reduced, reduction_request request, progress_monitor *monitor,
                            spectral_model *model, bool *complete, error_record *error);
 

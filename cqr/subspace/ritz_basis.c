@@ -1,6 +1,7 @@
 /* The Rayleigh-Ritz method. For an orthonormal basis V, the eigenpairs of V'HV and the vector V'g
- * make the spectral model of the problem restricted to V. New vectors are orthogonalized by classical
- * Gram-Schmidt, repeated by the criterion of Daniel, Gragg, Kaufman and Stewart (1976). */
+ * make the spectral model of the problem restricted to V. New vectors are orthogonalized by
+ * classical Gram-Schmidt, repeated by the criterion of Daniel, Gragg, Kaufman and Stewart (1976).
+ */
 #include "cqr/subspace/ritz_basis.h"
 
 #include <cblas.h>

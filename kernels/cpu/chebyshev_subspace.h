@@ -1,4 +1,5 @@
-/* Chebyshev-filtered subspace iteration (Zhou and Saad, 2007), for one end of the spectrum of a matrix that changes slowly. */
+/* Chebyshev-filtered subspace iteration (Zhou and Saad, 2007), for one end of the spectrum of a
+ * matrix that changes slowly. */
 #ifndef KERNELS_CPU_CHEBYSHEV_SUBSPACE_H
 #define KERNELS_CPU_CHEBYSHEV_SUBSPACE_H
 

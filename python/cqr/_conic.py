@@ -38,7 +38,8 @@ class _Blocks:
     def __init__(self, cones: list[str], orders: list[int]) -> None:
         self.cones = cones
         self.shapes = [
-            (n, n) if cone == "semidefinite" else (n,) for cone, n in zip(cones, orders, strict=True)
+            (n, n) if cone == "semidefinite" else (n,)
+            for cone, n in zip(cones, orders, strict=True)
         ]
         places, mirrors, offset = [], [], 0
         for block, shape in enumerate(self.shapes):

@@ -117,7 +117,11 @@ def minimize(
     settings = _library_options(options, user)
     idle = settings.get("max_iterations") == 0 and settings.pop("max_iterations") == 0
     observer = _Observer(user, callback, return_all, idle)
-    inverse = None if preconditioner is None else product_function(preconditioner, start.size, "the preconditioner")
+    inverse = (
+        None
+        if preconditioner is None
+        else product_function(preconditioner, start.size, "the preconditioner")
+    )
     found = _core.minimize(
         start,
         settings,

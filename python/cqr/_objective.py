@@ -68,7 +68,11 @@ class Objective:
             return True  # the library refuses this start
         self._jac(start)
         first = self._hess(start)
-        return self.n <= _LARGEST_EXPANDED if hasattr(first, "toarray") else not hasattr(first, "matvec")
+        return (
+            self.n <= _LARGEST_EXPANDED
+            if hasattr(first, "toarray")
+            else not hasattr(first, "matvec")
+        )
 
     def value(self, x: Array) -> Array:
         found = self._fun(x)
@@ -92,7 +96,11 @@ class Objective:
         if self.differences == "cs":
             return real_vector(np.imag(self._gradient(x + 1j * h * direction)), self.n, "jac") / h
         central = self.differences == "3-point"
-        behind = real_vector(self._gradient(x - h * direction), self.n, "jac").copy() if central else self._jac(x)
+        behind = (
+            real_vector(self._gradient(x - h * direction), self.n, "jac").copy()
+            if central
+            else self._jac(x)
+        )
         ahead = real_vector(self._gradient(x + h * direction), self.n, "jac")
         change: Array = (ahead - behind) / (2 * h if central else h)
         return change

@@ -87,7 +87,9 @@ def solve_entries(
     sizes = np.array([shape[0] for shape in shapes], np.int64)
     indices, values = (np.concatenate(parts) for parts in zip(*entries, strict=True))
     size = sum(map(math.prod, shapes))
-    found = _core.solve_sdp(kinds, sizes, b, indices, values, *(start or (None, None)), size, options)
+    found = _core.solve_sdp(
+        kinds, sizes, b, indices, values, *(start or (None, None)), size, options
+    )
     X, y, Z, device, seconds = found[5:10]
     R = found[-1]
     if R is not None:

@@ -4,12 +4,13 @@ import json
 import subprocess
 import sys
 
-import cqr
 import hdf5storage
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.io import savemat
+
+import cqr
 
 # f = -3, l + q0 = 7, (q1, q2) = (3, 4), and X12 = 1 given on one side only.
 A = np.zeros((5, 9))

@@ -6,10 +6,11 @@ The engine may be in doubt, but never wrong. CQR_VERDICT_COUNT sets the problems
 import os
 from collections import Counter
 
-import cqr
 import numpy as np
 import pytest
 from scipy.linalg import hankel, solve_continuous_lyapunov
+
+import cqr
 
 COUNT = int(os.environ.get("CQR_VERDICT_COUNT", 60))
 
@@ -59,7 +60,9 @@ def correlation(random):
     difference = null @ null.T + np.diag(random.standard_normal(n))
     G, units = V @ V.T - difference, [B / np.linalg.norm(B) for B in basis(n)]
     cone = np.eye(len(units) + 1)
-    rows = [[B, -cone[k + 1]] for k, B in enumerate(units)] + [[np.diag(e), 0 * cone[0]] for e in np.eye(n)]
+    rows = [[B, -cone[k + 1]] for k, B in enumerate(units)] + [
+        [np.diag(e), 0 * cone[0]] for e in np.eye(n)
+    ]
     b = [np.vdot(B, G) for B in units] + [1] * n
     return [np.zeros((n, n)), cone[0]], rows, b, np.linalg.norm(difference)
 
@@ -85,8 +88,15 @@ def primal_infeasible(random):
 def dual_infeasible(random):
     n, m = random.integers(2, 8), random.integers(1, 3)
     X = gram(random, n, random.integers(1, n + 2))
-    C, *A = (B - np.vdot(B, X) / np.vdot(X, X) * X for B in (symmetric(random, n) for _ in range(m + 1)))
-    return [C - X / np.linalg.norm(X)], [[B] for B in A], [np.trace(B) for B in A], "dual_infeasible"
+    C, *A = (
+        B - np.vdot(B, X) / np.vdot(X, X) * X for B in (symmetric(random, n) for _ in range(m + 1))
+    )
+    return (
+        [C - X / np.linalg.norm(X)],
+        [[B] for B in A],
+        [np.trace(B) for B in A],
+        "dual_infeasible",
+    )
 
 
 def rescale(random, C, A, b):
@@ -98,7 +108,10 @@ def rescale(random, C, A, b):
     columns = [np.outer(*[powers(len(B), 4)] * 2) if B.ndim == 2 else powers(1) for B in C]
     rows, (solution, cost) = powers(len(b)), powers(2)
     C = [cost * D * B for D, B in zip(columns, C, strict=True)]
-    A = [[r * D * B for D, B in zip(columns, row, strict=True)] for r, row in zip(rows, A, strict=True)]
+    A = [
+        [r * D * B for D, B in zip(columns, row, strict=True)]
+        for r, row in zip(rows, A, strict=True)
+    ]
     return C, A, solution * rows * b, solution * cost
 
 

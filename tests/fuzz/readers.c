@@ -6,6 +6,7 @@
 #include "cqr/context/handle.h"
 #include "cqr/io/problem_file.h"
 #include "cqr/io/sdpa.h"
+#include "cqr/io/sedumi.h"
 
 static void check_array(const array *data)
 {
@@ -67,6 +68,9 @@ static error_code dispatch(arena *owner, const char *reader, buffer file, error_
         return read_as_problem(owner, file, &problem, error);
     if (strcmp(reader, "sdpa") == 0)
         return parse_sdpa(owner, file, &sdp, error);
+    if (strcmp(reader, "sedumi") == 0)
+        return is_mat(file) ? parse_sedumi(owner, file, &sdp, error)
+                            : FAIL(error, ERROR_INPUT, "it is another reader's");
     return strcmp(reader, "certificate") == 0 ? read_as_certificate(owner, file, error)
                                               : read_as_array(owner, reader, file, error);
 }

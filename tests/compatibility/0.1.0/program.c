@@ -52,7 +52,8 @@ static void check_hard_case(const cqr_result *result)
     CHECK(NEAR(set->center[1], 1) && NEAR(fabs(set->basis[0]), 1));
 }
 
-static void solve_and_verify(const cqr_matrix *A, const cqr_matrix *W, const cqr_options *options, int verifies)
+static void solve_and_verify(const cqr_matrix *A, const cqr_matrix *W, const cqr_options *options,
+                             int verifies)
 {
     cqr_problem *problem = NULL;
     cqr_result *result = NULL, *in_batch = NULL;
@@ -68,8 +69,10 @@ static void solve_and_verify(const cqr_matrix *A, const cqr_matrix *W, const cqr
     cqr_text_free(text);
     SUCCEEDS(cqr_result_certificate(result, &text, &error));
     cqr_verdict verdict;
-    CHECK(cqr_verify(problem, text, options, &verdict, &error) == (verifies ? CQR_OK : CQR_ERROR_INPUT));
-    CHECK(!verifies || (verdict.accepted && verdict.lower_bound <= verdict.value && !verdict.reason[0]));
+    CHECK(cqr_verify(problem, text, options, &verdict, &error) ==
+          (verifies ? CQR_OK : CQR_ERROR_INPUT));
+    CHECK(!verifies ||
+          (verdict.accepted && verdict.lower_bound <= verdict.value && !verdict.reason[0]));
     cqr_error own;
     SUCCEEDS(cqr_solve_many(1, &problem, options, &in_batch, &own, &error));
     check_hard_case(in_batch);
@@ -82,9 +85,10 @@ static void solve_and_verify(const cqr_matrix *A, const cqr_matrix *W, const cqr
 static cqr_options *all_options(int *reports, int *messages)
 {
     static const char *const settings[] = {
-        "method", "admm", "device", "auto", "subspace", "off", "polish", "on", "proof", "auto", "scheme", "cqr",
-        "tol", "1e-8", "max_iterations", "5000", "time_limit", "100", "threads", "1", "seed", "3",
-        "max_vectors", "64", "gradient_tol", "1e-9"};
+        "method",       "admm", "device",  "auto", "subspace", "off",  "polish",         "on",
+        "proof",        "auto", "scheme",  "cqr",  "tol",      "1e-8", "max_iterations", "5000",
+        "time_limit",   "100",  "threads", "1",    "seed",     "3",    "max_vectors",    "64",
+        "gradient_tol", "1e-9"};
     cqr_options *options = NULL;
     SUCCEEDS(cqr_options_create(&options, &error));
     for (size_t k = 0; k < sizeof settings / sizeof *settings; k += 2)
@@ -120,12 +124,16 @@ static void batches(void)
 {
     const double beta[] = {-16, -1, NAN}, sigma[] = {4, 0, 1};
     cqr_batch *batch = NULL;
-    SUCCEEDS(cqr_solve_batch(3, 2, H, G, beta, sigma, CQR_SHARED_H | CQR_SHARED_G, NULL, &batch, &error));
-    CHECK(NEAR(cqr_batch_summary(batch, 0)->value, -22.0 / 3) && NEAR(cqr_batch_minimizers(batch)[1], 1));
+    SUCCEEDS(cqr_solve_batch(3, 2, H, G, beta, sigma, CQR_SHARED_H | CQR_SHARED_G, NULL, &batch,
+                             &error));
+    CHECK(NEAR(cqr_batch_summary(batch, 0)->value, -22.0 / 3) &&
+          NEAR(cqr_batch_minimizers(batch)[1], 1));
     CHECK(cqr_batch_summary(batch, 1)->status == CQR_UNBOUNDED);
-    CHECK(cqr_batch_summary(batch, 2)->status == CQR_FAILED && strstr(cqr_batch_message(batch, 2), "beta"));
+    CHECK(cqr_batch_summary(batch, 2)->status == CQR_FAILED &&
+          strstr(cqr_batch_message(batch, 2), "beta"));
     cqr_batch_free(batch);
-    SUCCEEDS(cqr_solve_batch(1, 2, H, G, beta, sigma, CQR_SHARED_BETA | CQR_SHARED_SIGMA, NULL, &batch, &error));
+    SUCCEEDS(cqr_solve_batch(1, 2, H, G, beta, sigma, CQR_SHARED_BETA | CQR_SHARED_SIGMA, NULL,
+                             &batch, &error));
     cqr_batch_free(batch);
 }
 
@@ -168,7 +176,8 @@ static void minimization(int kind, const cqr_options *options)
     cqr_function_set_third_derivative(function, along);
     SUCCEEDS(cqr_minimize(function, &start, options, &run, &error));
     const cqr_run_summary *s = cqr_run_get_summary(run);
-    CHECK(s->status == CQR_OPTIMAL && s->message[0] && NEAR(s->x[0], log(2)) && NEAR(s->gradient[0], 0));
+    CHECK(s->status == CQR_OPTIMAL && s->message[0] && NEAR(s->x[0], log(2)) &&
+          NEAR(s->gradient[0], 0));
     CHECK(NEAR(s->value, 2 - 2 * log(2)) && s->gradient_norm <= 1e-9 && s->iterations > 0);
     CHECK(s->value_evaluations > 0 && s->gradient_evaluations > 0 && s->hessian_evaluations > 0);
     CHECK(s->method[0] && IS(s->device, "cpu") && s->seconds > 0);
@@ -195,7 +204,8 @@ static void semidefinite_program(double b, const cqr_options *options)
     SUCCEEDS(cqr_sdp_solve(sdp, options, &result, &error));
     const cqr_sdp_summary *s = cqr_sdp_result_summary(result);
     CHECK(s->status == (b > 0 ? CQR_OPTIMAL : CQR_PRIMAL_INFEASIBLE) && !s->inconsistent);
-    CHECK(b < 0 || (NEAR(s->primal_objective, 2) && NEAR(s->dual_objective, 2) && s->errors[5] < 1e-7));
+    CHECK(b < 0 ||
+          (NEAR(s->primal_objective, 2) && NEAR(s->dual_objective, 2) && s->errors[5] < 1e-7));
     CHECK(b < 0 || (NEAR(s->X[3], 1) && NEAR(s->y[0], 2) && NEAR(s->Z[4], 3)));
     CHECK(s->iterations > 0 && IS(s->device, "cpu") && s->seconds > 0);
     cqr_sdp_result_free(result);
@@ -215,7 +225,8 @@ int main(void)
     semidefinite_program(-1, options);
     cqr_options_free(options);
     CHECK(reports > 0 && messages > 0 && cqr_version()[0]);
-    CHECK(IS(cqr_status_name(CQR_UNCERTIFIED), "uncertified") && IS(cqr_status_name(CQR_DUAL_INFEASIBLE), "dual_infeasible"));
+    CHECK(IS(cqr_status_name(CQR_UNCERTIFIED), "uncertified") &&
+          IS(cqr_status_name(CQR_DUAL_INFEASIBLE), "dual_infeasible"));
     CHECK(cqr_gpu_count(&gpus, &error) == cqr_gpu_describe(0, description, &error));
     CHECK(gpus > 0 || error.code == CQR_ERROR_DEVICE);
     puts("compatible");

@@ -50,29 +50,37 @@ TEST_ON_EACH_DEVICE(minimize, example_6_8_leaves_its_saddle_within_the_papers_co
     }
 }
 
-TEST(minimize, a_negative_beta_never_outweighs_sigma_over_the_last_step)
+TEST(minimize, beta_is_never_negative_and_f_never_rises)
 {
     error_record error = {0};
     cqr_error cause;
     cqr_function *function = NULL;
     cqr_run *outcome = NULL;
-    int negative = 0;
+    int positive = 0;
     ASSERT_OK(example_function(test_arena(), "rosenbrock", 10, &function, &error));
     cr_assert_eq(cqr_minimize(function, doubles(10), options_from(""), &outcome, &cause), CQR_OK);
-    for (int64_t k = 2; cqr_run_get_step(outcome, k); k++) {
+    for (int64_t k = 1; cqr_run_get_step(outcome, k); k++) {
         const cqr_step *step = cqr_run_get_step(outcome, k), *last = step - 1;
-        negative += step->beta < 0;
-        cr_assert_geq(3 * step->sigma * last->step_norm, -step->beta * (1 - 1e-15));
+        positive += step->beta > 0;
+        cr_assert(step->beta >= 0 && step->value <= last->value, "step %d", (int)k);
     }
-    cr_assert_gt(negative, 0);
+    cr_assert_gt(positive, 0);
     cqr_run_free(outcome);
+}
+
+TEST(minimize, third_order_models_solve_both_examples)
+{
+    const cqr_run_summary *valley = run_example("rosenbrock", -1.2, 1, true, "scheme=ar3"),
+                          *well = run_example("double-well", 0, 0, true, "scheme=ar3");
+    cr_assert(valley->value < 1e-12 && valley->third_evaluations > 0);
+    ASSERT_NEAR(well->value, -25, 1e-12);
 }
 
 /* offset + sum of x_i - log x_i, which is undefined unless x > 0. */
 enum { N = 80 };
 
 typedef struct {
-    double offset, outside;
+    double offset, outside, least;
     int values, undefined_values, stop_after;
 } barrier;
 
@@ -84,6 +92,7 @@ static int value(const double *x, double *out, void *context)
         *out += x[i] - log(x[i]);
     self->undefined_values += isnan(*out);
     *out = isnan(*out) ? self->outside : *out;
+    self->least = self->values == 0 ? *out : fmin(self->least, *out);
     return ++self->values == self->stop_after;
 }
 
@@ -150,13 +159,21 @@ TEST(minimize, the_ratio_test_survives_rounding)
     ASSERT_NEAR(summary->x[0], 1, 1e-11);
 }
 
-TEST(minimize, a_callback_or_a_limit_stops_at_the_best_point)
+TEST(minimize, a_limit_stops_at_the_best_point)
 {
-    barrier stopping = {.outside = NAN, .stop_after = 4}, limited = {.outside = NAN};
-    const cqr_run_summary *stopped = run_barrier(&stopping, false, ""),
-                          *cut = run_barrier(&limited, false, "max_iterations=2");
-    cr_assert(stopped->status == CQR_UNCERTIFIED && cut->status == CQR_UNCERTIFIED &&
-              stopping.values == 4 && cut->iterations == 2);
-    ASSERT_MENTIONS(stopped->message, "callback");
-    ASSERT_NEAR(stopped->value, cut->value, 0);
+    barrier self = {.outside = NAN};
+    const cqr_run_summary *summary = run_barrier(&self, false, "max_iterations=2");
+    cr_assert(summary->status == CQR_UNCERTIFIED && summary->iterations == 2);
+    ASSERT_NEAR(summary->value, self.least, 0);
+}
+
+TEST(minimize, a_callback_stops_at_the_last_accepted_point)
+{
+    barrier whole = {.outside = NAN};
+    run_barrier(&whole, false, "max_iterations=2");
+    barrier stopping = {.outside = NAN, .stop_after = whole.values + 1};
+    const cqr_run_summary *summary = run_barrier(&stopping, false, "");
+    cr_assert(summary->status == CQR_UNCERTIFIED && stopping.values == stopping.stop_after);
+    ASSERT_MENTIONS(summary->message, "callback");
+    ASSERT_NEAR(summary->value, whole.least, 0);
 }
