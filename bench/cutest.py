@@ -41,10 +41,11 @@ def run_cqr(problem: Problem) -> Any:
 
 
 def run_galahad(name: str, problem: Problem) -> Any:
-    """By factorizations in the Euclidean norm, with which TRU solves more than with its defaults."""
+    """By factorizations in the Euclidean norm, where TRU solves more than with its defaults."""
     solver, n = importlib.import_module(f"galahad.{name}"), problem.start.size
     lower = np.tril_indices(n)
-    options = {"maxit": ITERATIONS, "subproblem_direct": True, "norm": -1, "error": 0, "out": 0}
+    options: dict[str, float] = {"maxit": ITERATIONS, "error": 0, "out": 0}
+    options |= {"subproblem_direct": True, "norm": -1}
     options |= {"stop_g_absolute": problem.tolerance, "stop_g_relative": 0.0}
     solver.load(n, "dense", lower[0].size, None, None, None, solver.initialize() | options)
     functions = problem.fun, problem.jac, lambda x: problem.hess(x)[lower]

@@ -49,7 +49,7 @@ def completion(path: Path, order: int) -> float | None:
     index = np.arange(order)
     entries = [(0, index, index, -1), (1 + np.arange(i.size), i, side + j, 0.5)]
     write(path, order, np.einsum("ij,ij->i", U[i], V[j]), entries)
-    core = np.linalg.qr(U, mode="r") @ np.linalg.qr(V, mode="r").T
+    core = np.linalg.qr(U).R @ np.linalg.qr(V).R.T
     return float(-2 * np.linalg.norm(core, "nuc"))
 
 

@@ -1,5 +1,5 @@
-"""The outer optimizer beside SciPy's trust-exact and its own third-order scheme, and the paper's two
-convergence plots.
+"""The outer optimizer beside SciPy's trust-exact and its own third-order scheme, and the paper's
+two convergence plots.
 
 The functions are classic sums of squares, from their usual starts.
 """

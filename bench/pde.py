@@ -45,8 +45,9 @@ def peer_seconds(
     s = run[1]
     square = s @ (s if W is None else W @ s)
     if name == "trs" and square > 0:
-        s, square = s * min(1, RADIUS / math.sqrt(square)), 0
-    right = g @ s + s @ (H @ s) / 2 + SIGMA * square**2 / 4 <= value * (1 - 1e-7)
+        s = s * min(1, RADIUS / math.sqrt(square))
+    quartic = 0 if name == "trs" else SIGMA * square**2 / 4
+    right = g @ s + s @ (H @ s) / 2 + quartic <= value * (1 - 1e-7)
     return (run[0], f"{run[0]:.3g}") if right else (math.inf, "wrong")
 
 

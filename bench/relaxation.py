@@ -62,7 +62,7 @@ def main() -> None:
             elif peer == "CSDP":
                 answer = run_csdp(path, read_sdpa(path), ACCURACY, limit)
             else:
-                answer = run_scs(read_sdpa(path), ACCURACY, limit)
+                answer = run_scs(path, read_sdpa(path), ACCURACY, limit)
             error = abs(answer.value * size + result.value) / -result.value
             if error <= 10 * ACCURACY:
                 fastest = min(fastest, answer.seconds)

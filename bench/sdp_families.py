@@ -30,7 +30,7 @@ def write(path: Path, problem: Problem) -> None:
                     print(number, block + 1, i + 1, j + 1, float(value), file=file)
 
 
-def unit(n: int, i: int, j: int) -> Any:
+def unit(n: int, i: int | np.integer, j: int | np.integer) -> Any:
     """The symmetric matrix with ones at (i, j) and (j, i)."""
     places = ([i], [i]) if i == j else ([i, j], [j, i])
     return sp.coo_array((np.ones(len(places[0])), places), shape=(n, n))
@@ -86,8 +86,8 @@ def control(n: int, random: Random) -> Problem:
     for i, j in zip(*np.triu_indices(n), strict=True):
         P = unit(n, i, j).toarray()
         matrices.append({0: np.block([[-P @ A - A.T @ P, -P @ B], [-B.T @ P, zero]]), 1: P})
-    for i in range(n):
-        matrices.append({0: sp.block_diag([-np.outer(C[i], C[i]), unit(n, i, i)])})
+    for k in range(n):
+        matrices.append({0: sp.block_diag([-np.outer(C[k], C[k]), unit(n, k, k)])})
     return [2 * n, n], [0] * (len(matrices) - 1) + [1], [*matrices, {0: np.eye(2 * n)}]
 
 

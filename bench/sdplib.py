@@ -1,4 +1,4 @@
-"""General SDPs beside CSDP, SCS and Clarabel: one thread and 10 s each, judged by the DIMACS errors."""
+"""General SDPs beside CSDP, SCS and Clarabel: one thread, 10 s, judged by the DIMACS errors."""
 
 import csv
 import math
@@ -31,7 +31,7 @@ def run_cqr(path: Path, sdp: Sdp, tolerance: float) -> Answer:
 
 
 def is_right(answer: Answer, value: float | None) -> bool:
-    """The value is infinite for an infeasible problem, and None for a feasible one with no record."""
+    """The value is infinite for an infeasible problem, and None if it is not on record."""
     if value == math.inf:
         return answer.status == "infeasible"
     error = 0 if value is None else abs(answer.value - value) / (1 + abs(value))

@@ -103,7 +103,8 @@ static error_code read_sparse(arena *owner, arena *scratch, const hdf5_file *fil
     const double *start = parts[0].values, *row = parts[1].values;
     const double stored = array_size(&parts[1]) < array_size(&parts[2]) ? array_size(&parts[1])
                                                                         : array_size(&parts[2]);
-    bool sound = array_size(&parts[0]) >= 1 && start[0] == 0 && rows >= 0 && rows <= INT32_MAX;
+    bool sound =
+        start && array_size(&parts[0]) >= 1 && start[0] == 0 && rows >= 0 && rows <= INT32_MAX;
     entry_arrays entries;
     *data = (array){.rank = 2,
                     .shape = {sound ? (int64_t)rows : 0, (int64_t)array_size(&parts[0]) - 1}};

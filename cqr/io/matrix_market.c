@@ -280,6 +280,5 @@ error_code parse_matrix_market(arena *owner, buffer text, array *data, error_rec
         if (pieces[p].error.code != OK)
             return FAIL(error, ERROR_INPUT, "line %lld: %s", (long long)pieces[p].lines.number,
                         pieces[p].error.message);
-    return header.coordinate ? mirror_entries(&header, pieces, piece_count, entries, data, error)
-                             : OK;
+    return entries.row ? mirror_entries(&header, pieces, piece_count, entries, data, error) : OK;
 }

@@ -149,11 +149,12 @@ static error_code read_entries(arena *owner, variable_reader *reader, bool diago
 static error_code read_full(arena *owner, variable_reader *reader, array *data, error_record *error)
 {
     double shape[MAX_RANK] = {(double)reader->rows, (double)reader->columns, 1};
-    if (reader->dimensions > MAX_RANK)
+    const int64_t rank = reader->dimensions > 2 ? reader->dimensions : 2;
+    if (rank > MAX_RANK)
         return FAIL(error, ERROR_INPUT, "it has more than %d dimensions", MAX_RANK);
     TRY(read_numbers(reader, reader->dimensions, shape, error));
-    *data = (array){.rank = (int)max_index(reader->dimensions, 2)};
-    for (int k = 0; k < data->rank; k++) {
+    *data = (array){.rank = (int)rank};
+    for (int k = 0; k < rank; k++) {
         TRY(check_count(reader, shape[k], error));
         data->shape[k] = (int64_t)shape[k];
     }

@@ -47,7 +47,8 @@ static void divide_rows(void *context, int64_t begin, int64_t end)
 
 bool host_cholesky(int64_t order, double *A, int64_t stride)
 {
-    const dense_matrix whole = {A, order, order, stride};
+    dense_matrix whole = {NULL, order, order, stride};
+    whole.values = A;
     const int64_t width = order <= LARGEST_UNBLOCKED ? order : order < 2500 ? 128 : 256;
     for (int64_t k = 0; k < order; k += width) {
         const int64_t size = min_index(width, order - k), rest = order - k - size;

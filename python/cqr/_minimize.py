@@ -130,7 +130,7 @@ def minimize(
         user.dense_hessian if user.is_dense else None,
         user.product,
         *map(user.along, _THIRD_DERIVATIVES),
-        inverse and (lambda _, v: inverse(v)),
+        None if inverse is None else lambda _, v: inverse(v),
         observer if callback is not None or return_all or idle else None,
     )
     counts = user.counts

@@ -94,7 +94,7 @@ class Objective:
         size = np.maximum(abs(x), 1 if self.differences == "cs" else 1e-2) @ abs(direction) / length
         h = DIFFERENCES[self.differences][0] * size / length
         if self.differences == "cs":
-            return real_vector(np.imag(self._gradient(x + 1j * h * direction)), self.n, "jac") / h
+            return real_vector(np.imag(self._gradient(x + 1j * h * direction)) / h, self.n, "jac")
         central = self.differences == "3-point"
         behind = (
             real_vector(self._gradient(x - h * direction), self.n, "jac").copy()

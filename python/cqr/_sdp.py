@@ -53,6 +53,7 @@ def _entries(constraint: int, index: int, block: Any, shape: Any) -> tuple[Any, 
     name = f"block {index} of " + ("C" if constraint == _COST else f"A[{constraint}]")
     if np.shape(block) != shape:
         raise ValueError(f"{name} has shape {np.shape(block)}, and not {shape}")
+    places: tuple[Any, ...]
     if hasattr(block, "tocoo"):
         entries = block.tocoo()
         places = (entries.row, entries.col) if len(shape) == 2 else (entries.coords[0],)
@@ -105,7 +106,7 @@ def _cones(cones: Sequence[str | None] | None, shapes: list[Any]) -> list[str]:
     named = []
     for index, shape in enumerate(shapes):
         allowed = CONES[:1] if len(shape) == 2 else CONES[1:]
-        named.append((cones and cones[index]) or allowed[0])
+        named.append((cones[index] if cones else None) or allowed[0])
         if named[-1] not in allowed:
             raise ValueError(
                 f"block {index} has shape {shape}, so its cone must be "

@@ -24,7 +24,11 @@ static void release(PyObject *capsule)
 static PyObject *new_holder(PyObject *borrowed, holder **held)
 {
     *held = PyMem_Calloc(1, sizeof **held);
-    PyObject *capsule = *held ? PyCapsule_New(*held, "cqr", release) : PyErr_NoMemory();
+    if (!*held) {
+        PyErr_NoMemory();
+        return NULL;
+    }
+    PyObject *capsule = PyCapsule_New(*held, "cqr", release);
     if (!capsule) {
         PyMem_Free(*held);
         return NULL;

@@ -50,7 +50,7 @@ TEST(inexact_products, a_solve_stops_at_the_noise_with_a_bound_that_allows_for_i
     for (uint64_t seed = 0; seed < 36; seed++) {
         instance data = random_instance(orders[seed % 4], 1 - 5 * (double)(seed % 5), seed);
         for (int64_t i = 0; i < data.n; i++)
-            data.g[i] *= pow(0.03, (double)(seed / 12));
+            data.g[i] *= pow(0.03, floor((double)seed / 12));
         const double minimum = certified(solve_instance(&data, ""))->value;
         inexact_operator H = {&data, (inexactness)(seed % 3), {seed}, 0};
         cqr_problem *problem = problem_of_operator(&data, multiply_inexactly, &H);
