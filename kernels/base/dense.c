@@ -78,11 +78,12 @@ VECTORIZED static void add_four_columns(dense_matrix A, int64_t j, int64_t below
     double ya = 0, yb = 0, yc = 0, yd = 0;
 #pragma omp simd reduction(+ : ya, yb, yc, yd)
     for (int64_t i = below; i < A.rows; i++) {
-        y[i] += (xa * a[i] + xb * b[i]) + (xc * c[i] + xd * d[i]);
-        ya += x[i] * a[i];
-        yb += x[i] * b[i];
-        yc += x[i] * c[i];
-        yd += x[i] * d[i];
+        const double ai = a[i], bi = b[i], ci = c[i], di = d[i], xi = x[i];
+        ya += xi * ai;
+        yb += xi * bi;
+        yc += xi * ci;
+        yd += xi * di;
+        y[i] = y[i] + xa * ai + xb * bi + xc * ci + xd * di;
     }
     y[j] += ya;
     y[j + 1] += yb;
@@ -99,40 +100,57 @@ static int64_t first_column(const dense_job *job, int64_t part)
                : (int64_t)(share * (double)job->A.rows) / COLUMNS_AT_ONCE * COLUMNS_AT_ONCE;
 }
 
+/* Four columns of A serve all the vectors while they are in the cache. */
 static void symmetric_part(void *context, int64_t part, int64_t next)
 {
     const dense_job *job = context;
-    const dense_matrix A = job->A;
+    const dense_matrix A = job->A, X = job->B;
+    const dense_matrix Y = dense_of(job->y + part * A.rows * X.cols, A.rows, X.cols);
     const int64_t first = first_column(job, part), end = first_column(job, next);
-    double *y = job->y + part * A.rows;
-    zero_doubles(A.rows - first, y + first);
+    for (int64_t v = 0; v < X.cols; v++)
+        zero_doubles(A.rows - first, dense_at(Y, first, v));
     for (int64_t j = first; j < end; j += COLUMNS_AT_ONCE) {
         const int64_t below = min_index(j + COLUMNS_AT_ONCE, A.rows);
-        for (int64_t k = j; k < below; k++)
-            for (int64_t i = j; i < below; i++)
-                y[i] += *dense_at(A, max_index(i, k), min_index(i, k)) * job->x[k];
-        if (below < A.rows)
-            add_four_columns(A, j, below, job->x, y);
+        for (int64_t v = 0; v < X.cols; v++) {
+            const double *x = dense_at(X, 0, v);
+            double *y = dense_at(Y, 0, v);
+            for (int64_t k = j; k < below; k++)
+                for (int64_t i = j; i < below; i++)
+                    y[i] += *dense_at(A, max_index(i, k), min_index(i, k)) * x[k];
+            if (below < A.rows)
+                add_four_columns(A, j, below, x, y);
+        }
+    }
+}
+
+void dense_symmetric_multiply(dense_matrix A, dense_matrix X, dense_matrix Y)
+{
+    const int64_t order = A.rows;
+    const int64_t parts = min_index(order * order / 2 / (CHUNK_ENTRIES / 2),
+                                    min_index(4 + order / 256, MOST_PARTIAL_SUMS));
+    dense_job job = {.A = A, .B = X, .parts = parts};
+    job.y = parts >= 3 ? scope_scratch(parts * order * X.cols) : NULL;
+    if (job.y)
+        parallel_for(parts, 1, symmetric_part, &job);
+    for (int64_t v = 0; v < X.cols; v++) {
+        double *y = dense_at(Y, 0, v);
+        zero_doubles(order, y);
+        if (!job.y)
+            cblas_dsymv(CblasColMajor, CblasLower, (int)order, 1, A.values, (int)A.stride,
+                        dense_at(X, 0, v), 1, 1, y, 1);
+        for (int64_t part = 0; job.y && part < parts; part++) {
+            const int64_t first = first_column(&job, part);
+            host_add_multiple(order - first, 1, job.y + (part * X.cols + v) * order + first,
+                              y + first);
+        }
     }
 }
 
 void host_symmetric_product(int64_t order, const double *A, int64_t stride, const double *x,
                             double *y)
 {
-    const int64_t parts = min_index(order * order / 2 / (CHUNK_ENTRIES / 2),
-                                    min_index(4 + order / 256, MOST_PARTIAL_SUMS));
-    dense_job job = {.A = {(double *)A, order, order, stride}, .x = x, .parts = parts};
-    job.y = parts >= 3 ? scope_scratch(parts * order) : NULL;
-    zero_doubles(order, y);
-    if (!job.y) {
-        cblas_dsymv(CblasColMajor, CblasLower, (int)order, 1, A, (int)stride, x, 1, 1, y, 1);
-        return;
-    }
-    parallel_for(parts, 1, symmetric_part, &job);
-    for (int64_t part = 0; part < parts; part++) {
-        const int64_t first = first_column(&job, part);
-        host_add_multiple(order - first, 1, job.y + part * order + first, y + first);
-    }
+    dense_symmetric_multiply((dense_matrix){(double *)A, order, order, stride},
+                             dense_of(x, order, 1), dense_of(y, order, 1));
 }
 
 static void multiply_rows(void *context, int64_t begin, int64_t end)

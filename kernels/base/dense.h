@@ -38,6 +38,9 @@ void dense_product(bool transposed, double a, dense_matrix A, const double *x, d
 void host_symmetric_product(int64_t order, const double *A, int64_t stride, const double *x,
                             double *y);
 
+/* Y = A X, for a symmetric A and a few columns. */
+void dense_symmetric_multiply(dense_matrix A, dense_matrix X, dense_matrix Y);
+
 /* C = a A B + c C, with A or B transposed if asked. */
 void dense_multiply(bool transpose_A, bool transpose_B, double a, dense_matrix A, dense_matrix B,
                     double c, dense_matrix C);

@@ -18,7 +18,7 @@
 enum {
     MIN_ORDER = 64,
     ORDER_PER_VECTOR = 5, /* wider blocks are left to LAPACK */
-    NARROW_BLOCK = 6,     /* up to here, one symv a column beats mirroring for gemm */
+    NARROW_BLOCK = 6,     /* up to here, a symmetric product beats mirroring for gemm */
     BOUND_STEPS = 8,
     MAX_DEGREE = 16,
     /* An eigenvalue that enters from far outside the block is caught by a periodic exact solve. */
@@ -29,7 +29,7 @@ enum {
 static const double MAX_GROWTH = 1e6;
 
 struct chebyshev_subspace {
-    double *product; /* of the matrix with one vector */
+    double *product; /* of the matrix with a narrow block */
     int n, capacity;
     int width;    /* columns in use, by ascending Ritz value */
     double sign;  /* +1 for the top of the spectrum, -1 for the bottom */
@@ -50,7 +50,7 @@ chebyshev_subspace *chebyshev_create(arena *owner, int64_t order)
     *iteration = (chebyshev_subspace){
         .n = (int)order,
         .capacity = (int)capacity,
-        .product = NEW(owner, double, order),
+        .product = NEW(owner, double, (order * NARROW_BLOCK)),
         .block = NEW(owner, double, order *capacity),
         .image = NEW(owner, double, order *capacity),
         .scratch = NEW(owner, double, order *capacity),
@@ -113,13 +113,15 @@ static void mirror(int64_t n,
                  &matrix);
 }
 
-/* y = a A x + c y */
-static void multiply_vector(const chebyshev_subspace *iteration, const double *A, double a,
-                            const double *x, double c, double *y)
+/* Y = a A X + c Y, for a narrow block. */
+static void multiply_narrow(const chebyshev_subspace *iteration, const double *A, int width,
+                            double a, const double *X, double c, double *Y)
 {
-    host_symmetric_product(iteration->n, A, iteration->n, x, iteration->product);
-    for (int i = 0; i < iteration->n; i++)
-        y[i] = a * iteration->product[i] + (c == 0 ? 0 : c * y[i]);
+    const int n = iteration->n;
+    dense_symmetric_multiply(dense_of(A, n, n), dense_of(X, n, width),
+                             dense_of(iteration->product, n, width));
+    for (int i = 0; i < n * width; i++)
+        Y[i] = a * iteration->product[i] + (c == 0 ? 0 : c * Y[i]);
 }
 
 /* Y = a (sign A) X + c Y */
@@ -132,9 +134,7 @@ static void multiply(const chebyshev_subspace *iteration, const double *A, doubl
                        dense_of(X, n, iteration->width), c, dense_of(Y, n, iteration->width));
         return;
     }
-    for (int j = 0; j < iteration->width; j++)
-        multiply_vector(iteration, A, a * iteration->sign, column(iteration, X, j), c,
-                        column(iteration, Y, j));
+    multiply_narrow(iteration, A, iteration->width, a * iteration->sign, X, c, Y);
 }
 
 /* The smallest Ritz value of a few Lanczos steps, less a margin for what they have not seen. */
@@ -147,7 +147,8 @@ static double spectrum_bottom(chebyshev_subspace *iteration, const double *A)
         vector[i] = random_uniform(&iteration->random) - 0.5;
     cblas_dscal(n, 1 / host_norm(n, vector), vector, 1);
     for (int k = 0; k < BOUND_STEPS; k++) {
-        multiply_vector(iteration, A, iteration->sign, vector, k > 0 ? -off[k - 1] : 0, previous);
+        multiply_narrow(iteration, A, 1, iteration->sign, vector, k > 0 ? -off[k - 1] : 0,
+                        previous);
         diagonal[k] = host_dot(n, vector, previous);
         cblas_daxpy(n, -diagonal[k], vector, 1, previous, 1);
         off[k] = host_norm(n, previous);

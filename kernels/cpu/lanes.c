@@ -47,5 +47,5 @@ void lanes_tridiagonal_solve(int64_t n, const lanes *diagonal, const lanes *off_
                              const lanes *shift, const lanes *b, lanes *y, lanes *work,
                              tridiagonal_report *report)
 {
-    ON_EACH_PART(tridiagonal_solve, n, diagonal, off_diagonal, shift, b, y, work, report);
+    lanes_widest()->tridiagonal_solve(n, diagonal, off_diagonal, shift, b, y, work, report);
 }

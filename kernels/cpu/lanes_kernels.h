@@ -1,4 +1,5 @@
-/* The functions of lanes.h for one instruction set. Each handles one part of the lanes. */
+/* The functions of lanes.h for one instruction set. Those with a `part` handle that part of the
+ * lanes. */
 #ifndef KERNELS_CPU_LANES_KERNELS_H
 #define KERNELS_CPU_LANES_KERNELS_H
 
@@ -13,7 +14,7 @@ typedef struct {
                            lanes *work);
     void (*reflect)(int part, int64_t n, const lanes *reflectors, bool transposed, lanes *x);
     void (*cholesky)(int part, int64_t n, lanes *A, const lanes *shift, bool definite[LANES]);
-    void (*tridiagonal_solve)(int part, int64_t n, const lanes *diagonal, const lanes *off_diagonal,
+    void (*tridiagonal_solve)(int64_t n, const lanes *diagonal, const lanes *off_diagonal,
                               const lanes *shift, const lanes *b, lanes *y, lanes *work,
                               tridiagonal_report *report);
 } lanes_kernels;

@@ -58,7 +58,9 @@ static void check_kernels(const lanes_kernels *kernels, int64_t n)
         kernels->pack(part, n, full, reflectors, row_sums, asymmetry);
         kernels->tridiagonalize(part, n, reflectors, diagonal, off_diagonal, work);
         kernels->reflect(part, n, reflectors, true, g);
-        kernels->tridiagonal_solve(part, n, diagonal, off_diagonal, &shift, g, x, work, &report);
+    }
+    kernels->tridiagonal_solve(n, diagonal, off_diagonal, &shift, g, x, work, &report);
+    for (int part = 0; part < kernels->parts; part++) {
         kernels->reflect(part, n, reflectors, false, x);
         kernels->product(part, n, H, x, Hx);
         kernels->cholesky(part, n, H, &shift, definite);
