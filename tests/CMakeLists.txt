@@ -41,4 +41,7 @@ if(CQR_HAVE_CUDA)
   add_dependencies(test_emulated cqr_program)
 endif()
 
+add_executable(test_races races/main.c)
+target_link_libraries(test_races PRIVATE cqr_io cqr_loader)
+
 add_subdirectory(fuzz)
