@@ -20,7 +20,7 @@ from bench.common import RESULTS, Array, check, figure, geometric_mean, isolated
 from bench.galahad_peers import ENVIRONMENT
 from bench.s2mpj import Problem, problem_names
 
-ITERATIONS, LIMIT = 500, 3600
+ITERATIONS, LIMIT = 500, 6 * 3600
 Counts = tuple[float, float, float]  # of f, g and H; infinite if the problem was not solved
 FAILED = (math.inf,) * 3
 

@@ -1,5 +1,6 @@
 """S2MPJ's problems, from the package optiprofiler, with counts of their evaluations."""
 
+import os
 import time
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from bench.common import Array
 
 # A problem is left out if one Hessian takes longer, in seconds: S2MPJ is interpreted.
-SLOWEST_HESSIAN = 1.0
+SLOWEST_HESSIAN = float(os.environ.get("CQR_BENCH_SLOWEST", "0.05"))
 
 
 def problem_names() -> list[str]:
