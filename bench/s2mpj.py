@@ -1,15 +1,35 @@
 """S2MPJ's problems, from the package optiprofiler, with counts of their evaluations."""
 
+import contextlib
 import os
-import time
+import signal
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from bench.common import Array
 
-# A problem is left out if one Hessian takes longer, in seconds: S2MPJ is interpreted.
+# A problem is left out if loading it or one Hessian takes longer, in seconds: S2MPJ is interpreted.
+SLOWEST_LOAD = 3.0
 SLOWEST_HESSIAN = float(os.environ.get("CQR_BENCH_SLOWEST", "0.05"))
+
+
+class TooSlow(BaseException):
+    """Not an Exception, which optiprofiler would turn into a Hessian of NaNs."""
+
+
+@contextlib.contextmanager
+def cpu_limit(seconds: float) -> Iterator[None]:
+    def interrupt(*_: object) -> None:
+        raise TooSlow
+
+    signal.signal(signal.SIGPROF, interrupt)
+    signal.setitimer(signal.ITIMER_PROF, seconds, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
 
 
 def problem_names() -> list[str]:
@@ -29,10 +49,14 @@ class Problem:
     def load(name: str) -> "Problem | None":
         from optiprofiler.problem_libs.s2mpj import s2mpj_load
 
-        functions = s2mpj_load(name)
-        started = time.process_time()
-        functions.hess(functions.x0)
-        return Problem(functions) if time.process_time() - started < SLOWEST_HESSIAN else None
+        try:
+            with cpu_limit(SLOWEST_LOAD):
+                functions = s2mpj_load(name)
+            with cpu_limit(SLOWEST_HESSIAN):
+                functions.hess(functions.x0)
+        except TooSlow:
+            return None
+        return Problem(functions)
 
     def fun(self, x: Array) -> Any:
         self.counts[0] += 1
