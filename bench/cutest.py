@@ -44,7 +44,7 @@ def run_galahad(name: str, problem: Problem) -> Any:
     """By factorizations in the Euclidean norm, where TRU solves more than with its defaults."""
     solver, n = importlib.import_module(f"galahad.{name}"), problem.start.size
     lower = np.tril_indices(n)
-    options: dict[str, float] = {"maxit": ITERATIONS, "error": 0, "out": 0}
+    options: dict[str, float] = {"maxit": ITERATIONS, "error": 0, "out": 0, "alive_unit": 0}
     options |= {"subproblem_direct": True, "norm": -1}
     options |= {"stop_g_absolute": problem.tolerance, "stop_g_relative": 0.0}
     solver.load(n, "dense", lower[0].size, None, None, None, solver.initialize() | options)

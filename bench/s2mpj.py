@@ -12,7 +12,7 @@ from bench.common import Array
 
 # A problem is left out if loading it or one Hessian takes longer, in seconds: S2MPJ is interpreted.
 SLOWEST_LOAD = 3.0
-SLOWEST_HESSIAN = float(os.environ.get("CQR_BENCH_SLOWEST", "0.05"))
+SLOWEST_HESSIAN = float(os.environ.get("CQR_BENCH_SLOWEST", "0.01"))
 
 
 class TooSlow(BaseException):
