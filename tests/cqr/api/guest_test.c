@@ -40,7 +40,7 @@ TEST(threads, solves_with_different_counts_agree_with_lone_ones)
     for (int k = 0; k < THREADS; k++)
         pthread_join(threads[k], NULL);
     for (int k = 0; k < THREADS; k++)
-        ASSERT_NEAR(jobs[k].value, certified(solve_instance(&data[k], ""))->value, 1e-10);
+        ASSERT_NEAR(jobs[k].value, certified(solve_instance(&data[k], ""))->value, 1e-11);
 }
 
 static void count_visits(void *context, int64_t begin, int64_t end)
