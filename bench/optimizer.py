@@ -4,6 +4,7 @@ two convergence plots.
 The functions are classic sums of squares, from their usual starts.
 """
 
+import functools
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -106,14 +107,20 @@ FUNCTIONS: dict[str, tuple[Residuals, list[float]]] = {
 }
 
 
-def derivatives(residuals: Residuals, n: int) -> dict[str, Any]:
+@functools.cache
+def differentiate(residuals: Residuals, n: int) -> tuple[Any, ...]:
+    """The variables, f, its gradient, and the places and formulas of the Hessian's nonzeros."""
     x = sympy.symbols(f"x:{n}", real=True)
     value = sum(r**2 for r in residuals(x))
     gradient = [sympy.diff(value, v) for v in x]
     places = [(i, j) for i in range(n) for j in range(n) if gradient[i].has(x[j])]
     second = [sympy.diff(gradient[i], x[j]) for i, j in places]
+    return x, value, gradient, np.array(places).T, second
+
+
+def derivatives(residuals: Residuals, n: int) -> dict[str, Any]:
+    x, value, gradient, (rows, columns), second = differentiate(residuals, n)
     fun, jac, entries = (sympy.lambdify([x], part, cse=True) for part in (value, gradient, second))
-    rows, columns = np.array(places).T
 
     def hess(point: Any) -> Any:
         matrix = np.zeros((n, n))
@@ -159,19 +166,16 @@ def against_scipy() -> None:
 
 
 def tensor_matrix(residuals: Residuals, n: int) -> Callable[[Any, Any], Any]:
-    x, d = sympy.symbols(f"x:{n}", real=True), sympy.symbols(f"d:{n}", real=True)
-    value = sum(r**2 for r in residuals(x))
-    gradient = [sympy.diff(value, v) for v in x]
-    places = [(i, j) for i in range(n) for j in range(i + 1) if gradient[i].has(x[j])]
-    second = [sympy.diff(gradient[i], x[j]) for i, j in places]
+    x, _, _, (rows, columns), second = differentiate(residuals, n)
+    d = sympy.symbols(f"d:{n}", real=True)
     third = [
         sum(sympy.diff(h, v) * u for v, u in zip(x, d, strict=True) if h.has(v)) for h in second
     ]
-    entries, (rows, columns) = sympy.lambdify([x, d], third, cse=True), np.array(places).T
+    entries = sympy.lambdify([x, d], third, cse=True)
 
     def matrix(point: Any, direction: Any) -> Any:
         T = np.zeros((n, n))
-        T[rows, columns] = T[columns, rows] = entries(point, direction)
+        T[rows, columns] = entries(point, direction)
         return T
 
     return matrix

@@ -6,8 +6,8 @@
  * spent. After k steps with Ritz values from t_1 to t_k, Kuczynski and Wozniakowski's bound (SIAM
  * J. Matrix Anal. Appl. 13, 1992) still gives, but for a probability p at each end of the spectrum,
  *
- *     lambda_min >= t_1 - e (t_k - t_1) / (1 - 2 e),     e = (log(1.648 sqrt(n) / p) / (2 k -
- * 1))^2. */
+ *     lambda_min >= t_1 - e (t_k - t_1) / (1 - 2 e),
+ *     e = (log(1.648 sqrt(n) / p) / (2 k - 1))^2. */
 #ifndef CQR_OPTIMIZE_CURVATURE_H
 #define CQR_OPTIMIZE_CURVATURE_H
 

@@ -94,8 +94,8 @@ static void update_weights(step_solver *solver)
             isnormal(largest[i]) ? fmin(fmax(largest[i] / exp(logs / count), 1e-100), 1e100) : 1;
 }
 
-/* eta = min(1/2, sqrt(|g| / |g_0|)) gives convergence of order 3/2. It is never less than the
- * tolerance needs, or than inexact products allow. */
+/* eta = min(1/2, sqrt(|g| / G)), with G the largest |g| so far, gives convergence of order 3/2. It
+ * is never less than the tolerance needs, or than inexact products allow. */
 static void update_forcing(step_solver *solver)
 {
     const local_model *model = solver->model;
@@ -209,9 +209,10 @@ error_code step_solver_solve(step_solver *solver, regularization regularizer, mo
     /* On the boundary, lambda = (beta/2) z + sigma z^2 gives the weight that would have done the
      * same. */
     const double excess = step->multiplier - (double)multiplier_at(regularizer, z);
-    if (excess > 0 && z > 0.999 * regularizer.trust_radius && solver->inner.scheme == SCHEME_CUBIC)
+    const bool on_boundary = excess > 0 && z > 0.999 * regularizer.trust_radius;
+    if (on_boundary && solver->inner.scheme == SCHEME_CUBIC)
         step->regularizer.beta += 2 * excess / z;
-    else if (excess > 0 && z > 0.999 * regularizer.trust_radius)
+    else if (on_boundary)
         step->regularizer.sigma += excess / z / z;
     return OK;
 }

@@ -28,7 +28,7 @@ typedef struct {
     cqr_problem *problem;
     krylov_space krylov;
     double forcing, restrained_forcing; /* eta, and its value for a step that is held back */
-    double largest_gradient;            /* |g_0| */
+    double largest_gradient;            /* of the norms |g| so far */
 } step_solver;
 
 typedef struct {
@@ -60,7 +60,8 @@ error_code step_solver_run(step_solver *solver, cqr_problem *problem, cqr_result
 /* Asks the monitor, under the outer iteration's name. */
 bool step_solver_should_stop(step_solver *solver);
 
-/* Whether the regularizer, and not the curvature, has set the step's length. */
+/* Whether the regularizer, and not the curvature, has set the step's length: whether
+ * lambda |s|^2 is over a fifth of -g's = s'Hs + lambda |s|^2. */
 static inline bool step_is_restrained(const model_step *step)
 {
     return step->multiplier * step->length * step->length > -0.2 * step->slope;

@@ -26,7 +26,8 @@ struct third_order {
     /* At the last s. */
     double *s, *Hs, *Tss, *Ts; /* the last only if the user gives it */
     double length;
-    double *sum, *image, *unit;
+    double *sum, *image;
+    double *unit; /* all zeros, except while the Hessian is assembled */
 };
 
 static error_code call_tensor(third_order *self, cqr_direction_callback callback,

@@ -2,9 +2,12 @@
  *
  * If H v = e W v with v'Wv = 1, then changes dH and dW move e by v'(dH - e dW)v (Stewart and Sun,
  * Matrix Perturbation Theory, Chapter VI). Factoring W and forming products commit errors of one
- * unit in each entry, so they move e by about eps (of_H + |e| of_W), where of_H and of_W bound v'dH
- * v / eps and v'dW v / eps over all such v. Unless W is diagonal, that can exceed the standard
- * matrix's own rounding error by as much as the condition number of W. */
+ * unit in each entry, so they move e by about
+ *
+ *     eps (of_H + |e| of_W),     of_H = max |v'dH v| / eps,     of_W = max |v'dW v| / eps,
+ *
+ * over all such v. Unless W is diagonal, that can exceed the standard matrix's own rounding error
+ * by as much as the condition number of W. */
 #ifndef CQR_PROBLEM_PERTURBATION_H
 #define CQR_PROBLEM_PERTURBATION_H
 

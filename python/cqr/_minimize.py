@@ -115,7 +115,9 @@ def minimize(
     args = args if isinstance(args, tuple | list) else (args,)
     user = Objective(start, args, fun=fun, jac=jac, hess=hess, hessp=hessp, **thirds)
     settings = _library_options(options, user)
-    idle = settings.get("max_iterations") == 0 and settings.pop("max_iterations") == 0
+    idle = settings.get("max_iterations") == 0
+    if idle:  # the library takes no limit of 0, so the observer stops it at the start
+        del settings["max_iterations"]
     observer = _Observer(user, callback, return_all, idle)
     inverse = (
         None
