@@ -1,12 +1,15 @@
 add_library(cqr_model OBJECT
   quadratic.c solve.c
-  api/json.c api/result_json.c api/sdp.c api/sdp_solve.c api/text.c
-  batch/gpu.c batch/handles.c batch/scheduling.c batch/simd.c batch/strided.c
+  api/device_vectors.c api/json.c api/result_json.c api/sdp.c api/sdp_solve.c api/text.c
+  batch/fused_batch.c batch/handles.c batch/handles_gpu.c batch/regular_case.c batch/scheduling.c
+  batch/simd.c batch/strided.c batch/strided_gpu.c
   certificate/bound.c certificate/certify.c certificate/result.c
-  context/device_choice.c context/handle.c context/monitor.c context/options.c
+  context/device_choice.c context/device_cost.c context/gpu_pool.c context/handle.c
+  context/monitor.c context/options.c
   optimize/control.c optimize/curvature.c optimize/function.c optimize/krylov.c
   optimize/local_model.c optimize/minimize.c optimize/model_step.c optimize/rounding_floor.c
   optimize/search.c optimize/third_order.c
+  problem/device_link.c problem/device_matrix.c
   problem/equilibration.c problem/mass_matrix.c problem/matrix.c problem/pencil.c
   problem/perturbation.c problem/problem.c problem/regularizer.c problem/symmetry.c
   relaxation/relaxation.c relaxation/scaling.c
@@ -19,6 +22,10 @@ add_library(cqr_model OBJECT
   verify/fill.c verify/rigorous.c verify/verify.c)
 target_link_libraries(cqr_model PUBLIC cqr_settings OpenMP::OpenMP_C)
 target_compile_definitions(cqr_model PRIVATE CQR_VERSION_STRING="${PROJECT_VERSION}")
+
+if(CQR_HAVE_CUDA)
+  target_sources(cqr_cuda PRIVATE batch/fused/programs.cu)
+endif()
 
 set(objects $<TARGET_OBJECTS:cqr_model> $<TARGET_OBJECTS:cqr_host> $<TARGET_OBJECTS:cqr_kernels>)
 
@@ -57,7 +64,8 @@ if(CQR_PROGRAM)
   target_link_libraries(cqr_io PUBLIC cqr_inside ${CQR_MATIO_LIBRARY} ${CQR_HDF5_LIBRARY} ${CQR_ZIP_LIBRARY} ${CQR_ZLIB_LIBRARY})
 
   add_library(cqr_cli OBJECT
-    cli/arguments.c cli/batch.c cli/batch_lines.c cli/examples.c cli/load.c cli/main.c cli/minimize.c
+    cli/arguments.c cli/devices.c cli/operation_checks.c cli/solve_checks.c
+    cli/batch.c cli/batch_lines.c cli/examples.c cli/load.c cli/main.c cli/minimize.c
     cli/progress.c cli/report.c cli/sdp.c cli/solve.c)
   target_link_libraries(cqr_cli PUBLIC cqr_io)
 

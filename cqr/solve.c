@@ -23,10 +23,6 @@ enum {
     FULL_BLOCK_ORDER = 32,
     SPARSE_FALLBACK_ORDER =
         4096, /* up to here, a sparse H that defeats the subspace is made dense */
-    /* Orders from which the GPU is expected to repay the second or so that it takes to start. */
-    GPU_ORDER_FULL_BLOCK = 1000,
-    GPU_ORDER_DENSE = 4000,
-    GPU_ORDER_SPARSE = 1000000,
 };
 
 typedef struct {
@@ -53,6 +49,15 @@ static void end_phase(solve_run *run, double *seconds)
     run->lap_started = now;
 }
 
+/* Whether the reduction is on the device that the run wants. */
+static bool is_in_place(const reduction *reduced, const solve_run *run)
+{
+    const int wanted = options_gpu(run->options);
+    return reduced->device->device_op
+               ? run->on_gpu && (wanted == CURRENT_GPU || wanted == reduced->device->gpu)
+               : !run->on_gpu;
+}
+
 /* Keeps the problem's reduction if it suits this solve, and otherwise opens another. */
 static error_code open_reduction(solve_run *run, bool full_spectrum, error_record *error)
 {
@@ -61,7 +66,7 @@ static error_code open_reduction(solve_run *run, bool full_spectrum, error_recor
     reduction *reduced = run->problem->reduced;
     const bool wants_small_block = run->uses_admm && !run->admm.ran && !run->full_block;
     const bool suits =
-        reduced && (reduced->device != &reduced->cpu) == run->on_gpu &&
+        reduced && is_in_place(reduced, run) &&
         (reduced->full_spectrum
              ? full_spectrum || !wants_small_block
              : !full_spectrum &&
@@ -75,7 +80,7 @@ static error_code open_reduction(solve_run *run, bool full_spectrum, error_recor
         reduced = run->problem->reduced;
     }
     reduced->H.products = reduced->H.factorizations = 0;
-    if (run->head_start && run->head_start->eigenvalues && !reduced->eigenvalues) {
+    if (run->head_start && !reduced->eigenvalues) {
         reduced->eigenvalues = run->head_start->eigenvalues;
         reduced->eigenvectors = run->head_start->eigenvectors;
         if (run->head_start->proof.kind == BY_FACTORIZATION)
@@ -104,7 +109,7 @@ static error_code admm_on_full_block(solve_run *run, error_record *error)
         data.on_backend = backend_shared_matrix(device, &run->scratch, entries, problem->n);
     }
     relaxation_scales scales;
-    TRY(scales_estimate(problem, &scales, error));
+    TRY(scales_estimate(problem, &problem->reduced->H, &scales, error));
     TRY(relaxation_solve(&data, scales, device, run->monitor, &run->admm, error));
     arena_release(&run->scratch);
     return OK;
@@ -226,15 +231,17 @@ static error_code repeat_componentwise(solve_run *run, error_record *error)
     second->work.device_name = second->device_name;
     run->result = second;
     run->componentwise = true;
-    options_say(run->options, run->on_gpu,
-                "using the CPU for the shift-and-invert method: the first answer did not certify");
+    const bool moves = run->on_gpu && !matrix_is_remote(run->problem->pair.H);
+    options_say(run->options, moves,
+                "using %s shift-and-invert method: the first answer did not certify",
+                moves ? "the CPU for the" : "the");
     const bool better =
         reduce(run, &cause) == OK && extract_and_certify(run, &cause) == OK &&
         (second->summary.status != CQR_UNCERTIFIED ||
          second->summary.value - second->summary.lower_bound <
              first->summary.value - first->summary.lower_bound ||
          (isinf(first->summary.lower_bound) && second->summary.value <= first->summary.value));
-    run->repeated_on_host = better;
+    run->repeated_on_host = better && !matrix_is_remote(run->problem->pair.H);
     run->result = better ? second : first;
     cqr_result_free(better ? first : second);
     if (cause.code == OK || cause.code == ERROR_NUMERICAL || cause.code == ERROR_MEMORY)
@@ -262,9 +269,9 @@ static error_code run_pipeline(solve_run *run, error_record *error)
 static void record_what_ran(const solve_run *run)
 {
     const reduction *reduced = run->problem->reduced;
-    const backend *device = run->repeated_on_host                        ? &reduced->cpu
-                            : run->head_start && run->head_start->device ? run->head_start->device
-                                                                         : reduced->device;
+    const backend *device = run->repeated_on_host ? &reduced->cpu
+                            : run->head_start     ? run->head_start->device
+                                                  : reduced->device;
     cqr_result *result = run->result;
     result->summary.method = run->admm.ran ? "admm" : "direct";
     result->summary.device = device->name;
@@ -288,6 +295,7 @@ static error_code attempt(solve_run run, cqr_result **result, error_record *erro
         declare_unbounded(run.result, "sigma = 0 and beta < 0");
         return OK;
     }
+    problem_revive_link(problem);
     run.lap_started = clock_seconds();
     const error_code code = run_pipeline(&run, error);
     *result = run.result;
@@ -328,21 +336,33 @@ static error_code make_rigorous(const cqr_problem *problem, const cqr_options *o
     return OK;
 }
 
-static int64_t gpu_threshold(const solve_run *run)
+/* Data that is on a GPU stays there. Products by a host's callback gain nothing from one. */
+static error_code choose_device(solve_run *run, error_record *error)
 {
-    const matrix_kind kind = run->problem->pair.standard->kind;
-    if (run->options->subspace == SUBSPACE_OFF)
-        return GPU_ORDER_FULL_BLOCK;
-    return kind == MATRIX_DENSE    ? GPU_ORDER_DENSE
-           : kind == MATRIX_SPARSE ? GPU_ORDER_SPARSE
-                                   : INT64_MAX;
+    const cqr_options *options = run->options;
+    const cqr_matrix *H = run->problem->pair.standard;
+    if (H->link) {
+        const backend *holder = H->link->device;
+        run->on_gpu = holder->device_op && options->device != DEVICE_CPU;
+        if (run->on_gpu && options->gpu > 0 && options_gpu(options) != holder->gpu)
+            return FAIL(error, ERROR_INPUT, "H is on cuda:%d, and the device is cuda:%d",
+                        holder->gpu, options_gpu(options));
+        return OK;
+    }
+    const job_estimate job = run->full_block           ? estimate_full_block(H->n)
+                             : run->full_spectrum      ? estimate_full_spectrum(H->n)
+                             : H->kind == MATRIX_DENSE ? estimate_dense(H->n)
+                             : H->kind == MATRIX_SPARSE
+                                 ? estimate_sparse(H->n, matrix_entry_count(H))
+                                 : (job_estimate){H->n};
+    run->on_gpu = !run->head_start && device_choice_wants_gpu(options, job);
+    return OK;
 }
 
 static error_code solve_where_best(solve_run run, cqr_result **result, error_record *error)
 {
     const cqr_options *options = run.options;
-    run.on_gpu =
-        !run.head_start && device_choice_wants_gpu(options, run.problem->n, gpu_threshold(&run));
+    TRY(choose_device(&run, error));
     const error_code code = attempt(run, result, error);
     if (!run.on_gpu || options->device != DEVICE_AUTO)
         return code;
@@ -362,15 +382,14 @@ static solve_run plan(cqr_problem *problem, progress_monitor *monitor,
     const cqr_options *options = monitor->options;
     solve_run run = {
         .problem = problem, .options = options, .monitor = monitor, .head_start = head_start};
-    run.admm = head_start ? head_start->admm : run.admm;
     /* Without a regularizer there are no moments of the radius, and so no relaxation to solve. */
     run.uses_admm = options->method != METHOD_DIRECT && !regularizer_is_zero(problem->regularizer);
-    const bool admm_ahead = run.uses_admm && !run.admm.ran, off = options->subspace == SUBSPACE_OFF;
-    run.full_block = admm_ahead && (off || problem->n <= FULL_BLOCK_ORDER);
+    const bool off = options->subspace == SUBSPACE_OFF;
+    run.full_block = run.uses_admm && (off || problem->n <= FULL_BLOCK_ORDER);
     run.full_spectrum =
-        problem->n <= (admm_ahead && !run.full_block ? FULL_BLOCK_ORDER : FULL_SPECTRUM_ORDER) ||
-        (off && !run.uses_admm) || (head_start && head_start->eigenvalues);
-    run.full_block |= admm_ahead && run.full_spectrum;
+        problem->n <= (run.uses_admm && !run.full_block ? FULL_BLOCK_ORDER : FULL_SPECTRUM_ORDER) ||
+        (off && !run.uses_admm) || head_start;
+    run.full_block |= run.uses_admm && run.full_spectrum;
     return run;
 }
 

@@ -6,13 +6,12 @@
 #include "cqr/context/monitor.h"
 #include "cqr/relaxation/relaxation.h"
 
-/* Work that a batch has done already, for all its problems at once. */
+/* Work that a batch has done already, on the H that its problems share. */
 typedef struct {
-    /* Of the standard matrix, or NULL. The problem's reduction borrows them. */
+    /* Of the standard matrix. The problem's reduction borrows them. */
     const double *eigenvalues, *eigenvectors;
     lambda_min_proof proof; /* under those eigenvalues, if its kind is a factorization */
-    admm_outcome admm;
-    const backend *device; /* that did it, or NULL */
+    const backend *device;  /* that did it */
 } solve_head_start;
 
 /* cqr_solve(), with a monitor that may be shared among solves, and an optional head start. */

@@ -1,6 +1,6 @@
 add_library(cqr_host OBJECT
   admm.c anderson.c dimacs.c equilibration.c face.c farkas.c geometric_scaling.c infeasibility.c
-  large_block.c lockstep.c primal_dual.c psd_projection.c standard_form.c step_size.c
+  block_groups.c chebyshev_subspace.c large_block.c primal_dual.c psd_projection.c standard_form.c step_size.c
   interior/matrix_cone.c interior/newton.c interior/orthogonal.c interior/path_following.c
   interior/schur_block.c interior/schur_matrix.c interior/schur_plan.c interior/step_length.c
   interior/vector_cone.c

@@ -20,7 +20,8 @@ static int choose_memory(const standard_form *form, bool long_memory)
     return (int)min_index(max_index(cached, ANDERSON_MEMORY), ANDERSON_LONGEST_MEMORY);
 }
 
-static error_code create_large_blocks(arena *owner, backend *device, int slots, admm_state *state,
+static error_code create_large_blocks(arena *owner, backend *device, int slots,
+                                      sdp_projection projection, admm_state *state,
                                       error_record *error)
 {
     const standard_form *form = &state->form;
@@ -35,9 +36,11 @@ static error_code create_large_blocks(arena *owner, backend *device, int slots, 
     TRY(backend_reserve(device, bytes, error));
     state->large = NEW(owner, large_block, form->block_count);
     TRY(arena_check(owner, error));
+    TRY(block_groups_create(owner, device, form, projection, &state->groups, error));
     for (int64_t b = 0; b < form->block_count; b++)
         if (form->blocks[b].on_backend)
-            TRY(large_block_create(owner, device, &form->blocks[b], slots,
+            TRY(large_block_create(owner, device, &form->blocks[b],
+                                   (large_block_plan){slots, projection, state->groups.places[b]},
                                    &state->large[state->large_count++], error));
     return OK;
 }
@@ -76,7 +79,7 @@ error_code admm_create(arena *owner, backend *device, const sdp_problem *problem
     TRY(factor_gram(owner, state, error));
     TRY(cone_workspace_create(owner, &state->form, &state->cones, error));
     const int memory = choose_memory(&state->form, settings->long_memory);
-    TRY(create_large_blocks(owner, device, memory + 1, state, error));
+    TRY(create_large_blocks(owner, device, memory + 1, settings->projection, state, error));
     TRY(create_vectors(owner, memory, state, error));
     return step_start(state, settings, error);
 }
@@ -95,7 +98,7 @@ static error_code project_small_blocks(admm_state *state, error_record *error)
 {
     for (int64_t b = 0; b < state->form.block_count; b++) {
         const cone_block *block = &state->form.blocks[b];
-        if (!block->on_backend && block->shape.placement != PLACE_IN_LOCKSTEP)
+        if (!block->on_backend)
             TRY(cone_project(block, state->w, state->projected, &state->cones, error));
     }
     return OK;
@@ -113,6 +116,20 @@ static void account_for_unseen_entries(admm_state *state, const cone_block *bloc
     state->unseen_residual += fmax(squares, 0) * inverse_scale * inverse_scale;
 }
 
+/* Queues all projections, and waits once for their reports. */
+static error_code run_projections(admm_state *state, const projection_request *request,
+                                  error_record *error)
+{
+    backend *device = state->groups.device;
+    for (int64_t k = 0; k < state->large_count; k++)
+        large_block_join_group(&state->large[k], request);
+    TRY(block_groups_decompose(&state->groups, error));
+    for (int64_t k = 0; k < state->large_count; k++)
+        TRY(large_block_project(&state->large[k], request, error));
+    device->op->wait(device);
+    return backend_check(device, error);
+}
+
 static error_code project_large_blocks(admm_state *state, error_record *error)
 {
     projection_request request = {.step = state->step,
@@ -125,10 +142,11 @@ static error_code project_large_blocks(admm_state *state, error_record *error)
     request.wants_size = step_wants_size(&state->control);
     state->unseen_change = state->unseen_residual = state->large_size = state->dense_objective = 0;
     state->progress.rank = 0;
+    if (state->large_count > 0)
+        TRY(run_projections(state, &request, error));
     for (int64_t k = 0; k < state->large_count; k++) {
         large_block *large = &state->large[k];
-        projection_report report;
-        TRY(large_block_project(large, &request, &report, error));
+        const projection_report report = large_block_report(large, &request);
         account_for_unseen_entries(state, large->block, report.squared_change);
         state->large_size += report.squared_size;
         state->dense_objective += report.dense_objective;

@@ -24,6 +24,7 @@ struct admm_state {
     cone_workspace cones;
     int64_t large_count;
     large_block *large;
+    block_groups groups;
     anderson accelerator;
     step_control control;
     double step;
@@ -45,8 +46,8 @@ struct admm_state {
 error_code admm_create(arena *owner, backend *device, const sdp_problem *problem,
                        const sdp_settings *settings, admm_state *state, error_record *error);
 
-/* A step is these three calls in turn. Between the first two, the caller projects any block that is
- * placed in lockstep. Between the last two, state->progress describes the point (u, y). */
+/* A step is these three calls in turn. Between the last two, state->progress describes the point
+ * (u, y). */
 void admm_form_iterate(admm_state *state);
 error_code admm_evaluate(admm_state *state, error_record *error);
 void admm_advance(admm_state *state);

@@ -13,14 +13,10 @@
 
 #include "kernels/base/vector.h"
 
-/* An accelerated point is kept unless its residual exceeds the one before by this factor, or
- * exceeds the envelope ENVELOPE |r_0| / (k + 1)^DECAY at the k-th such point. The envelope is
- * summable, so the iteration converges as the plain one does (Zhang, O'Donoghue and Boyd, SIAM J.
- * Optim. 30, 2020). */
-static const double SAFEGUARD = 2, ENVELOPE = 1e4, DECAY = 1.01;
-/* Tikhonov terms, relative to the squared norms of a difference and of the residual. The second
- * bounds the weights where the residual hardly changes, as it does on an infeasible problem. */
-static const double DIFFERENCE_REGULARIZATION = 1e-10, RESIDUAL_REGULARIZATION = 1e-8;
+/* An accelerated point must also stay under the envelope ENVELOPE |r_0| / (k + 1)^DECAY at the k-th
+ * such point. The envelope is summable, so the iteration converges as the plain one does (Zhang,
+ * O'Donoghue and Boyd, SIAM J. Optim. 30, 2020). */
+static const double ENVELOPE = 1e4, DECAY = 1.01;
 
 error_code anderson_create(arena *owner, int64_t size, int memory, anderson *accelerator,
                            error_record *error)
@@ -111,7 +107,7 @@ void anderson_step(anderson *accelerator, const double *residual, double norm)
     const double envelope =
         ENVELOPE * accelerator->first_norm / pow((double)accelerator->accepted + 1, DECAY);
     if (accelerator->extrapolated &&
-        !(norm <= fmin(SAFEGUARD * accelerator->previous_norm, envelope))) {
+        !(norm <= fmin(ANDERSON_SAFEGUARD * accelerator->previous_norm, envelope))) {
         accelerator->slot = slot_before(accelerator, accelerator->slot);
         anderson_restart(accelerator);
         return;

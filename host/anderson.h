@@ -10,6 +10,12 @@
 
 enum { ANDERSON_MEMORY = 10, ANDERSON_LONGEST_MEMORY = 50 };
 
+/* An accelerated point is dropped if its residual exceeds the one before by this factor. */
+static const double ANDERSON_SAFEGUARD = 2;
+/* Tikhonov terms, relative to the squared norms of a difference and of the residual. The second
+ * bounds the weights where the residual hardly changes, as it does on an infeasible problem. */
+static const double DIFFERENCE_REGULARIZATION = 1e-10, RESIDUAL_REGULARIZATION = 1e-8;
+
 typedef struct {
     int64_t size;
     int memory, slots; /* the most differences, and one more for the values T(w) */

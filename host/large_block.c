@@ -44,6 +44,12 @@ static int64_t slot_columns(const sdp_block *shape)
     return factored ? max_index(MIN_SLOT_COLUMNS, shape->order / ORDER_PER_SLOT_COLUMN) : 0;
 }
 
+/* A projection that outgrows its slot is too rare to track. */
+static int64_t widest_tracked(const sdp_block *shape)
+{
+    return slot_columns(shape) > 0 ? slot_columns(shape) : shape->order;
+}
+
 double large_block_bytes(backend *device, const sdp_block *block, int slots)
 {
     if (!block_is_on_backend(block))
@@ -52,7 +58,7 @@ double large_block_bytes(backend *device, const sdp_block *block, int slots)
     const double slot = slot_columns(block) > 0 ? (double)slot_columns(block) : n;
     const double vectors = 2 * (double)bucket_count(block->order) + 8 * n;
     return sizeof(double) * (2 * n * n + slots * slot * n + vectors) +
-           device->op->eigen_bytes(device, block->order, 0);
+           chebyshev_bytes(device, block->order, widest_tracked(block));
 }
 
 double sdp_block_bytes(backend *device, const sdp_block *block)
@@ -89,15 +95,18 @@ static view report_part(const large_block *large, int part)
     return view_segment(large->report, first, report_offset(large, part + 1) - first);
 }
 
-static void allocate_on_backend(arena *owner, large_block *large, int64_t incoming)
+static void allocate_on_backend(arena *owner, large_block *large, large_block_plan plan,
+                                int64_t incoming)
 {
     backend *device = large->device;
     const int64_t n = large->block->shape.order;
-    large->solver = device->op->create_eigen(device, owner, n, 0);
+    const int64_t widest =
+        plan.projection == PROJECT_FULL ? 0 : widest_tracked(&large->block->shape);
+    large->spectrum = plan.place.values ? NULL : chebyshev_create(owner, device, n, widest);
     large->pattern =
         device->op->share_pattern(device, owner, large->block->positions, large->block->count);
     large->accelerated = backend_matrix(device, owner, n, n);
-    large->work = backend_matrix(device, owner, n, n);
+    large->work = plan.place.values ? plan.place.matrix : backend_matrix(device, owner, n, n);
     large->history = large->slot_columns > 0
                          ? backend_matrix(device, owner, n, large->slots * large->slot_columns)
                          : backend_matrix(device, owner, n * n, large->slots);
@@ -107,19 +116,19 @@ static void allocate_on_backend(arena *owner, large_block *large, int64_t incomi
     backend_scale(device, 0, large->history, large->history);
 }
 
-error_code large_block_create(arena *owner, backend *device, const cone_block *block, int slots,
-                              large_block *large, error_record *error)
+error_code large_block_create(arena *owner, backend *device, const cone_block *block,
+                              large_block_plan plan, large_block *large, error_record *error)
 {
     const int64_t n = block->shape.order;
-    const int64_t incoming = max_index(max_index(n, block->count), slots);
+    const int64_t incoming = max_index(max_index(n, block->count), plan.slots);
     *large = (large_block){
         .block = block,
         .device = device,
-        .slots = slots,
+        .slots = plan.slots,
         .slot_columns = slot_columns(&block->shape),
         .buckets = bucket_count(n),
         .rank = block->trace >= 0 ? FIRST_RANK : n / 2,
-        .values = NEW(owner, double, n),
+        .values = plan.place.values ? plan.place.values : NEW(owner, double, n),
         .entry_weight = NEW(owner, double, block->count),
         .entry_sign = NEW(owner, double, block->count),
         .entry_bucket = NEW(owner, int32_t, block->count),
@@ -131,7 +140,7 @@ error_code large_block_create(arena *owner, backend *device, const cone_block *b
         large->entry_sign[k] = sketch_sign(block->positions[k]);
         large->entry_bucket[k] = (int32_t)(block->positions[k] % large->buckets);
     }
-    allocate_on_backend(owner, large, incoming);
+    allocate_on_backend(owner, large, plan, incoming);
     return backend_check(device, error);
 }
 
@@ -204,11 +213,15 @@ static index_range find_smaller_side(large_block *large, const projection_reques
     const int64_t guess = expected + max_index(MIN_SPARE_PAIRS, expected / 4);
     const int64_t counts[] = {min_index(guess, n), min_index(3 * guess, n), n};
     index_range kept = {0, 0};
+    if (!large->spectrum) {
+        split_spectrum(large, request, (index_range){0, n}, true, &kept);
+        return kept;
+    }
     for (int attempt = 0; attempt < 3; attempt++) {
         const index_range wanted = {from_top ? n - counts[attempt] : 0, counts[attempt]};
         assemble(large, request, large->work);
-        const index_range known = device->op->eigenvalues(
-            device, large->solver, large->work,
+        const index_range known = chebyshev_eigenvalues(
+            large->spectrum, large->work,
             (eigen_request){wanted, request->accuracy, large->threshold}, large->values);
         if (backend_failed(device) || split_spectrum(large, request, known, from_top, &kept))
             break;
@@ -219,7 +232,8 @@ static index_range find_smaller_side(large_block *large, const projection_reques
 static void form_factor(large_block *large, index_range kept)
 {
     backend *device = large->device;
-    large->factor = device->op->eigenvectors(device, large->solver, large->work, kept);
+    large->factor = large->spectrum ? chebyshev_eigenvectors(large->spectrum, large->work, kept)
+                                    : view_columns(large->work, kept.first, kept.count);
     for (int64_t j = 0; j < kept.count; j++)
         large->staging[j] = sqrt(fabs(large->values[kept.first + j] - large->threshold));
     device->op->scale_columns(device, send(large, large->staging, kept.count), large->factor);
@@ -268,8 +282,7 @@ static double sum_parts(const large_block *large, int first, int end)
     return sum;
 }
 
-static void read_report(const large_block *large, const projection_request *request,
-                        projection_report *report)
+projection_report large_block_report(const large_block *large, const projection_request *request)
 {
     const cone_block *block = large->block;
     const double *accelerated = large->staging, *change = accelerated + block->count;
@@ -283,13 +296,20 @@ static void read_report(const large_block *large, const projection_request *requ
             cone_trace(large->threshold, block->shape.trace_weight, request->w[block->trace]);
     copy_doubles(large->buckets, large->staging + report_offset(large, REPORT_SKETCH),
                  request->sketch);
-    report->squared_change = sum_parts(large, REPORT_SQUARES, REPORT_COST);
-    report->dense_objective = block->shape.dense_scale * sum_parts(large, REPORT_COST, REPORT_SIZE);
-    report->squared_size = request->wants_size ? sum_parts(large, REPORT_SIZE, REPORT_END) : 0;
+    return (projection_report){
+        .squared_change = sum_parts(large, REPORT_SQUARES, REPORT_COST),
+        .squared_size = request->wants_size ? sum_parts(large, REPORT_SIZE, REPORT_END) : 0,
+        .dense_objective = block->shape.dense_scale * sum_parts(large, REPORT_COST, REPORT_SIZE)};
+}
+
+void large_block_join_group(large_block *large, const projection_request *request)
+{
+    if (!large->spectrum)
+        assemble(large, request, large->work);
 }
 
 error_code large_block_project(large_block *large, const projection_request *request,
-                               projection_report *report, error_record *error)
+                               error_record *error)
 {
     backend *device = large->device;
     const index_range kept = find_smaller_side(large, request);
@@ -303,10 +323,8 @@ error_code large_block_project(large_block *large, const projection_request *req
     report_accelerated(large, REPORT_CHANGE, REPORT_COST_CHANGE);
     device->op->sketch(device, large->accelerated, report_part(large, REPORT_SKETCH),
                        report_part(large, REPORT_SQUARES));
-    device->op->download(device, large->report, large->staging);
-    TRY(backend_check(device, error));
-    read_report(large, request, report);
-    return OK;
+    device->op->fetch(device, large->report, large->staging);
+    return backend_check(device, error);
 }
 
 void large_block_sketch_entries(const large_block *large, const double *x, double *sketch)
@@ -331,8 +349,7 @@ void large_block_accelerate(large_block *large, const double *weights)
                                     large->accelerated);
 }
 
-void large_block_download(const large_block *large, double *projection, double *change)
+view large_block_projection(const large_block *large)
 {
-    large->device->op->download(large->device, slot_matrix(large, large->slot), projection);
-    large->device->op->download(large->device, large->accelerated, change);
+    return slot_matrix(large, large->slot);
 }

@@ -7,12 +7,13 @@
 #define HOST_LARGE_BLOCK_H
 
 #include "host/anderson.h"
-#include "host/standard_form.h"
+#include "host/block_groups.h"
+#include "host/chebyshev_subspace.h"
 
 typedef struct {
     const cone_block *block;
     backend *device;
-    backend_eigen *solver;
+    chebyshev_subspace *spectrum; /* NULL if the block is in a group */
     backend_pattern *pattern;
     view accelerated; /* U; between projecting and accelerating, the projection minus U */
     view work;        /* W, then its eigenvectors */
@@ -49,11 +50,21 @@ typedef struct {
 /* What the block will take on the back end, or 0 if it stays on the host. */
 double large_block_bytes(backend *device, const sdp_block *block, int slots);
 
-error_code large_block_create(arena *owner, backend *device, const cone_block *block, int slots,
-                              large_block *large, error_record *error);
+typedef struct {
+    int slots;
+    sdp_projection projection;
+    group_place place;
+} large_block_plan;
 
+error_code large_block_create(arena *owner, backend *device, const cone_block *block,
+                              large_block_plan plan, large_block *large, error_record *error);
+
+/* A projection is these three calls. The groups are decomposed after the first, and the host waits
+ * for the back end after the second. */
+void large_block_join_group(large_block *large, const projection_request *request);
 error_code large_block_project(large_block *large, const projection_request *request,
-                               projection_report *report, error_record *error);
+                               error_record *error);
+projection_report large_block_report(const large_block *large, const projection_request *request);
 
 /* Adds the sketch of a sparse matrix, laid out as x, to the sketch. */
 void large_block_sketch_entries(const large_block *large, const double *x, double *sketch);
@@ -64,7 +75,7 @@ bool large_block_remembers(const large_block *large);
 /* U = the weighted sum of the slots. */
 void large_block_accelerate(large_block *large, const double *weights);
 
-/* Lower triangles of the latest projection, and of it minus U. The slots must be full matrices. */
-void large_block_download(const large_block *large, double *projection, double *change);
+/* The latest projection, as a lower triangle. The slots must be full matrices. */
+view large_block_projection(const large_block *large);
 
 #endif

@@ -1,11 +1,4 @@
-/* Projections on the semidefinite cone, by an eigendecomposition.
- *
- * The projection of (W, t) on {(X, t): X psd, t = weight tr X} shifts every eigenvalue by one
- * threshold and keeps the positive ones. Its optimality conditions give
- *
- *     threshold = weight (weight sum max(lambda_i - threshold, 0) - t).
- *
- * Few eigenvalues stay positive, so the iterates have low rank. */
+/* Projections on the semidefinite cone, by an eigendecomposition. */
 #include "host/psd_projection.h"
 
 #include <cblas.h>
@@ -13,19 +6,6 @@
 #include <math.h>
 
 #include "kernels/base/vector.h"
-
-double cone_threshold(int64_t count, const double *values, double weight, double t)
-{
-    /* Solves threshold = weight (weight sum max(lambda - threshold, 0) - t), from the top down. */
-    const double square = weight * weight;
-    double sum = 0, threshold = -weight * t;
-    for (int64_t kept = 1; kept <= count && weight > 0 && values[count - kept] > threshold;
-         kept++) {
-        sum += values[count - kept];
-        threshold = (square * sum - weight * t) / (1 + square * (double)kept);
-    }
-    return threshold;
-}
 
 error_code cone_workspace_create(arena *owner, const standard_form *form, cone_workspace *workspace,
                                  error_record *error)
@@ -39,7 +19,8 @@ error_code cone_workspace_create(arena *owner, const standard_form *form, cone_w
     return arena_check(owner, error);
 }
 
-void cone_unpack(const cone_block *block, const double *w, double *matrix)
+/* Writes a host block of w as the lower triangle of a full matrix. */
+static void cone_unpack(const cone_block *block, const double *w, double *matrix)
 {
     const int64_t n = block->shape.order;
     const double *packed = w + block->first;
@@ -50,8 +31,10 @@ void cone_unpack(const cone_block *block, const double *w, double *matrix)
     }
 }
 
-void cone_project_from_eigenpairs(const cone_block *block, const double *values, double *vectors,
-                                  const double *w, double *projected, cone_workspace *workspace)
+/* The vectors are destroyed. */
+static void cone_project_from_eigenpairs(const cone_block *block, const double *values,
+                                         double *vectors, const double *w, double *projected,
+                                         cone_workspace *workspace)
 {
     const int n = (int)block->shape.order;
     double threshold = 0;

@@ -12,8 +12,12 @@
 typedef enum {
     PLACE_BY_SIZE,
     PLACE_ON_BACKEND,
-    PLACE_IN_LOCKSTEP, /* on the host, but projected with its peers by sdp_solve_lockstep() */
 } sdp_placement;
+
+/* How a block on the back end is projected: by subspace iteration from the last projection where
+ * that pays, or by a direct eigensolver every time. The automatic choice is the first, except for
+ * the groups of block_groups.h. */
+typedef enum { PROJECT_AUTO, PROJECT_TRACKED, PROJECT_FULL } sdp_projection;
 
 /* A block of any but the first kind is a vector. The second-order cone is x_0 >= |(x_1, ...)|. The
  * dual of the free cone is {0}, and each other cone is its own dual. */
@@ -76,6 +80,7 @@ typedef struct {
     double tolerance;
     int64_t max_iterations;
     double step; /* the first one, or 0 to choose it from the data */
+    sdp_projection projection;
     bool equilibrate;
     bool long_memory; /* whether a small problem's acceleration may remember more steps */
     /* Whether to return X and Z, accept them only by their exact DIMACS errors, and look for
@@ -140,12 +145,5 @@ error_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
 error_code sdp_solve_in_parts(arena *owner, backend *device, const sdp_problem *problem,
                               const sdp_settings *settings, sdp_solution *solution,
                               error_record *error);
-
-/* Solves independent problems together, with one batched projection an iteration. Block 0 of each
- * is placed in lockstep, and all have one order. Each has its own settings, of which only the
- * tolerance, iteration limit, step and equilibration apply. */
-error_code sdp_solve_lockstep(arena *owner, backend *device, int64_t count,
-                              const sdp_problem *problems, const sdp_settings *settings,
-                              sdp_solution *solutions, error_record *error);
 
 #endif

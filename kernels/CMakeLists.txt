@@ -3,7 +3,7 @@ include(CheckSymbolExists)
 add_library(cqr_kernels OBJECT
   backend.c base/arena.c base/csr.c base/dense.c base/dense_factor.c base/error.c
   base/random.c base/threads.c base/vector.c
-  cpu/backend.c cpu/chebyshev_subspace.c cpu/eigen.c cpu/matrix_products.c cpu/lanes.c cpu/lanes_plain.c
+  cpu/backend.c cpu/eigen.c cpu/matrix_products.c cpu/lanes.c cpu/lanes_plain.c
   cpu/sparse_cholesky.c)
 target_link_libraries(cqr_kernels PUBLIC cqr_settings OpenMP::OpenMP_C)
 # Vector code is slow without optimization, whatever the build type of an enclosing project.
@@ -22,18 +22,21 @@ target_compile_definitions(cqr_loader PRIVATE
   CQR_BIN_TO_LIB="${CQR_BIN_TO_LIB}" CQR_INSTALLED_LIB="${CMAKE_INSTALL_FULL_LIBDIR}")
 
 if(CQR_HAVE_CUDA)
-  add_library(cqr_cuda MODULE
-    cuda/backend.c cuda/context.c cuda/kernels.cu cuda/solver.c cuda/sparse.c
+  set(CQR_CUDA_HOST_SOURCES backend.c context.c device_operations.c module.c sampled.c solver.c
+    sparse.c transfer.c)
+  list(TRANSFORM CQR_CUDA_HOST_SOURCES PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/cuda/)
+  set(CQR_CUDA_HOST_SOURCES ${CQR_CUDA_HOST_SOURCES} PARENT_SCOPE)
+  # cqr/ adds its thread-block programs.
+  add_library(cqr_cuda MODULE ${CQR_CUDA_HOST_SOURCES} cuda/inspection.cu cuda/kernels.cu
     backend.c base/arena.c base/error.c)
   target_include_directories(cqr_cuda PRIVATE ${PROJECT_SOURCE_DIR})
   target_compile_definitions(cqr_cuda PRIVATE _GNU_SOURCE DISABLE_CUSPARSE_DEPRECATED)
-  target_compile_options(cqr_cuda PRIVATE "$<$<COMPILE_LANGUAGE:C>:-Wall;-Wextra;-Wshadow>"
+  target_compile_options(cqr_cuda PRIVATE "$<$<COMPILE_LANGUAGE:C>:-Wall;-Wextra;-Wshadow;-Wno-missing-field-initializers>"
     $<$<BOOL:${CQR_WERROR}>:$<IF:$<COMPILE_LANGUAGE:CUDA>,--Werror=all-warnings,-Werror>>)
   target_link_libraries(cqr_cuda PRIVATE CUDA::cudart CUDA::cublas CUDA::cusolver CUDA::cusparse m)
   target_link_options(cqr_cuda PRIVATE LINKER:--no-undefined
     LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
   set_target_properties(cqr_cuda PROPERTIES CUDA_STANDARD 17 CUDA_RUNTIME_LIBRARY Shared
     INSTALL_RPATH ${CUDAToolkit_LIBRARY_DIR} # CMake leaves the toolkit's folder out by itself
-   
     LIBRARY_OUTPUT_DIRECTORY ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/cqr)
 endif()

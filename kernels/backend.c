@@ -1,8 +1,6 @@
 /* What all back ends have in common. */
 #include "kernels/backend.h"
 
-#include <string.h>
-
 error_code backend_check(const backend *self, error_record *error)
 {
     if (!backend_failed(self))
@@ -12,7 +10,7 @@ error_code backend_check(const backend *self, error_record *error)
 
 error_code backend_reserve(backend *self, double bytes, error_record *error)
 {
-    const bool on_host = strcmp(self->name, "cpu") == 0;
+    const bool on_host = !self->device_op;
     /* Asking the system costs more than a small solve, and a small allocation fails cleanly. */
     if (on_host && bytes < 1e8)
         return backend_check(self, error);
@@ -37,16 +35,72 @@ view backend_triangle(backend *self, arena *owner, int64_t order)
 
 view backend_shared_matrix(backend *self, arena *owner, const double *host, int64_t order)
 {
-    return (view){self->op->share(self, owner, host, order * order), 0, order, order, order};
+    return (view){self->op->share_lower(self, owner, host, order), 0, order, order, order};
 }
 
-symmetric_pattern backend_symmetric_pattern(backend *self, arena *owner, int64_t order,
-                                            const int64_t *positions, int64_t count)
+static void divide_if_positive(backend *self, view x, view length)
 {
+    self->op->combine_if(self, length, constant(0), x, constant(0), x,
+                         (backend_scalar){1, .denominator = length}, x);
+}
+
+void backend_normalize(backend *self, view x, view length)
+{
+    self->op->norm_into(self, view_flat(x), length);
+    divide_if_positive(self, x, length);
+}
+
+void backend_lanczos_step(backend *self, lanczos_vectors vectors, view coefficients, int64_t k,
+                          bool known)
+{
+    const view alpha = view_block(coefficients, 0, k, 1, 1),
+               beta = view_block(coefficients, 1, k, 1, 1), next = view_flat(vectors.next);
+    const backend_scalar earlier =
+        k > 0 ? (backend_scalar){-1, view_block(coefficients, 1, k - 1, 1, 1)} : constant(0);
+    if (!known)
+        self->op->dot_into(self, view_flat(vectors.current), next, alpha);
+    self->op->combine_if(self, no_view(), (backend_scalar){-1, alpha}, vectors.current, earlier,
+                         vectors.previous, constant(1), next);
+    if (!known)
+        self->op->norm_into(self, next, beta);
+    divide_if_positive(self, next, beta);
+}
+
+/* Entry k of the lower triangle goes to the end of both its columns. */
+static void append_entry(int64_t order, int64_t position, int64_t k, int64_t *cursor, int64_t *row,
+                         int64_t *entry)
+{
+    const int64_t ends[2] = {position % order, position / order};
+    for (int side = 0; side < (ends[0] == ends[1] ? 1 : 2); side++) {
+        const int64_t at = cursor[ends[side]]++;
+        row[at] = ends[!side];
+        entry[at] = k;
+    }
+}
+
+/* By insertion, since only a few entries of a column, such as the diagonal, come out of order. */
+static void sort_column(int64_t count, int64_t *row, int64_t *entry)
+{
+    for (int64_t k = 1; k < count; k++) {
+        const int64_t moved_row = row[k], moved_entry = entry[k];
+        int64_t at = k;
+        for (; at > 0 && row[at - 1] > moved_row; at--) {
+            row[at] = row[at - 1];
+            entry[at] = entry[at - 1];
+        }
+        row[at] = moved_row;
+        entry[at] = moved_entry;
+    }
+}
+
+backend_symmetric *backend_symmetric_pattern(backend *self, arena *owner, int64_t order,
+                                             const int64_t *positions, int64_t count)
+{
+    symmetric_pattern *S = NEW(owner, symmetric_pattern, 1);
     int64_t *start = NEW(owner, int64_t, order + 2);
     int64_t *row = NEW(owner, int64_t, 2 * count), *entry = NEW(owner, int64_t, 2 * count);
     if (arena_check(owner, &self->error) != OK)
-        return (symmetric_pattern){0};
+        return NULL;
     for (int64_t k = 0; k < count; k++) {
         const int64_t i = positions[k] % order, j = positions[k] / order;
         start[j + 2]++;
@@ -54,16 +108,10 @@ symmetric_pattern backend_symmetric_pattern(backend *self, arena *owner, int64_t
     }
     for (int64_t j = 2; j <= order; j++)
         start[j] += start[j - 1];
-    for (int64_t k = 0; k < count; k++) {
-        const int64_t ends[2] = {positions[k] % order, positions[k] / order};
-        for (int side = 0; side < (ends[0] == ends[1] ? 1 : 2); side++) {
-            const int64_t at = start[ends[side] + 1]++;
-            row[at] = ends[!side];
-            entry[at] = k;
-        }
-    }
-    return (symmetric_pattern){order, self->op->share_pattern(self, owner, positions, count),
-                               self->op->share_pattern(self, owner, start, order + 1),
-                               self->op->share_pattern(self, owner, row, start[order]),
-                               self->op->share_pattern(self, owner, entry, start[order])};
+    for (int64_t k = 0; k < count; k++)
+        append_entry(order, positions[k], k, start + 1, row, entry);
+    for (int64_t j = 0; j < order; j++)
+        sort_column(start[j + 1] - start[j], row + start[j], entry + start[j]);
+    *S = (symmetric_pattern){order, positions, start, row, entry};
+    return self->op->share_symmetric(self, owner, S);
 }

@@ -9,15 +9,11 @@
 
 #include <stdint.h>
 
-#ifdef __CUDACC__
-#define SKETCH_FUNCTION __host__ __device__ static inline
-#else
-#define SKETCH_FUNCTION static inline
-#endif
+#include "kernels/base/portable.h"
 
 #define SKETCH_OFF_DIAGONAL 1.4142135623730951
 
-SKETCH_FUNCTION double sketch_sign(int64_t position)
+static inline PORTABLE double sketch_sign(int64_t position)
 {
     uint32_t bits = (uint32_t)position * 0x9E3779B1U;
     bits = (bits ^ (bits >> 15)) * 0x85EBCA77U;

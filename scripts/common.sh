@@ -5,7 +5,7 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 BUILD_PACKAGES=(build-essential cmake ninja-build pkg-config libopenblas-openmp-dev liblapacke-dev
     libsuitesparse-dev libjansson-dev zlib1g-dev libzip-dev libmatio-dev libhdf5-dev libfast-float-dev
-    python3-dev)
+    libdlpack-dev python3-dev)
 VENV=$PWD/.venv
 
 need_packages() {
@@ -59,7 +59,7 @@ build() {
 }
 
 build_with_tests() {
-    need_packages libcriterion-dev coinor-csdp locales
+    need_packages libcriterion-dev libboost-context-dev coinor-csdp locales
     build "$@" -DCQR_TESTS=ON
 }
 

@@ -8,7 +8,7 @@
 #include "kernels/base/dense.h"
 #include "kernels/base/vector.h"
 
-enum { DEFAULT_ITERATIONS = 100000, GPU_ORDER = 1000 };
+enum { DEFAULT_ITERATIONS = 100000 };
 
 static const double DEFAULT_TOLERANCE = 1e-4;
 
@@ -22,6 +22,7 @@ typedef struct {
     progress_monitor *monitor;
     backend *device;
     bool on_gpu;
+    method_plan plan;
     sdp_settings settings;
     int64_t earlier_iterations; /* of a method that gave up */
     cqr_sdp_result *result;
@@ -128,14 +129,7 @@ static error_code solve_on_device(arena *scratch, sdp_job *job, error_record *er
 {
     const cqr_options *options = job->monitor->options;
     const sdp_problem *problem = &job->sdp->problem;
-    const bool in_full = options->method == METHOD_ADMM,
-               automatic = !in_full && options->method != METHOD_LOW_RANK;
-    method_plan plan;
-    TRY(method_choose(problem, &job->settings,
-                      automatic ? ANY_METHOD
-                      : in_full ? FULL_MATRICES
-                                : LOW_RANK,
-                      &plan, error));
+    method_plan plan = job->plan;
     if (!plan.low_rank)
         return solve_in_full(scratch, job, error);
     low_rank_solution solution;
@@ -160,26 +154,16 @@ static error_code solve_on_device(arena *scratch, sdp_job *job, error_record *er
     return plan.full_matrices && options->solution == SOLUTION_AUTO ? expand(job, error) : OK;
 }
 
-static error_code attempt(const cqr_sdp *sdp, bool on_gpu, progress_monitor *monitor,
-                          cqr_sdp_result **result, error_record *error)
+static error_code attempt(sdp_job job, cqr_sdp_result **result, error_record *error)
 {
-    const cqr_options *options = monitor->options;
+    const progress_monitor *monitor = job.monitor;
     arena scratch = {0};
     backend cpu;
-    sdp_job job = {sdp, monitor, NULL, on_gpu, .result = handle_create(sizeof **result, error)};
-    job.settings =
-        (sdp_settings){.tolerance = options->tol > 0 ? options->tol : DEFAULT_TOLERANCE,
-                       .max_iterations = options->max_iterations > 0 ? options->max_iterations
-                                                                     : DEFAULT_ITERATIONS,
-                       .equilibrate = true,
-                       .long_memory = true,
-                       .certify = true,
-                       .interior_finish = options->polish == POLISH_ON,
-                       .start = sdp->start,
-                       .observe = observe,
-                       .context = &job};
-    error_code code =
-        job.result ? device_choice_open(&scratch, on_gpu, &cpu, &job.device, error) : ERROR_MEMORY;
+    job.settings.context = &job;
+    job.result = handle_create(sizeof **result, error);
+    error_code code = job.result ? device_choice_open(&scratch, monitor->options, job.on_gpu, &cpu,
+                                                      &job.device, error)
+                                 : ERROR_MEMORY;
     if (code == OK)
         code = solve_on_device(&scratch, &job, error);
     arena_release(&scratch);
@@ -192,6 +176,38 @@ static error_code attempt(const cqr_sdp *sdp, bool on_gpu, progress_monitor *mon
     return OK;
 }
 
+static error_code solve_where_best(const cqr_sdp *sdp, progress_monitor *monitor,
+                                   cqr_sdp_result **result, error_record *error)
+{
+    const cqr_options *options = monitor->options;
+    const sdp_problem *problem = &sdp->problem;
+    sdp_job job = {sdp, monitor};
+    job.settings =
+        (sdp_settings){.tolerance = options->tol > 0 ? options->tol : DEFAULT_TOLERANCE,
+                       .max_iterations = options->max_iterations > 0 ? options->max_iterations
+                                                                     : DEFAULT_ITERATIONS,
+                       .projection = (sdp_projection)options->projection,
+                       .equilibrate = true,
+                       .long_memory = true,
+                       .certify = true,
+                       .interior_finish = options->polish == POLISH_ON,
+                       .start = sdp->start,
+                       .observe = observe};
+    const method_request request = options->method == METHOD_ADMM       ? FULL_MATRICES
+                                   : options->method == METHOD_LOW_RANK ? LOW_RANK
+                                                                        : ANY_METHOD;
+    TRY(method_choose(problem, &job.settings, request, &job.plan, error));
+    const int64_t largest = sdp_largest_matrix(problem);
+    job.on_gpu = device_choice_wants_gpu(
+        options, job.plan.low_rank ? estimate_low_rank(largest, problem->entry_count)
+                                   : estimate_sdp(largest));
+    const error_code code = attempt(job, result, error);
+    if (!job.on_gpu || !device_choice_falls_back(options, error))
+        return code;
+    job.on_gpu = false;
+    return attempt(job, result, error);
+}
+
 static error_code solve(const cqr_sdp *sdp, const cqr_options *options, cqr_sdp_result **result,
                         error_record *error)
 {
@@ -199,14 +215,10 @@ static error_code solve(const cqr_sdp *sdp, const cqr_options *options, cqr_sdp_
     *result = NULL;
     REQUIRE(sdp, error);
     progress_monitor monitor = monitor_start(options);
-    const bool on_gpu =
-        device_choice_wants_gpu(options, sdp_largest_matrix(&sdp->problem), GPU_ORDER);
     thread_scope scope;
     monitor.last.phase = "sdp";
     monitor_enter(&monitor, &scope);
-    error_code code = attempt(sdp, on_gpu, &monitor, result, error);
-    if (on_gpu && device_choice_falls_back(options, error))
-        code = attempt(sdp, false, &monitor, result, error);
+    const error_code code = solve_where_best(sdp, &monitor, result, error);
     threads_leave(&scope);
     return code;
 }

@@ -13,25 +13,16 @@ cqr_options batch_member_options(const cqr_options *options);
 void batch_solve_member(cqr_problem *problem, const cqr_options *member,
                         const solve_head_start *start, cqr_result **result, cqr_error *error);
 
-/* Whether a batch of this much work should try the GPU. */
-bool batch_wants_gpu(const cqr_options *options, int64_t count, int64_t n);
-
 typedef struct {
     int64_t count;
     cqr_problem *const *problems; /* NULL ones are passed over */
     cqr_result **results;
     cqr_error *errors;
-    const solve_head_start *shared; /* eigenpairs that all have in common, or NULL */
 } problem_list;
 
-/* Solves them across the threads. With *on_gpu, the GPU first does for all at once what it can; if
- * it fails under device auto, *on_gpu is cleared. */
-error_code batch_solve_list(problem_list list, const cqr_options *options, bool *on_gpu,
-                            error_record *error);
-
-/* The GPU's share: eigenpairs for the direct method, or ADMM in lockstep. The arena owns them. */
-error_code batch_head_starts(arena *owner, problem_list list, const cqr_options *options,
-                             solve_head_start *starts, error_record *error);
+/* Gives a result to each that the GPU's programs certify. */
+error_code batch_try_on_gpu(arena *scratch, backend *device, problem_list list,
+                            const cqr_options *options, error_record *error);
 
 /* ---- The SIMD route, for problems with one minimizer and a tight relaxation ---- */
 

@@ -1,16 +1,15 @@
-/* Shares a strided batch among the threads, or hands it to the GPU in chunks. A thread takes a few
+/* Shares a strided batch among the threads. A thread takes a few
  * problems at a time by the SIMD route, and solves what that leaves with the general solver. */
 #include "cqr/batch/strided.h"
 
 #include <math.h>
 #include <string.h>
 
+#include "cqr/batch/regular_case.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
 enum {
-    GPU_CHUNK_ENTRIES = 1 << 26, /* of H */
-    MAX_GPU_CHUNK = 4096,
     /* A thread takes about this many entries of H at a time, so that threads seldom meet at the
      * counter or write to one page, yet end together. */
     PIECE_ENTRIES = 1 << 12,
@@ -19,39 +18,47 @@ enum {
 
 static const double REPORT_SECONDS = 0.02;
 
-/* One problem on its way through the general solver. */
-typedef struct {
-    cqr_matrix **matrix;
-    cqr_problem **problem;
-    cqr_result **result;
-    cqr_error *error;
-} strided_member;
-
-static simd_problem problem_at(const strided_batch *self, int64_t k)
+regularization strided_regularizer(const strided_batch *self, int64_t k)
 {
-    const int64_t n = self->batch->n;
-    return (simd_problem){
-        self->H + (self->flags & CQR_SHARED_H ? 0 : k * n * n),
-        self->g + (self->flags & CQR_SHARED_G ? 0 : k * n),
-        {self->beta[self->flags & CQR_SHARED_BETA ? 0 : k],
-         self->sigma[self->flags & CQR_SHARED_SIGMA ? 0 : k],
-         self->radius ? self->radius[self->flags & CQR_SHARED_RADIUS ? 0 : k] : 0},
-        &self->batch->summaries[k],
-        self->batch->minimizers + k * n};
+    return (regularization){self->beta[self->flags & CQR_SHARED_BETA ? 0 : k],
+                            self->sigma[self->flags & CQR_SHARED_SIGMA ? 0 : k],
+                            self->radius ? self->radius[self->flags & CQR_SHARED_RADIUS ? 0 : k]
+                                         : 0};
 }
 
-static void create_member(const strided_batch *self, int64_t k, strided_member own)
+simd_problem strided_problem(const strided_batch *self, int64_t k)
 {
-    const simd_problem data = problem_at(self, k);
+    const int64_t n = self->batch->n;
+    return (simd_problem){self->H + (self->flags & CQR_SHARED_H ? 0 : k * n * n),
+                          self->g + (self->flags & CQR_SHARED_G ? 0 : k * n),
+                          strided_regularizer(self, k), &self->batch->summaries[k],
+                          self->batch->minimizers + k * n};
+}
+
+bool strided_suits_regular_case(const strided_batch *self, regularization regularizer)
+{
+    return regular_case_suits(regularizer) && (!self->radius || regularizer.trust_radius > 0);
+}
+
+/* One problem on its way through the general solver. */
+typedef struct {
+    cqr_matrix *matrix;
+    cqr_problem *problem;
+    cqr_result *result;
+    cqr_error error;
+} strided_member;
+
+static void create_member(const strided_batch *self, simd_problem data, strided_member *own)
+{
     error_record cause = {0};
     if (!self->shared_matrix &&
-        matrix_create_dense(self->batch->n, data.H, self->flags & MATRIX_FLAGS, own.matrix,
+        matrix_create_dense(self->batch->n, data.H, self->flags & MATRIX_FLAGS, &own->matrix,
                             &cause) != OK)
         error_prefix(&cause, "H");
     else if (!self->radius || check_trust_radius(data.regularizer.trust_radius, &cause) == OK)
-        problem_create(self->shared_matrix ? self->shared_matrix : *own.matrix, NULL, data.g,
-                       data.regularizer, own.problem, &cause);
-    publish(cause.code, &cause, own.error);
+        problem_create(self->shared_matrix ? self->shared_matrix : own->matrix, NULL, data.g,
+                       data.regularizer, &own->problem, &cause);
+    publish(cause.code, &cause, &own->error);
 }
 
 static const char *keep_message(cqr_batch *batch, const char *message)
@@ -64,10 +71,10 @@ static const char *keep_message(cqr_batch *batch, const char *message)
 }
 
 /* Copies the member's answer to the batch, and frees it. */
-static void collect_member(cqr_batch *batch, int64_t k, strided_member own)
+static void collect_member(cqr_batch *batch, int64_t k, const strided_member *own)
 {
-    const cqr_result *result = *own.result;
-    const char *message = result ? result->summary.message : own.error->message;
+    const cqr_result *result = own->result;
+    const char *message = result ? result->summary.message : own->error.message;
     batch_mark_failed(batch, k, message ? keep_message(batch, message) : "");
     if (result) {
         double *minimizer = result->summary.minimizer ? batch->minimizers + k * batch->n : NULL;
@@ -77,35 +84,26 @@ static void collect_member(cqr_batch *batch, int64_t k, strided_member own)
         batch->summaries[k].set_count = 0;
         batch->summaries[k].message = message ? batch->messages[k] : NULL;
     }
-    cqr_result_free(*own.result);
-    cqr_problem_free(*own.problem);
-    cqr_matrix_free(*own.matrix);
+    cqr_result_free(own->result);
+    cqr_problem_free(own->problem);
+    cqr_matrix_free(own->matrix);
 }
 
-static const solve_head_start *shared_start(const strided_batch *self)
-{
-    return self->shared_problem ? &self->shared_start : NULL;
-}
-
-static void solve_generally(const strided_batch *self, int64_t k)
+void strided_solve_generally(const strided_batch *self, int64_t k, simd_problem data)
 {
     const cqr_options options = batch_member_options(self->options);
-    cqr_matrix *matrix = NULL;
-    cqr_problem *problem = NULL;
-    cqr_result *result = NULL;
-    cqr_error error;
-    const strided_member own = {&matrix, &problem, &result, &error};
-    create_member(self, k, own);
-    if (problem)
-        batch_solve_member(problem, &options, shared_start(self), &result, &error);
-    collect_member(self->batch, k, own);
+    strided_member own = {0};
+    create_member(self, data, &own);
+    if (own.problem)
+        batch_solve_member(own.problem, &options, self->shared_problem ? &self->shared_start : NULL,
+                           &own.result, &own.error);
+    collect_member(self->batch, k, &own);
 }
 
 static bool has_simd_route(const strided_batch *self)
 {
     const cqr_options *options = self->options;
-    return options->method != METHOD_ADMM && options->proof != PROOF_NONE &&
-           options->proof != PROOF_RIGOROUS &&
+    return options->method != METHOD_ADMM && regular_case_applies(options) &&
            (self->shared_problem || self->batch->n <= SIMD_MAX_ORDER);
 }
 
@@ -116,11 +114,8 @@ static void solve_regular_cases(const strided_batch *self, int64_t first, int64_
     simd_problem group[LANES];
     int count = 0;
     for (int64_t k = first; k < end; k++) {
-        const simd_problem problem = problem_at(self, k);
-        const regularization regularizer = problem.regularizer;
-        if (isfinite(regularizer.beta + regularizer.sigma + regularizer.trust_radius) &&
-            regularizer.sigma >= 0 && (!self->radius || regularizer.trust_radius > 0) &&
-            !regularizer_is_unbounded(regularizer) &&
+        const simd_problem problem = strided_problem(self, k);
+        if (strided_suits_regular_case(self, problem.regularizer) &&
             first_not_finite(self->batch->n, problem.g) < 0)
             group[count++] = problem;
     }
@@ -144,7 +139,7 @@ static void solve_piece(const strided_batch *self, int64_t first, int64_t end, l
         solve_regular_cases(self, k, min_index(k + LANES, end), workspace);
     for (int64_t k = first; k < end; k++)
         if (summaries[k].status != CQR_OPTIMAL)
-            solve_generally(self, k);
+            strided_solve_generally(self, k, strided_problem(self, k));
 }
 
 /* What the threads share. They wait for each other only at the end. */
@@ -209,53 +204,5 @@ error_code strided_solve_on_cpu(strided_batch *self, error_record *error)
                  run_worker, &queue);
     self->started = queue.finished;
     monitor_report(&self->monitor, "batch", self->started, NAN, NAN);
-    return OK;
-}
-
-typedef struct {
-    const strided_batch *batch;
-    const strided_member *members;
-} creation;
-
-static void create_members(void *context, int64_t begin, int64_t end)
-{
-    const creation *job = context;
-    for (int64_t k = begin; k < end; k++)
-        create_member(job->batch, job->batch->started + k, job->members[k]);
-}
-
-static error_code solve_chunk(arena *scratch, strided_batch *self, int64_t count,
-                              error_record *error)
-{
-    cqr_matrix **matrices = NEW(scratch, cqr_matrix *, count);
-    cqr_problem **problems = NEW(scratch, cqr_problem *, count);
-    const problem_list list = {count, problems, NEW(scratch, cqr_result *, count),
-                               NEW(scratch, cqr_error, count), shared_start(self)};
-    strided_member *members = NEW(scratch, strided_member, count);
-    TRY(arena_check(scratch, error));
-    for (int64_t k = 0; k < count; k++)
-        members[k] =
-            (strided_member){&matrices[k], &problems[k], &list.results[k], &list.errors[k]};
-    creation job = {self, members};
-    parallel_for(count, LANES, create_members, &job);
-    const error_code code = batch_solve_list(list, self->options, &self->on_gpu, error);
-    for (int64_t k = 0; k < count; k++)
-        collect_member(self->batch, self->started + k, members[k]);
-    return code;
-}
-
-error_code strided_solve_on_gpu(strided_batch *self, error_record *error)
-{
-    const int64_t n = self->batch->n;
-    const int64_t chunk = min_index(GPU_CHUNK_ENTRIES / (n * n) + LANES, MAX_GPU_CHUNK);
-    while (self->on_gpu && self->started < self->batch->count && !self->monitor.stopped) {
-        const int64_t count = min_index(chunk, self->batch->count - self->started);
-        arena scratch = {0};
-        const error_code code = solve_chunk(&scratch, self, count, error);
-        arena_release(&scratch);
-        TRY(code);
-        self->started += count;
-        monitor_report(&self->monitor, "batch", self->started, NAN, NAN);
-    }
     return OK;
 }

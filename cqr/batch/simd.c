@@ -8,20 +8,16 @@
 
 #include <math.h>
 
+#include "cqr/batch/regular_case.h"
 #include "cqr/spectral/tridiagonal.h"
 #include "kernels/base/dense.h"
 #include "kernels/base/vector.h"
-
-/* Outside these norms, squares may overflow or underflow. */
-static const double SMALLEST_NORM = 1e-100, LARGEST_NORM = 1e100;
 
 /* A candidate, in arrays that may be lanes of wider ones. */
 typedef struct {
     int64_t n, stride;
     const double *s, *Hs, *row_sums;
     double lambda, norm;
-    point_terms terms;
-    double residual;
 } candidate;
 
 /* Scales a point that is on the trust region's boundary, to rounding, to just inside it. */
@@ -30,60 +26,25 @@ static void fit_to_boundary(regularization regularizer, int64_t n, int64_t strid
     wide squares = 0;
     for (int64_t i = 0; i < n && regularizer.trust_radius > 0; i++)
         squares += (wide)s[i * stride] * s[i * stride];
-    if (!(squares > (1 - 1e-9) * regularizer.trust_radius * regularizer.trust_radius))
+    if (!(squares > NEAR_BOUNDARY * regularizer.trust_radius * regularizer.trust_radius))
         return;
     const double factor = factor_to_boundary(regularizer, squares, squares);
     for (int64_t i = 0; i < n; i++)
         s[i * stride] *= factor;
 }
 
-static void measure(candidate *point, const double *g)
-{
-    double linear = 0, quadratic = 0, squares = 0, magnitude = 0, residual = 0;
-    for (int64_t i = 0; i < point->n; i++) {
-        const double s = point->s[i * point->stride], Hs = point->Hs[i * point->stride];
-        const double r = Hs + point->lambda * s + g[i];
-        linear += s * g[i];
-        quadratic += s * Hs;
-        squares += s * s;
-        magnitude += fabs(s * g[i]) + s * s * point->row_sums[i * point->stride];
-        residual += r * r;
-    }
-    /* These sums are rounded to double, where the general solver's are not. */
-    const double growth = sqrt((double)point->n);
-    point->terms = (point_terms){linear,           quadratic,
-                                 sqrt(squares),    2 * magnitude + growth * fabs(linear),
-                                 growth * squares, 0};
-    point->residual = sqrt(residual);
-}
-
 static void conclude(const simd_problem *problem, const candidate *point, lambda_min_proof proof,
                      double tolerance)
 {
-    const double lambda_min_bound = lambda_min_after_rounding(proof.lambda_min_bound, point->norm);
-    const proved_cut cut =
-        prove_cut(problem->regularizer, &point->terms, point->residual, lambda_min_bound,
-                  (proved_cut){.multiplier = point->lambda, .to = INFINITY});
-    const wide value = point_value(problem->regularizer, &point->terms),
-               radius = point->terms.radius;
-    if (!(radius > SMALLEST_NORM && radius < LARGEST_NORM && isnormal((double)value) && value < 0 &&
-          gap_is_closed(value, cut.bound, fabsl(point->terms.linear), point->n, tolerance)))
+    regular_point measured = {point->n, problem->regularizer, .multiplier = point->lambda,
+                              .norm = point->norm, .proof = proof};
+    proved_cut cut;
+    for (int64_t i = 0, at = 0; i < point->n; i++, at += point->stride)
+        point_sums_add(&measured.sums, point->lambda, point->s[at], point->Hs[at], problem->g[i],
+                       point->row_sums[at]);
+    if (!regular_case_accepts(&measured, tolerance, problem->summary, &cut))
         return;
-    *problem->summary =
-        (cqr_summary){.status = CQR_OPTIMAL,
-                      .tight = true,
-                      .n = point->n,
-                      .value = (double)value,
-                      .lower_bound = round_down(0, fminl(cut.bound, value)),
-                      .sdp_value = (double)value,
-                      .residual = point->residual,
-                      .minimizer = problem->minimizer,
-                      .minimizer_count = 1,
-                      .certificate = "numerical",
-                      .proof = proof.kind == BY_DOMINANCE ? "diagonal-dominance" : "factorization",
-                      .method = "direct",
-                      .device = "cpu",
-                      .polished = true};
+    problem->summary->minimizer = problem->minimizer;
     for (int64_t i = 0; i < point->n; i++)
         problem->minimizer[i] = point->s[i * point->stride];
 }
@@ -145,10 +106,7 @@ void simd_solve_lanes(int64_t n, int count, const simd_problem *problems, bool e
                              .lambda = solved.multiplier[lane],
                              .norm = usable_norm(n, lane, &T, row_sums, asymmetry,
                                                  exactly_symmetric ? 0 : ROUNDING_ASYMMETRY)};
-        measure(point, problems[lane].g);
-        /* Far enough below the multiplier to show that the minimizer is unique. */
-        shift[lane] = point->lambda -
-                      NULL_WINDOW * eigenvalue_resolution(n, point->norm + fabs(point->lambda));
+        shift[lane] = point->lambda - regular_case_margin(n) * (point->norm + fabs(point->lambda));
     }
     bool definite[LANES];
     lanes_cholesky(n, H, &shift, definite);
@@ -195,6 +153,5 @@ void solve_with_shared_eigenvectors(const reduction *reduced, const simd_problem
                        .row_sums = H->pair->H->row_sums,
                        .lambda = (double)multiplier_value(set.lambda),
                        .norm = H->norm};
-    measure(&point, problem->g);
     conclude(problem, &point, H->proof, tolerance);
 }

@@ -24,7 +24,7 @@ void batch_mark_failed(cqr_batch *batch, int64_t k, const char *message)
         batch->minimizers[k * batch->n + i] = NAN;
 }
 
-static error_code reduce_once(strided_batch *self, error_record *error)
+static error_code reduce_once(strided_batch *self, bool on_gpu, error_record *error)
 {
     cqr_problem *problem = self->shared_problem;
     const cqr_options member = batch_member_options(self->options);
@@ -32,7 +32,7 @@ static error_code reduce_once(strided_batch *self, error_record *error)
     spectral_model model;
     bool complete = false;
     problem_drop_reduction(problem);
-    TRY(reduction_open(&problem->pair, self->on_gpu, true, &member, &problem->reduced, error));
+    TRY(reduction_open(&problem->pair, on_gpu, true, &member, &problem->reduced, error));
 
     const error_code code =
         reduction_model(problem->reduced,
@@ -53,12 +53,13 @@ static error_code share_hessian(strided_batch *self, error_record *error)
         return error->code;
     TRY(problem_create(self->shared_matrix, NULL, zeros, (regularization){0, 1},
                        &self->shared_problem, error));
-    if (reduce_once(self, error) != OK && self->on_gpu &&
-        device_choice_falls_back(self->options, error)) {
-        self->on_gpu = false;
-        reduce_once(self, error);
-    }
-    self->on_gpu &= self->options->method == METHOD_ADMM; /* the direct method has no more for it */
+    /* The direct method has nothing more for a GPU to do. */
+    const bool on_gpu =
+        self->options->method != METHOD_ADMM &&
+        device_choice_wants_gpu(self->options, estimate_full_spectrum(self->batch->n));
+    if (reduce_once(self, on_gpu, error) != OK && on_gpu &&
+        device_choice_falls_back(self->options, error))
+        reduce_once(self, false, error);
     return error->code;
 }
 
@@ -67,17 +68,25 @@ static error_code run(strided_batch *self, error_record *error)
     cqr_batch *batch = self->batch;
     TRY(options_suit_cqr(self->options, error));
     self->monitor = monitor_start(self->options);
-    self->on_gpu = batch_wants_gpu(self->options, batch->count, batch->n);
+    const bool shared = self->flags & CQR_SHARED_H, admm = self->options->method == METHOD_ADMM;
     batch->summaries = NEW(&batch->memory, cqr_summary, batch->count);
     batch->messages = NEW(&batch->memory, const char *, batch->count);
     batch->minimizers = NEW(&batch->memory, double, (batch->count * batch->n));
     TRY(arena_check(&batch->memory, error));
-    if (self->flags & CQR_SHARED_H)
-        TRY(share_hessian(self, error));
-    if (self->on_gpu)
+    if (self->device_minimizers) {
         TRY(strided_solve_on_gpu(self, error));
-    if (!self->on_gpu)
-        TRY(strided_solve_on_cpu(self, error));
+    } else {
+        if (shared)
+            TRY(share_hessian(self, error));
+        if ((admm || !shared) &&
+            device_choice_wants_gpu(self->options,
+                                    estimate_batch(batch->count, batch->n, admm, !shared)) &&
+            strided_solve_on_gpu(self, error) != OK &&
+            !device_choice_falls_back(self->options, error))
+            return error->code;
+        if (self->started < batch->count)
+            TRY(strided_solve_on_cpu(self, error));
+    }
     for (int64_t k = self->started; k < batch->count; k++)
         batch_mark_failed(batch, k, "not started: the batch was stopped");
     return arena_check(&batch->memory, error);
@@ -98,6 +107,7 @@ static error_code solve_strided(int64_t count, int64_t n, strided_batch *self, c
         return ERROR_MEMORY;
     self->batch->count = count;
     self->batch->n = n;
+    self->batch->on_device = self->device_minimizers != NULL;
     thread_scope scope;
     threads_enter(&scope, self->options->threads);
     pthread_mutex_init(&self->batch->memory_lock, NULL);
@@ -138,6 +148,21 @@ cqr_code cqr_solve_batch_with_radius(int64_t count, int64_t n, const double *H, 
     return publish(solve_strided(count, n, &self, batch, &cause), &cause, error);
 }
 
+cqr_code cqr_solve_batch_on_device(int64_t count, int64_t n, const double *H, const double *g,
+                                   const double *beta, const double *sigma, const double *radius,
+                                   int flags, double *minimizers, const cqr_options *options,
+                                   cqr_batch **batch, cqr_error *error)
+{
+    error_record cause = {0};
+    strided_batch self = {H, g, beta, sigma, radius, flags, options_or_defaults(options)};
+    self.device_minimizers = minimizers;
+    if (batch)
+        *batch = NULL;
+    return publish(minimizers ? solve_strided(count, n, &self, batch, &cause)
+                              : FAIL(&cause, ERROR_INPUT, "minimizers is NULL"),
+                   &cause, error);
+}
+
 const cqr_summary *cqr_batch_summary(const cqr_batch *batch, int64_t index)
 {
     return batch && index >= 0 && index < batch->count ? &batch->summaries[index] : NULL;
@@ -150,7 +175,7 @@ const char *cqr_batch_message(const cqr_batch *batch, int64_t index)
 
 const double *cqr_batch_minimizers(const cqr_batch *batch)
 {
-    return batch ? batch->minimizers : NULL;
+    return batch && !batch->on_device ? batch->minimizers : NULL;
 }
 
 void cqr_batch_free(cqr_batch *batch)

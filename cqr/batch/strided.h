@@ -13,6 +13,7 @@ struct cqr_batch {
     arena memory;
     pthread_mutex_t memory_lock; /* while the threads are at work */
     int64_t count, n;
+    bool on_device; /* the caller has the minimizers there */
     cqr_summary *summaries;
     const char **messages;
     double *minimizers;
@@ -26,16 +27,23 @@ typedef struct {
     cqr_batch *batch;
     arena scratch;
     progress_monitor monitor;
-    bool on_gpu;
-    int64_t started; /* problems before this one have been taken up */
+    double *device_minimizers; /* if H and g are on a GPU */
+    int64_t started;           /* problems before this one have been taken up */
     /* For a shared H */
     cqr_matrix *shared_matrix;
     cqr_problem *shared_problem;
     solve_head_start shared_start;
 } strided_batch;
 
+regularization strided_regularizer(const strided_batch *self, int64_t k);
+simd_problem strided_problem(const strided_batch *self, int64_t k);
+bool strided_suits_regular_case(const strided_batch *self, regularization regularizer);
+
+/* Solves problem k, from data on the host, with the general solver. */
+void strided_solve_generally(const strided_batch *self, int64_t k, simd_problem data);
+
 /* Each solves problems from self->started on, until none is left or the monitor stops. The GPU's
- * route also returns early, having cleared on_gpu, if the GPU fails under device auto. */
+ * route leaves the host's arrays alone if its programs do not apply. */
 error_code strided_solve_on_gpu(strided_batch *self, error_record *error);
 error_code strided_solve_on_cpu(strided_batch *self, error_record *error);
 

@@ -61,16 +61,18 @@ static const flag FLAGS[] = {
     {"rank", "R", FOR_SDP, OPTION("rank"), "the low-rank method's first rank (8)"},
     {"subspace", "auto|off", FOR_MODELS, OPTION("subspace"),
      "off: work on the whole (n+1) x (n+1) block"},
+    {"projection", "auto|tracked|full", FOR_SOLVERS, OPTION("projection"),
+     "of ADMM's large block: by subspace iteration, or directly"},
     {"no-polish", NULL, FOR_SOLVERS, OPTION("polish"),
      "run ADMM alone, with no second-order finish"},
     {"proof", "LEVEL", FOR_MODELS, OPTION("proof"),
      "auto, none, probabilistic, numerical or rigorous"},
     {"max-vectors", "K", FOR_SOLVE | FOR_MINIMIZE, OPTION("max_vectors"),
      "of length n that a sparse solve may keep (128)"},
-    {"device", "auto|cpu|cuda", FOR_SOLVERS, OPTION("device"),
-     "auto: the GPU, if the problem is large and fits"},
+    {"device", "auto|cpu|cuda[:K]", FOR_SOLVERS, OPTION("device"),
+     "auto: the GPU, if a cost model says it wins"},
     {"gpu-threshold", "N", FOR_SOLVERS, OPTION("gpu_threshold"),
-     "the least order that counts as large"},
+     "auto takes the GPU from this order instead"},
     {"threads", "T", FOR_SOLVERS | FOR_ONE_PROBLEM, OPTION("threads"), "CPU threads (all)"},
     {"tol", "E", FOR_SOLVERS | FOR_VERIFY, OPTION("tol"),
      "the relative gap (1e-8); for sdp, the DIMACS errors (1e-4)"},
@@ -81,6 +83,7 @@ static const flag FLAGS[] = {
     {"certificate", "FILE", FOR_SOLVE | FOR_VERIFY, FIELD(certificate), "the proof, as JSON"},
     {"output", "FILE", FOR_SOLVERS | FOR_EXPORT, FIELD(output),
      "write the solution; a vector as .npy, .mtx or text"},
+    {"test", NULL, FOR_DEVICES, FIELD(test), "check each GPU against the CPU"},
     {"json", NULL, FOR_ALL, FIELD(json), "print the result as JSON"},
     {"quiet", NULL, FOR_ALL, FIELD(quiet), "no progress and no warnings"},
     {"verbose", NULL, FOR_ALL, FIELD(verbose), "every iteration, and the reason for the device"},
@@ -95,7 +98,7 @@ void print_flags(int command)
         char left[48];
         snprintf(left, sizeof left, "--%s %s", entry->name, entry->value ? entry->value : "");
         if (entry->commands & command)
-            printf("  %-26s %s\n", left, entry->help);
+            printf("  %-30s %s\n", left, entry->help);
     }
 }
 

@@ -23,7 +23,7 @@ enum {
 typedef struct {
     const char *file, *hessian, *gradient, *weight, *beta, *sigma, *radius, *f0, *random, *seed;
     const char *symmetrize, *triangle, *delimiter, *decimal;
-    const char *output, *certificate, *history, *json, *quiet, *verbose, *help;
+    const char *output, *certificate, *history, *json, *quiet, *verbose, *help, *test;
     const char *function, *n, *start;
 } arguments;
 
@@ -79,5 +79,6 @@ error_code command_batch(session *run, error_record *error);
 error_code command_batch_lines(session *run, error_record *error);
 error_code command_minimize(session *run, error_record *error);
 error_code command_sdp(session *run, error_record *error);
+error_code command_devices(session *run, error_record *error);
 
 #endif

@@ -4,39 +4,8 @@
 #include <string.h>
 
 #include "cqr/cli/cli.h"
-#include "cqr/context/options.h"
-#include "kernels/backend.h"
+#include "cqr/context/gpu_pool.h"
 #include "kernels/base/threads.h"
-
-static error_code command_devices(session *run, error_record *error)
-{
-    backend cpu;
-    cqr_error absent, cause;
-    int count = 0;
-    backend_open_cpu(&cpu);
-    const bool found = cqr_gpu_count(&count, &absent) == CQR_OK;
-    if (!run->given.json)
-        printf("cpu     %s, %d threads, %.1f GB\n", cpu.description, thread_count(),
-               host_memory_bytes() / 1e9);
-    json_t *gpus = json_array();
-    for (int k = 0; k < count; k++) {
-        char text[BACKEND_DESCRIPTION_SIZE];
-        const char *description =
-            cqr_gpu_describe(k, text, &cause) == CQR_OK ? text : cause.message;
-        gpus = json_appended(gpus, json_message(description));
-        if (!run->given.json)
-            printf("cuda:%-2d %s\n", k, description);
-    }
-    if (run->given.json)
-        return print_json(json_pack("{s:s, s:i, s:o, s:o*}", "cpu", cpu.description, "threads",
-                                    thread_count(), "cuda", gpus, "message",
-                                    found ? NULL : json_message(absent.message)),
-                          error);
-    json_decref(gpus);
-    if (!found)
-        printf("cuda    none: %s\n", absent.message);
-    return OK;
-}
 
 typedef struct {
     const char *name;
@@ -65,7 +34,8 @@ static const command COMMANDS[] = {
      "  cqr sdp theta1.dat-s --tol 1e-6 --output theta1.sol\n"},
     {"export", FOR_EXPORT, command_export, "write a problem's relaxation in SDPA format",
      "  cqr export problem.json --output relaxation.dat-s\n"},
-    {"devices", FOR_DEVICES, command_devices, "list the CPU and the GPUs", "  cqr devices\n"},
+    {"devices", FOR_DEVICES, command_devices, "list the CPU and the GPUs, or test the GPUs",
+     "  cqr devices\n  cqr devices --test\n"},
 };
 
 enum { COMMAND_COUNT = sizeof COMMANDS / sizeof *COMMANDS };
@@ -95,6 +65,7 @@ static error_code run_command(session *run, const command *entry, int count, cha
     TRY(arena_check(&run->memory, error));
     TRY(parse_arguments(run, entry->id, count, words, error));
     if (!run->given.help) {
+        TRY(context_provide(&run->memory, run->options, error));
         thread_scope scope;
         threads_enter(&scope, run->options->threads);
         const error_code code = entry->run(run, error);

@@ -112,7 +112,7 @@ error_code command_export(session *run, error_record *error)
         TRY(matrix_entries(&run->memory, H, &data.entries, error));
     relaxation_scales scales;
     sdp_problem sdp;
-    TRY(scales_estimate(problem, &scales, error));
+    TRY(scales_estimate(problem, NULL, &scales, error));
     TRY(relaxation_build(&run->memory, &data, scales, &sdp, error));
     TRY(output_open(&run->memory, run->given.output, &file, error));
     char comment[160];

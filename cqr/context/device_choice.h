@@ -2,18 +2,18 @@
 #ifndef CQR_CONTEXT_DEVICE_CHOICE_H
 #define CQR_CONTEXT_DEVICE_CHOICE_H
 
-#include "cqr/context/options.h"
-#include "kernels/backend.h"
+#include "cqr/context/device_cost.h"
+#include "cqr/context/gpu_pool.h"
 
-/* Whether to try the GPU, for work of this size and with this default threshold. Under device auto
- * the reason goes to the message callback. */
-bool device_choice_wants_gpu(const cqr_options *options, int64_t size, int64_t threshold);
+/* Whether to try the GPU, for this job. Under device auto the reason goes to the message callback.
+ */
+bool device_choice_wants_gpu(const cqr_options *options, job_estimate job);
 
 /* Whether a failure on the GPU is to be repeated on the CPU. If so, it is reported and cleared. */
 bool device_choice_falls_back(const cqr_options *options, error_record *error);
 
 /* Opens the GPU, or else the CPU back end in `cpu`. */
-error_code device_choice_open(arena *owner, bool on_gpu, backend *cpu, backend **device,
-                              error_record *error);
+error_code device_choice_open(arena *owner, const cqr_options *options, bool on_gpu, backend *cpu,
+                              backend **device, error_record *error);
 
 #endif

@@ -29,7 +29,8 @@ static const option_rule RULES[] = {
      .expected = "auto, admm, direct or low-rank"},
     {FIELD(solution), .words = {"auto", "factor"}, .expected = "auto or factor"},
     {FIELD(rank), .lowest = 1, .highest = 1e6, .expected = "a whole number from 1 to 1e6"},
-    {FIELD(device), .words = {"auto", "cpu", "cuda"}, .expected = "auto, cpu or cuda"},
+    {FIELD(device), .words = {"auto", "cpu", "cuda"}, .expected = "auto, cpu, cuda or cuda:K"},
+    {FIELD(projection), .words = {"auto", "tracked", "full"}, .expected = "auto, tracked or full"},
     {FIELD(subspace), .words = {"auto", "off"}, .expected = "auto or off"},
     {FIELD(polish), .words = {"on", "off"}, .expected = "on or off"},
     {FIELD(proof), .words = {"auto", "none", "probabilistic", "numerical", "rigorous"},
@@ -90,14 +91,27 @@ static double read_number(const char *text)
     return end != text && *end == '\0' ? value : NAN;
 }
 
+/* Takes cuda:K, and returns the word that is left. */
+static const char *take_gpu_index(const char *value, int64_t *gpu)
+{
+    static const char prefix[] = "cuda:";
+    const char *digits = strncmp(value, prefix, strlen(prefix)) == 0 ? value + strlen(prefix) : "";
+    const size_t length = strspn(digits, "0123456789");
+    *gpu = length > 0 && length < 6 && !digits[length] ? 1 + strtol(digits, NULL, 10) : 0;
+    return *gpu > 0 ? "cuda" : value;
+}
+
 static error_code set_text(cqr_options *options, const char *name, const char *value,
                            error_record *error)
 {
     const option_rule *rule = NULL;
     TRY(find_rule(options, name, &rule, error));
     REQUIRE(value, error);
+    int64_t gpu = options->gpu;
+    const char *word = strcmp(name, "device") == 0 ? take_gpu_index(value, &gpu) : value;
     for (int k = 0; rule->words[k]; k++) {
-        if (strcmp(rule->words[k], value) == 0) {
+        if (strcmp(rule->words[k], word) == 0) {
+            options->gpu = gpu;
             *(int64_t *)(void *)((char *)options + rule->offset) = k;
             return OK;
         }
@@ -165,6 +179,18 @@ void cqr_options_set_messages(cqr_options *options, cqr_message_callback callbac
         options->messages = callback;
         options->messages_context = context;
     }
+}
+
+void cqr_options_set_context(cqr_options *options, cqr_context *context)
+{
+    if (options)
+        options->context = context;
+}
+
+void cqr_options_set_stream(cqr_options *options, void *stream)
+{
+    if (options)
+        options->stream = stream;
 }
 
 void cqr_options_free(cqr_options *options)

@@ -3,6 +3,7 @@
 #define CQR_CONTEXT_OPTIONS_H
 
 #include "cqr/context/handle.h"
+#include "cqr_device.h"
 
 /* Each in the order of its option's words. */
 enum { METHOD_AUTO, METHOD_ADMM, METHOD_DIRECT, METHOD_LOW_RANK };
@@ -17,12 +18,15 @@ enum { CURVATURE_ON, CURVATURE_OFF };
 /* Zero is always the default. */
 struct cqr_options {
     arena memory;
-    int64_t method, device, subspace, polish, proof, scheme, solution, curvature;
+    int64_t method, device, subspace, polish, proof, scheme, solution, curvature, projection;
+    int64_t gpu; /* 1 + the K of cuda:K, or 0 */
     int64_t max_iterations, threads, seed, max_vectors, gpu_threshold, rank, curvature_products;
     double tol, time_limit, gradient_tol, step_tol, initial_radius, noise;
     cqr_progress_callback progress;
     cqr_message_callback messages;
     void *progress_context, *messages_context;
+    cqr_context *context;
+    void *stream;
 };
 
 const cqr_options *options_or_defaults(const cqr_options *options);
@@ -33,6 +37,12 @@ error_code options_suit_cqr(const cqr_options *options, error_record *error);
 static inline double options_gap(const cqr_options *options)
 {
     return options->tol > 0 ? options->tol : 1e-8;
+}
+
+/* The index of the GPU, or -1 for the calling thread's current one. */
+static inline int options_gpu(const cqr_options *options)
+{
+    return (int)options->gpu - 1;
 }
 
 void options_say(const cqr_options *options, bool is_warning, const char *format, ...)

@@ -100,15 +100,17 @@ CQR_API void cqr_problem_free(cqr_problem *problem);
 
 /* Wherever options are taken, NULL means the defaults. Names and values, the default first:
  *
- *   method          auto, admm, direct      device       auto, cpu, cuda
+ *   method          auto, admm, direct      device       auto, cpu, cuda, cuda:K
  *   subspace        auto, off               polish       on, off
+ *   projection      auto, tracked, full     of ADMM's large block
  *   proof           auto, none, probabilistic, numerical, rigorous
  *   tol             the gap that counts as optimal, relative to |value - f0|; 1e-8
  *   max_iterations  of ADMM                 time_limit   in seconds
  *   threads         0 for OpenMP's choice   seed         of the random start vectors
  *   max_vectors     of length n that a sparse or matrix-free solve may keep; 128
  *   noise           the error of a product callback, relative to |H| |x|; measured if not given
- *   gpu_threshold     the smallest n for which device auto tries the GPU */
+ *   gpu_threshold   the smallest n for which device auto takes the GPU; a cost model if not given
+ */
 typedef struct cqr_options cqr_options;
 
 CQR_API cqr_code cqr_options_create(cqr_options **options, cqr_error *error);

@@ -1,6 +1,7 @@
 /* The two routes of model_step.h. */
 #include "cqr/optimize/model_step.h"
 
+#include "cqr/context/gpu_pool.h"
 #include "cqr/solve.h"
 #include "cqr/spectral/model.h"
 #include "kernels/base/dense.h"
@@ -54,6 +55,7 @@ error_code step_solver_create(arena *owner, local_model *model, progress_monitor
     solver->inner.max_iterations = 0;
     solver->inner.progress = pass_on_progress;
     solver->inner.progress_context = solver;
+    TRY(context_provide(owner, &solver->inner, error));
     arena_defer(owner, drop_problem, solver);
     TRY(arena_check(owner, error));
     for (int64_t i = 0; i < model->n; i++)

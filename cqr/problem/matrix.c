@@ -1,19 +1,18 @@
-/* Dense, sparse and matrix-free symmetric matrices.
- *
- * Checking a matrix also gives Gershgorin's bound, lambda_min >= min_i (A_ii - sum_{j != i}
- * |A_ij|). A row of k entries is summed with an error of at most (k + 1) eps times its absolute
- * sum, which is taken off the bound. */
+/* Dense, sparse and matrix-free symmetric matrices. Checking one also gives the bounds of
+ * kernels/base/row_measure.h. */
 #include "cqr/problem/matrix.h"
 
 #include <math.h>
 
+#include "cqr/problem/device_matrix.h"
 #include "kernels/base/dense.h"
+#include "kernels/base/row_measure.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
 enum { MOST_CHUNKS = 256 };
 
-static error_code begin(matrix_kind kind, int64_t n, cqr_matrix **matrix, error_record *error)
+error_code matrix_begin(matrix_kind kind, int64_t n, cqr_matrix **matrix, error_record *error)
 {
     if (n < 1 || n > INT32_MAX)
         return FAIL(error, ERROR_INPUT, "the order must be from 1 to %d, not %lld", INT32_MAX,
@@ -52,6 +51,8 @@ static const double *row_values(const cqr_matrix *A, int64_t i, int64_t *count)
 
 double matrix_diagonal_entry(const cqr_matrix *A, int64_t i)
 {
+    if (A->diagonal)
+        return A->diagonal[i];
     if (A->kind == MATRIX_DENSE)
         return A->dense[i * (A->n + 1)];
     const int64_t at = csr_find(&A->sparse, i, i);
@@ -102,10 +103,8 @@ VECTORIZED static void measure_rows(void *context, int64_t begin, int64_t end)
             sum += fabs(values[k]);
             squares += values[k] * values[k];
         }
-        const double diagonal = matrix_diagonal_entry(job->matrix, i);
-        const double rounding = (double)(count + 1) * DBL_EPSILON * sum;
-        const double length = isnormal(squares) ? sqrt(squares) : sum / sqrt((double)count + 1);
-        const double disc = diagonal - (sum - fabs(diagonal)) - rounding;
+        const double length = row_length(squares, sum, count),
+                     disc = row_gershgorin_bound(matrix_diagonal_entry(job->matrix, i), sum, count);
         job->matrix->row_sums[i] = sum;
         longest = length > longest ? length : longest;
         lowest = disc < lowest ? disc : lowest;
@@ -140,7 +139,7 @@ int64_t matrix_rows_per_chunk(const cqr_matrix *A)
                                     : 8 * (int64_t)VECTOR_CHUNK / A->n + 1;
 }
 
-static error_code check_flags(int flags, error_record *error)
+error_code matrix_check_flags(int flags, error_record *error)
 {
     const int choice = flags & ~CQR_IN_PLACE;
     if (choice == 0 || choice == CQR_SYMMETRIZE || choice == CQR_LOWER || choice == CQR_UPPER)
@@ -154,8 +153,8 @@ error_code matrix_create_dense(int64_t n, const double *values, int flags, cqr_m
     REQUIRE(matrix, error);
     *matrix = NULL;
     REQUIRE(values, error);
-    TRY(check_flags(flags, error));
-    TRY(begin(MATRIX_DENSE, n, matrix, error));
+    TRY(matrix_check_flags(flags, error));
+    TRY(matrix_begin(MATRIX_DENSE, n, matrix, error));
     (*matrix)->dense = values;
     return finish(matrix_make_symmetric(*matrix, flags, error), matrix);
 }
@@ -179,9 +178,9 @@ error_code matrix_create_sparse(int64_t n, triplets entries, int flags, cqr_matr
 {
     REQUIRE(matrix, error);
     *matrix = NULL;
-    TRY(check_flags(flags, error));
+    TRY(matrix_check_flags(flags, error));
     TRY(check_indices(n, entries, error));
-    TRY(begin(MATRIX_SPARSE, n, matrix, error));
+    TRY(matrix_begin(MATRIX_SPARSE, n, matrix, error));
     TRY(discard_on_failure(
         csr_from_triplets(&(*matrix)->memory, n, n, entries, false, &(*matrix)->sparse, error),
         matrix));
@@ -194,7 +193,7 @@ error_code matrix_create_diagonal(int64_t n, const double *diagonal, cqr_matrix 
     REQUIRE(matrix, error);
     *matrix = NULL;
     REQUIRE(diagonal, error);
-    TRY(begin(MATRIX_SPARSE, n, matrix, error));
+    TRY(matrix_begin(MATRIX_SPARSE, n, matrix, error));
     csr_matrix *A = &(*matrix)->sparse;
     TRY(discard_on_failure(csr_allocate(&(*matrix)->memory, n, n, n, A, error), matrix));
     for (int64_t i = 0; i < n; i++) {
@@ -211,7 +210,7 @@ error_code matrix_create_operator(int64_t n, cqr_product product, void *context,
     REQUIRE(matrix, error);
     *matrix = NULL;
     REQUIRE(product, error);
-    TRY(begin(MATRIX_OPERATOR, n, matrix, error));
+    TRY(matrix_begin(MATRIX_OPERATOR, n, matrix, error));
     (*matrix)->product = product;
     (*matrix)->context = context;
     return finish(OK, matrix);
@@ -225,23 +224,68 @@ int call_product(cqr_product product, const double *x, double *y, void *context)
     return returned;
 }
 
+error_code matrix_link_create(arena *owner, backend *device, int64_t n, matrix_link *link,
+                              error_record *error)
+{
+    *link =
+        (matrix_link){owner, device, .in = backend_matrix(device, owner, n, 1),
+                      .out = backend_matrix(device, owner, n, 1), .image = NEW(owner, double, n)};
+    TRY(arena_check(owner, error));
+    return backend_check(device, error);
+}
+
+/* A matrix with a link is its problem's own, so it may be changed. */
+error_code matrix_fetch(const cqr_matrix *A, error_record *error)
+{
+    return A && matrix_is_remote(A) && A->kind != MATRIX_OPERATOR
+               ? A->link->fetch(A->link, (cqr_matrix *)A, error)
+               : OK;
+}
+
+int64_t matrix_entry_count(const cqr_matrix *A)
+{
+    return A->on_device ? A->on_device->sparse.entries : csr_entries(&A->sparse);
+}
+
+/* After a failure, y holds NaN. */
+static void apply_remotely(const cqr_matrix *A, bool absolute, const double *x, double *y)
+{
+    matrix_link *link = A->link;
+    backend *device = link->device;
+    device->op->upload(device, x, link->in);
+    (absolute ? link->absolute_product : link->product)(link, link->in, link->out);
+    device->op->download(device, link->out, y);
+    for (int64_t i = 0; backend_failed(device) && i < A->n; i++)
+        y[i] = NAN;
+}
+
 error_code matrix_product(const cqr_matrix *A, const double *x, double *y, error_record *error)
 {
-    if (A->kind == MATRIX_DENSE)
+    if (matrix_is_remote(A)) {
+        apply_remotely(A, false, x, y);
+        TRY(backend_check(A->link->device, error));
+    } else if (A->kind == MATRIX_DENSE) {
         host_symmetric_product(A->n, A->dense, A->n, x, y);
-    else if (A->kind == MATRIX_SPARSE)
+    } else if (A->kind == MATRIX_SPARSE) {
         csr_product(&A->sparse, x, y);
-    else if (call_product(A->product, x, y, A->context) != 0)
+    } else if (call_product(A->product, x, y, A->context) != 0) {
         return FAIL(error, ERROR_CALLBACK, "the product callback reported failure");
-    else if (first_not_finite(A->n, y) >= 0)
+    }
+    if (A->kind == MATRIX_OPERATOR && first_not_finite(A->n, y) >= 0)
         return FAIL(error, ERROR_CALLBACK,
                     "the product callback returned NaN or infinity in entry %lld",
                     (long long)first_not_finite(A->n, y) + 1);
     return OK;
 }
 
+/* Rows must be taken in order, from the first. */
 static double absolute_row_product(const cqr_matrix *A, int64_t i, const double *x)
 {
+    if (matrix_is_remote(A)) {
+        if (i == 0)
+            apply_remotely(A, true, x, A->link->image);
+        return A->link->image[i];
+    }
     int64_t count = 0;
     const double *values = row_values(A, i, &count);
     double sum = 0;
@@ -285,6 +329,7 @@ error_code matrix_copy_entries(arena *owner, const cqr_matrix *A, double **entri
                                error_record *error)
 {
     const int64_t n = A->n;
+    TRY(matrix_fetch(A, error));
     double *all = *entries = NEW(owner, double, n *n), *unit = NEW(owner, double, n);
     TRY(arena_check(owner, error));
     if (A->kind == MATRIX_DENSE)
@@ -303,6 +348,7 @@ error_code matrix_entries(arena *owner, const cqr_matrix *A, const double **entr
                           error_record *error)
 {
     double *copy = NULL;
+    TRY(matrix_fetch(A, error));
     if (A->kind != MATRIX_DENSE)
         TRY(matrix_copy_entries(owner, A, &copy, error));
     *entries = copy ? copy : A->dense;

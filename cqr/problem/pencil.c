@@ -5,6 +5,7 @@
 #include <lapacke.h>
 #include <math.h>
 
+#include "cqr/problem/device_matrix.h"
 #include "cqr/problem/mass_matrix.h"
 #include "kernels/base/dense.h"
 #include "kernels/base/random.h"
@@ -238,6 +239,8 @@ static error_code form_sparse(const pencil *pair, cqr_matrix **standard, error_r
 error_code pencil_create(arena *owner, const cqr_matrix *H, const cqr_matrix *W, pencil *pair,
                          error_record *error)
 {
+    TRY(matrix_attach(owner, &H, error));
+    TRY(matrix_attach(owner, &W, error));
     *pair = (pencil){.H = H, .W = W, .standard = H, .owner = owner};
     if (H->kind == MATRIX_OPERATOR)
         pair->unit = NEW(owner, double, H->n);
@@ -249,6 +252,8 @@ error_code pencil_create(arena *owner, const cqr_matrix *H, const cqr_matrix *W,
     if (W->n != H->n)
         return FAIL(error, ERROR_INPUT, "the weight W has order %lld, but H has order %lld",
                     (long long)W->n, (long long)H->n);
+    TRY(matrix_fetch(H, error));
+    TRY(matrix_fetch(W, error));
     pair->scratch = NEW(owner, double, H->n);
     TRY(factor_weight(owner, pair, error));
     cqr_matrix *standard = NULL;

@@ -5,6 +5,7 @@
 
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
+#include "kernels/device.h"
 
 error_code check_trust_radius(double radius, error_record *error)
 {
@@ -111,6 +112,16 @@ void problem_drop_reduction(cqr_problem *problem)
 {
     handle_free(problem->reduced);
     problem->reduced = NULL;
+}
+
+void problem_revive_link(const cqr_problem *problem)
+{
+    backend *device = problem->pair.H->link ? problem->pair.H->link->device : NULL;
+    if (!device || !backend_failed(device))
+        return;
+    if (device->device_op)
+        device->device_op->recycle(device);
+    device->error = (error_record){0};
 }
 
 cqr_code cqr_problem_create(const cqr_matrix *H, const cqr_matrix *W, const double *g, double beta,

@@ -28,6 +28,9 @@ error_code check_trust_radius(double radius, error_record *error);
 error_code check_regularizer(regularization regularizer, error_record *error);
 void problem_drop_reduction(cqr_problem *problem);
 
+/* Clears the error that an earlier solve has left on the back end of H's link. */
+void problem_revive_link(const cqr_problem *problem);
+
 /* cqr_problem_free(), with the type that arena_defer() takes. */
 void problem_release(void *problem);
 

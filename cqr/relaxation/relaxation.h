@@ -14,41 +14,21 @@
 
 #include "cqr/context/monitor.h"
 #include "cqr/problem/problem.h"
+#include "cqr/relaxation/terms.h"
 #include "cqr/spectral/model.h"
-#include "host/sdp.h"
-
-/* The SDP's variable is s / radius, and its objective (M - f0) / (curvature radius^2). */
-typedef struct {
-    double radius, curvature;
-    double moments; /* Z1 and Z2 are divided by this, which gives them a step of their own */
-    double step;    /* for ADMM */
-} relaxation_scales;
+#include "cqr/subspace/hessian.h"
 
 error_code scales_of_model(const spectral_model *model, relaxation_scales *scales,
                            error_record *error);
 
-/* From a few products with H. */
-error_code scales_estimate(const cqr_problem *problem, relaxation_scales *scales,
+/* From a few products with H, which go through its back end if there is one. */
+error_code scales_estimate(const cqr_problem *problem, hessian *H, relaxation_scales *scales,
                            error_record *error);
-
-/* H is given in one of four forms. */
-typedef struct {
-    int64_t n;
-    const double *gradient;
-    regularization regularizer;
-    const double *diagonal, *entries;
-    const csr_matrix *sparse;
-    view on_backend;
-    sdp_placement placement;
-    /* For other solvers: the trace is written out, and the objective is M itself. */
-    bool portable;
-    double f0;
-} relaxation_data;
 
 error_code relaxation_build(arena *owner, const relaxation_data *data, relaxation_scales scales,
                             sdp_problem *sdp, error_record *error);
 
-sdp_settings relaxation_settings(relaxation_scales scales, const cqr_options *options);
+sdp_settings relaxation_settings(const cqr_options *options);
 
 /* What the later stages need of ADMM: X0 = [c g'; g H + multiplier I] / 2, and X1, X2 follow. */
 typedef struct {

@@ -12,12 +12,6 @@
 /* Half of the estimate's vectors grow from g and half from a random start. */
 enum { ESTIMATE_VECTORS = 24 };
 
-/* The best step grows like the root of the condition number of H + lambda I. */
-static const double STEP_PER_ROOT_CONDITION = 4, MAX_STEP = 60;
-/* The regularizer's terms can dwarf H, as they do for a very negative beta, so the small blocks get
- * their own step: this one, in units of those terms. H's scale stays within reach of theirs. */
-static const double MOMENT_STEP = 8, MAX_MOMENT_SCALE = 3, LEAST_CURVATURE = 0.01;
-
 /* Where the origin is the minimizer, any radius at which the terms compete will do. */
 static wide natural_radius(regularization regularizer, wide norm)
 {
@@ -40,17 +34,8 @@ error_code scales_of_model(const spectral_model *model, relaxation_scales *scale
         radius = fminl(radius, model_evaluate(model, least, 0).norm);
     if (radius == 0)
         radius = natural_radius(regularizer, fmax(-lowest, highest));
-    const wide on_boundary = radius == regularizer.trust_radius ? fabsl(lambda) : 0;
-    const wide terms =
-        fmaxl(radius * (fabs(regularizer.beta) / 2 + regularizer.sigma * radius), on_boundary);
-    const wide spread = fmaxl(highest + lambda, host_norm(model->size, model->gradient) / radius);
-    const wide curvature = fmaxl(spread, LEAST_CURVATURE * terms);
-    const wide condition = curvature / fmaxl(lowest + lambda, 0);
-    const double step = fmin(STEP_PER_ROOT_CONDITION * sqrt((double)condition), MAX_STEP);
-    const double moments =
-        fmin(sqrt((double)(MOMENT_STEP * curvature / (step * terms))), MAX_MOMENT_SCALE);
-    *scales =
-        (relaxation_scales){(double)radius, curvature > 0 ? (double)curvature : 1, moments, step};
+    *scales = scales_at(regularizer, lowest, highest, lambda, radius,
+                        host_norm(model->size, model->gradient));
     if (isnormal(scales->radius) && isnormal(scales->curvature))
         return OK;
     return FAIL(error, ERROR_NUMERICAL,
@@ -70,8 +55,8 @@ static bool orthonormalize(int64_t n, double *basis, int64_t k)
     return after > 1e-8 * before;
 }
 
-static error_code estimate(arena *scratch, const cqr_problem *problem, relaxation_scales *scales,
-                           error_record *error)
+static error_code estimate(arena *scratch, const cqr_problem *problem, hessian *H,
+                           relaxation_scales *scales, error_record *error)
 {
     const int64_t n = problem->n, size = min_index(n, ESTIMATE_VECTORS);
     double *basis = NEW(scratch, double, n *(size + 2));
@@ -84,7 +69,8 @@ static error_code estimate(arena *scratch, const cqr_problem *problem, relaxatio
         while (!orthonormalize(n, basis, k))
             random_normals(&random, n, basis + k * n);
         double *image = basis + (k + 2) * n;
-        TRY(pencil_product(&problem->pair, basis + k * n, image, error));
+        TRY(H ? hessian_host_product(H, basis + k * n, image, error)
+              : pencil_product(&problem->pair, basis + k * n, image, error));
         for (int64_t j = 0; j <= k; j++)
             projected[j + k * size] = host_dot(n, basis + j * n, image);
         along[k] = host_dot(n, basis + k * n, problem->standard_g);
@@ -98,11 +84,11 @@ static error_code estimate(arena *scratch, const cqr_problem *problem, relaxatio
                            scales, error);
 }
 
-error_code scales_estimate(const cqr_problem *problem, relaxation_scales *scales,
+error_code scales_estimate(const cqr_problem *problem, hessian *H, relaxation_scales *scales,
                            error_record *error)
 {
     arena scratch = {0};
-    const error_code code = estimate(&scratch, problem, scales, error);
+    const error_code code = estimate(&scratch, problem, H, scales, error);
     arena_release(&scratch);
     return code;
 }

@@ -5,7 +5,6 @@
 
 #include <float.h>
 #include <math.h>
-#include <string.h>
 
 #include "cqr/subspace/cost_model.h"
 #include "kernels/base/vector.h"
@@ -34,7 +33,7 @@ int64_t compressor_vectors(const pencil *pair, const backend *device, const cqr_
     if (pair->standard->kind != MATRIX_DENSE)
         return DEFAULT_VECTORS;
     const int64_t wanted = 2 * (int64_t)MAX_CAPACITY + max_index(DENSE_KRYLOV_VECTORS, n / 16);
-    const bool on_host = strcmp(device->name, "cpu") == 0;
+    const bool on_host = !device->device_op;
     return on_host ? min_index(wanted, 2 * (int64_t)MAX_CAPACITY + 2 * n)
                    : max_index(least, min_index(wanted, n / ORDER_PER_DEVICE_VECTOR));
 }

@@ -54,7 +54,7 @@ static bool has_sparse_form(const hessian *H)
 
 static double ordering_cost(const hessian *H)
 {
-    return ORDERING_COST * (double)csr_entries(&H->pair->H->sparse);
+    return ORDERING_COST * (double)matrix_entry_count(H->pair->H);
 }
 
 /* Whether the ordering exists afterwards. */
@@ -62,7 +62,8 @@ static bool order_if(hessian *H, bool due)
 {
     const cqr_matrix *W = H->pair->W;
     if (!H->sparse_factor && !backend_failed(H->device) &&
-        (due || ordering_cost(H) <= ORDERING_SHARE * remaining_cost(H)))
+        (due || ordering_cost(H) <= ORDERING_SHARE * remaining_cost(H)) &&
+        matrix_fetch(H->pair->H, &H->device->error) == OK)
         sparse_cholesky_analyze(H->owner, &H->pair->H->sparse, W ? &W->sparse : NULL,
                                 &H->sparse_factor, &H->device->error);
     return H->sparse_factor && !backend_failed(H->device);

@@ -23,7 +23,9 @@ typedef struct {
     int64_t n;
     view dense;
     backend_sparse *sparse;
+    matrix_link *link; /* if the standard matrix has one to this back end */
     double *host_in, *host_out;
+    view pair_of_vectors;             /* for hessian_host_product() */
     int64_t products, factorizations; /* in the current solve */
     bool has_factored;                /* in any solve */
     double product_flops;
@@ -49,6 +51,15 @@ double hessian_bytes(const pencil *pair, bool dense, backend *device);
 
 void hessian_product(hessian *H, view x, view y);
 
+/* The same, on the host's vectors. It is not counted. */
+error_code hessian_host_product(hessian *H, const double *x, double *y, error_record *error);
+
+/* The products to queue between two looks at an iteration's scalars. */
+static inline int64_t hessian_steps_a_wait(const hessian *H)
+{
+    return H->dense.rows > 0 || H->sparse || H->link ? backend_steps_a_wait(H->device) : 1;
+}
+
 /* How far rounding moves the leftmost eigenvalues, if the standard matrix has this norm. */
 double hessian_resolution(const hessian *H, double norm, double leftmost);
 
@@ -64,7 +75,11 @@ void hessian_forget_proof(hessian *H);
 /* Factors a dense H - bound I, which either proves the bound or refutes it. */
 bool hessian_factor(hessian *H, double lambda_min_bound);
 
-/* x = (H - factored_bound I)^-1 x */
+/* Factors a dense H + shift I - diag(margin), which says nothing of its eigenvalues' bound. H must
+ * have a link. */
+bool hessian_factor_with_margin(hessian *H, double shift, const double *margin);
+
+/* Solves with the last factor. */
 void hessian_solve(hessian *H, view x);
 
 #endif

@@ -32,9 +32,11 @@ void lanczos_create(arena *owner, hessian *H, int64_t stored, lanczos *process)
         .stored = backend_matrix(H->device, owner, H->n, stored),
         .ring = backend_matrix(H->device, owner, H->n, LANCZOS_RING),
         .coefficients = backend_matrix(H->device, owner, stored, 1),
+        .recurrence = backend_matrix(H->device, owner, 2, steps),
         .max_steps = steps,
         .alpha = NEW(owner, double, steps),
         .beta = NEW(owner, double, steps),
+        .fetched = NEW(owner, double, 2 * steps),
         .diagonal = NEW(owner, lanes, steps),
         .off_diagonal = NEW(owner, lanes, steps),
         .right_side = NEW(owner, lanes, steps),
@@ -64,38 +66,43 @@ void lanczos_start(lanczos *process, view start)
     backend_scale(device, 1 / process->start_norm, start, vector(process, 0));
 }
 
-/* Forms vector k + 1. The first time, it also finds the coefficients of the recurrence. */
-static void recur(lanczos *process, int64_t k)
+/* Forms vector k + 1. */
+static void recur(lanczos *process, int64_t k, bool known)
+{
+    const lanczos_vectors step = {vector(process, max_index(k - 1, 0)), vector(process, k),
+                                  vector(process, k + 1)};
+    hessian_product(process->H, step.current, step.next);
+    backend_lanczos_step(process->H->device, step, process->recurrence, k, known);
+}
+
+/* Queues the steps, and then reads their coefficients. Any after a breakdown are dropped. */
+static void take_steps(lanczos *process, int64_t count)
 {
     hessian *H = process->H;
-    backend *device = H->device;
-    const bool first_time = k == process->steps;
-    const view current = vector(process, k), next = vector(process, k + 1);
-    hessian_product(H, current, next);
-    if (first_time)
-        process->alpha[k] = device->op->dot(device, current, next);
-    device->op->combine(device, -process->alpha[k], current, k > 0 ? -process->beta[k - 1] : 0,
-                        vector(process, max_index(k - 1, 0)), 1, next);
-    if (first_time) {
-        process->diagonal[k][0] = process->alpha[k];
-        process->off_diagonal[k][0] = process->beta[k] = device->op->norm(device, next);
+    const int64_t first = process->steps;
+    for (int64_t k = first; k < first + count; k++)
+        recur(process, k, false);
+    H->device->op->download(H->device, view_columns(process->recurrence, first, count),
+                            process->fetched + 2 * first);
+    for (int64_t k = first; k < first + count && !process->exhausted; k++) {
+        process->diagonal[k][0] = process->alpha[k] = process->fetched[2 * k];
+        process->off_diagonal[k][0] = process->beta[k] = process->fetched[2 * k + 1];
         H->norm = fmax(H->norm, hypot(process->alpha[k], process->beta[k]));
-        process->exhausted =
-            !(process->beta[k] > DBL_EPSILON * H->norm) || k + 1 == process->max_steps;
+        process->exhausted = !(process->beta[k] > DBL_EPSILON * H->norm) ||
+                             k + 1 == process->max_steps || backend_failed(H->device);
         process->steps++;
     }
-    if (process->beta[k] > 0)
-        backend_scale(device, 1 / process->beta[k], next, next);
 }
 
 /* As many steps as make the next look at the tridiagonal problem cheap in comparison. */
 static void advance(lanczos *process)
 {
     const double steps = (double)process->steps;
-    const int64_t count =
-        1 + (int64_t)fmin(steps / 8, CHECK_COST * steps / process->H->product_flops);
-    for (int64_t k = 0; k < count && !process->exhausted; k++)
-        recur(process, process->steps);
+    const int64_t run = hessian_steps_a_wait(process->H),
+                  count =
+                      1 + (int64_t)fmin(steps / 8, CHECK_COST * steps / process->H->product_flops);
+    for (int64_t k = 0; k < count && !process->exhausted; k += run)
+        take_steps(process, min_index(run, process->max_steps - process->steps));
 }
 
 /* Returns the residual of s(lambda), relative to the terms that it balances; NaN if there is none.
@@ -199,7 +206,7 @@ void lanczos_combine(lanczos *process, const double *const *coefficients, view o
     /* The last pass restores the ring, so that the process can go on later. */
     for (int64_t k = kept; k <= process->steps && process->steps > kept && !backend_failed(device);
          k++) {
-        recur(process, k - 1);
+        recur(process, k - 1, true);
         for (int64_t j = 0; j < out.cols && k < process->steps; j++)
             device->op->combine(device, coefficients[j][k], vector(process, k), 0,
                                 vector(process, k), 1, view_column(out, j));

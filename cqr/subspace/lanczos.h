@@ -13,10 +13,11 @@
 typedef struct {
     hessian *H;
     view stored, ring, coefficients;
+    view recurrence; /* alpha and beta, on the back end */
     int64_t steps, max_steps;
     bool exhausted; /* the Krylov space is invariant */
     double start_norm;
-    double *alpha, *beta;
+    double *alpha, *beta, *fetched;
     lanes *diagonal, *off_diagonal, *right_side, *y, *lane_work;
     double *solution, *ritz, *work; /* coefficients of s(lambda) and of the leftmost Ritz vector */
     int *integers;

@@ -19,6 +19,20 @@ static bool skips_lanczos(const pencil *pair)
     return pair->unfactored || (pair->preconditioner && pair->standard->kind != MATRIX_DENSE);
 }
 
+/* A matrix with a link is used where it is, unless the CPU is wanted in place of its GPU. One that
+ * is spread over processes is gathered if all its eigenvectors are needed. */
+static error_code open_device(reduction *reduced, const pencil *pair, bool on_gpu,
+                              const cqr_options *options, error_record *error)
+{
+    const matrix_link *link = pair->standard->link;
+    const bool in_place = link && (link->device->device_op ? on_gpu : !reduced->full_spectrum);
+    TRY(device_choice_open(&reduced->memory, options, on_gpu && !in_place, &reduced->cpu,
+                           &reduced->device, error));
+    if (in_place)
+        reduced->device = link->device;
+    return in_place ? OK : matrix_fetch(pair->H, error);
+}
+
 error_code reduction_open(pencil *pair, bool on_gpu, bool full_spectrum, const cqr_options *options,
                           reduction **opened, error_record *error)
 {
@@ -28,7 +42,7 @@ error_code reduction_open(pencil *pair, bool on_gpu, bool full_spectrum, const c
         return ERROR_MEMORY;
     reduced->full_spectrum = full_spectrum;
     reduced->gradient_version = -1;
-    TRY(device_choice_open(&reduced->memory, on_gpu, &reduced->cpu, &reduced->device, error));
+    TRY(open_device(reduced, pair, on_gpu, options, error));
     backend *device = reduced->device;
     reduced->vectors = compressor_vectors(pair, device, options);
     const double working = full_spectrum ? sizeof(double) * (double)n * (double)n +
@@ -64,7 +78,7 @@ static error_code decompose(reduction *reduced, error_record *error)
     const double scale = isnormal(reduced->H.norm) ? ldexp(1, ilogb(reduced->H.norm)) : 1;
     const index_range all = {0, n};
     device->op->combine_lower(device, 1 / scale, reduced->H.dense, 0, 0, work);
-    device->op->eigenvalues(device, solver, work, (eigen_request){.wanted = all}, values);
+    device->op->eigenvalues(device, solver, work, all, values);
     device->op->download(device, device->op->eigenvectors(device, solver, work, all), vectors);
     arena_release(&scratch);
     cblas_dscal((int)n, scale, values, 1);

@@ -29,6 +29,7 @@ void subspace_create(arena *owner, hessian *H, int64_t capacity, subspace *space
         .direction = view_column(vectors, 3),
         .image = view_column(vectors, 4),
         .coefficients = backend_matrix(device, owner, capacity, 1),
+        .scalars = backend_matrix(device, owner, 2, MOST_STEPS_A_WAIT + 1),
         .capacity = capacity,
         .projected = NEW(owner, double, capacity *capacity),
         .rotation = NEW(owner, double, capacity *capacity),
@@ -36,7 +37,6 @@ void subspace_create(arena *owner, hessian *H, int64_t capacity, subspace *space
         .components = NEW(owner, double, capacity),
         .scratch = NEW(owner, double, capacity),
         .work = NEW(owner, double, 3 * capacity),
-        .host = NEW(owner, double, H->n),
     };
     arena_check(owner, &device->error);
 }
@@ -63,10 +63,7 @@ double subspace_normalize(subspace *space, view x)
 void subspace_random(subspace *space, view x)
 {
     backend *device = space->H->device;
-    if (backend_failed(device))
-        return;
-    random_normals(&space->random, x.rows, space->host);
-    device->op->upload(device, space->host, x);
+    device->op->normals(device, &space->random, x);
     subspace_normalize(space, x);
 }
 
@@ -147,32 +144,56 @@ view subspace_lock(subspace *space, int64_t count)
     return view_columns(space->locked, 0, count);
 }
 
+enum { CURVATURE, SQUARES }; /* the rows of the scalars: p'Ap, and r'r after the step */
+
+/* Queues a step, whose scalars go to column k. Where the curvature is not positive, nothing moves.
+ */
+static void queue_cg_step(subspace *space, cg_request request, int64_t k)
+{
+    backend *device = space->H->device;
+    const view x = space->point, r = space->residual, p = space->direction, image = space->image;
+    const view curvature = view_block(space->scalars, CURVATURE, k, 1, 1),
+               squares = view_block(space->scalars, SQUARES, k, 1, 1),
+               previous = view_block(space->scalars, SQUARES, k - 1, 1, 1);
+    hessian_product(space->H, p, image);
+    device->op->combine(device, request.shift, p, 0, p, 1, image);
+    device->op->dot_into(device, p, image, curvature);
+    if (request.wants_solution)
+        device->op->combine_if(device, curvature, (backend_scalar){1, previous, curvature}, p,
+                               constant(0), p, constant(1), x);
+    device->op->combine_if(device, curvature, (backend_scalar){-1, previous, curvature}, image,
+                           constant(0), image, constant(1), r);
+    subspace_deflate(space, request.deflated, r);
+    device->op->dot_into(device, r, r, squares);
+    device->op->combine_if(device, curvature, constant(1), r, constant(0), r,
+                           (backend_scalar){1, squares, previous}, p);
+}
+
 cg_outcome subspace_conjugate_gradients(subspace *space, cg_request request,
                                         progress_monitor *monitor)
 {
     hessian *H = space->H;
     backend *device = H->device;
-    const view x = space->point, r = space->residual, p = space->direction, image = space->image;
-    subspace_deflate(space, request.deflated, r);
-    double squares = subspace_normalize(space, r) > 0 ? 1 : 0;
-    backend_scale(device, 1, r, p);
-    backend_scale(device, 0, x, x);
-    for (int64_t step = 1; squares > request.reduction * request.reduction; step++) {
-        hessian_product(H, p, image);
-        device->op->combine(device, request.shift, p, 0, p, 1, image);
-        const double curvature = device->op->dot(device, p, image);
-        if (curvature <= 0)
-            return CG_NEGATIVE_CURVATURE;
-        const double length = squares / curvature, previous = squares;
-        if (request.wants_solution)
-            device->op->combine(device, length, p, 0, p, 1, x);
-        device->op->combine(device, -length, image, 0, image, 1, r);
-        subspace_deflate(space, request.deflated, r);
-        squares = device->op->dot(device, r, r);
-        device->op->combine(device, 1, r, 0, r, squares / previous, p);
-        if (!isfinite(squares) || step == MAX_CG_STEPS ||
-            monitor_report(monitor, request.phase, step, NAN, sqrt(squares)) ||
-            (request.wants_solution && step % CG_STEPS_BETWEEN_CHECKS == 0 &&
+    const int64_t run = hessian_steps_a_wait(H);
+    const double target = request.reduction * request.reduction;
+    subspace_deflate(space, request.deflated, space->residual);
+    double squares = subspace_normalize(space, space->residual) > 0 ? 1 : 0;
+    backend_scale(device, 1, space->residual, space->direction);
+    backend_scale(device, 0, space->point, space->point);
+    for (int64_t steps = run; squares > target; steps += run) {
+        double scalars[MOST_STEPS_A_WAIT][2];
+        device->op->upload(device, &squares, view_block(space->scalars, SQUARES, 0, 1, 1));
+        for (int64_t k = 1; k <= run; k++)
+            queue_cg_step(space, request, k);
+        device->op->download(device, view_columns(space->scalars, 1, run), scalars[0]);
+        for (int64_t k = 0; k < run && squares > target && !backend_failed(device); k++) {
+            if (scalars[k][CURVATURE] <= 0)
+                return CG_NEGATIVE_CURVATURE;
+            squares = isfinite(scalars[k][CURVATURE]) ? scalars[k][SQUARES] : NAN;
+        }
+        if (backend_failed(device) || !isfinite(squares) || steps >= MAX_CG_STEPS ||
+            monitor_report(monitor, request.phase, steps, NAN, sqrt(squares)) ||
+            (request.wants_solution && steps % CG_STEPS_BETWEEN_CHECKS == 0 &&
              products_should_stop(H, monitor->options)))
             return CG_GAVE_UP;
     }

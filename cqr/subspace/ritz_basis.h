@@ -15,10 +15,11 @@ typedef struct {
     view basis, locked; /* `locked` holds vectors to deflate, or to restart from */
     view gradient, point, residual, direction, image;
     view coefficients;
+    view scalars; /* of a run of conjugate gradients */
     int64_t count, capacity;
     double *projected;                      /* V'HV */
     double *rotation, *values, *components; /* its eigenvectors and eigenvalues, and g along them */
-    double *scratch, *work, *host;
+    double *scratch, *work;
     random_stream random;
 } subspace;
 

@@ -52,6 +52,10 @@ void shifted_use_factors(shifted_matrix *A)
     if (pencil_form_entries(H->pair, &H->products, &A->error) != OK ||
         equilibration_measure(H->owner, H->pair, &H->scales, &H->products, &A->error) != OK)
         return;
+    A->remote =
+        H->link && H->pair->entries->kind == MATRIX_DENSE && matrix_is_remote(H->pair->entries);
+    if (A->remote || matrix_fetch(H->pair->entries, &A->error) != OK)
+        return;
     if (H->pair->entries->kind == MATRIX_DENSE || (W && W->kind == MATRIX_DENSE)) {
         A->dense_factor = NEW(H->owner, double, H->n * H->n);
         arena_check(H->owner, &A->error);
@@ -102,27 +106,42 @@ bool shifted_factor(shifted_matrix *A, double shift)
 {
     /* CHOLMOD cannot be stopped, so a factorization that would end too late is declined. */
     const double seconds =
-        A->dense_factor || shifted_failed(A)
+        A->remote || A->dense_factor || shifted_failed(A)
             ? 0
             : sparse_cholesky_cost(A->H->sparse_factor).flops / SPARSE_FLOPS_A_SECOND;
     bool definite = !shifted_failed(A) && !work_should_stop(seconds) && set_margin(A, shift);
     if (!definite)
         return false;
     A->H->factorizations++;
-    if (A->dense_factor)
+    if (A->remote)
+        definite = hessian_factor_with_margin(A->H, shift, A->margin);
+    else if (A->dense_factor)
         definite = factor_dense(A, shift);
     else if (sparse_cholesky_factor(A->H->sparse_factor, shift, A->margin, &definite, &A->error) !=
              OK)
         definite = false;
+    backend_check(A->H->device, &A->error);
     A->shift = definite ? shift : NAN;
     return definite;
+}
+
+static void solve_remotely(shifted_matrix *A, double *x)
+{
+    backend *device = A->H->device;
+    const view vector = A->H->link->in;
+    device->op->upload(device, x, vector);
+    hessian_solve(A->H, vector);
+    device->op->download(device, vector, x);
+    backend_check(device, &A->error);
 }
 
 void shifted_solve_by_factor(shifted_matrix *A, double *x)
 {
     if (shifted_failed(A))
         return;
-    if (A->dense_factor)
+    if (A->remote)
+        solve_remotely(A, x);
+    else if (A->dense_factor)
         host_cholesky_solve(A->H->n, A->dense_factor, A->H->n, x);
     else
         sparse_cholesky_solve(A->H->sparse_factor, SOLVE_MATRIX, x, &A->error);

@@ -1,4 +1,4 @@
-/* The matrix A(mu) = H + mu W, on the host and in the user's own variables: products, linear
+/* The matrix A(mu) = H + mu W, in the user's own variables: products, linear
  * systems, and proofs that it is positive definite. It is either factored by Cholesky's method, or
  * handled by preconditioned conjugate gradients (PCG). The rounding errors of both are
  * componentwise, so neither is harmed by a graded H. */
@@ -18,6 +18,7 @@ typedef struct {
     bool factored;      /* or else PCG is used */
     double shift;       /* mu; NaN after a factorization has failed */
     double *dense_factor;
+    bool remote;    /* the factor is dense, and stays where H is */
     double *margin; /* that the last factorization took off the diagonal */
     double *residual, *direction, *image, *weighted, *jacobi;
     random_stream random;

@@ -170,6 +170,7 @@ static error_code verify(const cqr_problem *problem, const char *text, const cqr
     if (problem->pair.H->kind == MATRIX_OPERATOR)
         return FAIL(error, ERROR_INPUT,
                     "a certificate can be checked only against the entries of H");
+    TRY(matrix_fetch(problem->pair.H, error));
     json_error_t cause;
     const locale_t callers = c_locale_enter();
     json_t *root = json_loads(text, JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES, &cause);

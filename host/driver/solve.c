@@ -20,6 +20,9 @@ typedef struct {
     interior_state finish;
     handover turn;
     double target; /* for ADMM's own estimate of the errors */
+    /* With a GPU, the best point waits there until ADMM's turn ends. */
+    iterate_copy on_device;
+    bool best_is_on_device;
 } sdp_run;
 
 static double current_error(const sdp_run *run)
@@ -29,13 +32,17 @@ static double current_error(const sdp_run *run)
                              : admm_error(&run->state.progress);
 }
 
-static error_code keep_point(sdp_run *run, error_record *error)
+static error_code keep_point(sdp_run *run, bool needed_now, error_record *error)
 {
     if (current_error(run) > run->shared.best_error)
         return OK;
     run->shared.best_error = current_error(run);
     run->shared.best = run->state.progress;
-    return primal_dual_store(&run->state, run->shared.solution->point, error);
+    run->best_is_on_device = run->on_device.y && !needed_now;
+    if (!run->best_is_on_device)
+        return primal_dual_store(&run->state, run->shared.solution->point, error);
+    iterate_copy_take(&run->state, &run->on_device);
+    return OK;
 }
 
 /* If the iteration's estimate was too hopeful, its target is tightened to match. */
@@ -49,7 +56,7 @@ static error_code check_solution(sdp_run *run, error_record *error)
         return OK;
     }
     shared->best_error = INFINITY; /* an earlier point with a lower estimate has failed */
-    TRY(keep_point(run, error));
+    TRY(keep_point(run, true, error));
     run->target = 0.9 * shared->best_error * tolerance /
                   accept_solution(&shared->checker, &shared->best, tolerance, shared->solution);
     return OK;
@@ -71,9 +78,9 @@ static error_code iterate(sdp_run *run, error_record *error)
             break;
         if (stopped || handover_is_due(&run->turn, &run->state, fmin(estimate, shared->best_error),
                                        settings->tolerance))
-            return keep_point(run, error);
+            return keep_point(run, false, error);
         if (settings->certify && WORTH_KEEPING * estimate < shared->best_error)
-            TRY(keep_point(run, error));
+            TRY(keep_point(run, false, error));
         /* The interior-point method finds its own rays. */
         if (settings->certify && isinf(run->turn.budget) &&
             infeasibility_is_suspected(&run->search)) {
@@ -86,6 +93,15 @@ static error_code iterate(sdp_run *run, error_record *error)
     return OK;
 }
 
+static error_code run_admm(sdp_run *run, error_record *error)
+{
+    sdp_solution *solution = run->shared.solution;
+    TRY(iterate(run, error));
+    const bool wanted = run->best_is_on_device && solution->status == SDP_STOPPED;
+    run->best_is_on_device = false;
+    return wanted ? iterate_copy_store(&run->state, &run->on_device, solution->point, error) : OK;
+}
+
 static bool has_ended(const sdp_run *run)
 {
     return run->shared.stopped || run->shared.solution->status != SDP_STOPPED ||
@@ -95,7 +111,7 @@ static bool has_ended(const sdp_run *run)
 static error_code take_turns(sdp_run *run, error_record *error)
 {
     shared_run *shared = &run->shared;
-    TRY(iterate(run, error));
+    TRY(run_admm(run, error));
     if (has_ended(run))
         return OK;
     TRY(interior_solve(&run->finish, shared, error));
@@ -108,7 +124,7 @@ static error_code take_turns(sdp_run *run, error_record *error)
         TRY(primal_dual_load(&run->state, shared->solution->point, shared->checker.matrix, error));
     else
         admm_advance(&run->state);
-    return iterate(run, error);
+    return run_admm(run, error);
 }
 
 static error_code prepare(arena *owner, arena *scratch, backend *device, const sdp_problem *problem,
@@ -133,6 +149,8 @@ static error_code prepare(arena *owner, arena *scratch, backend *device, const s
     run->turn = handover_start(settings->interior_finish ? &run->finish : NULL);
     if (!settings->certify)
         return OK;
+    if (device->device_op && run->state.large_count > 0)
+        TRY(iterate_copy_create(scratch, &run->state, &run->on_device, error));
     TRY(face_start_multipliers(scratch, &run->state, settings->tolerance, error));
     TRY(farkas_test_create(scratch, &shared->checker, &shared->rays, error));
     TRY(infeasibility_search_create(scratch, &run->state, &shared->rays, settings, &run->search,

@@ -18,7 +18,8 @@ enum { MATRICES = 8, LARGEST_TRIAL = 400 };
 typedef struct matrix_cone {
     backend *device;
     backend_cholesky *cholesky;
-    symmetric_pattern pattern;
+    backend_symmetric *pattern;
+    backend_pattern *positions;
     view X, dX, factor[2], inverse;
     view predictor; /* dX' dZ' */
     view product, spare;
@@ -57,7 +58,7 @@ static void receive(const interior_cone *cone, double *v)
 static void gather(const interior_cone *cone, view A, double *v)
 {
     matrix_cone *own = cone->matrix;
-    own->device->op->gather(own->device, own->pattern.positions, A, own->values);
+    own->device->op->gather(own->device, own->positions, A, own->values);
     receive(cone, v);
 }
 
@@ -68,7 +69,7 @@ static void expand(const interior_cone *cone, const double *v, bool whole, view 
     backend *device = own->device;
     send(cone, v, whole ? 0.5 : 1);
     backend_scale(device, 0, V, V);
-    device->op->scatter_add(device, own->pattern.positions, own->values, V);
+    device->op->scatter_add(device, own->positions, own->values, V);
     if (whole)
         device->op->add_transpose(device, 1, 1, V);
 }
@@ -79,10 +80,10 @@ static void multiply_by(const interior_cone *cone, view U, const double *v, doub
     matrix_cone *own = cone->matrix;
     if (matrix_cone_is_dense(cone->block)) {
         expand(cone, v, true, own->spare);
-        own->device->op->multiply(own->device, 1, U, own->spare, c, Y);
+        own->device->op->multiply(own->device, false, 1, U, own->spare, c, Y);
     } else {
         send(cone, v, 1);
-        own->device->op->sparse_multiply(own->device, &own->pattern, own->values, U, c, Y);
+        own->device->op->sparse_multiply(own->device, own->pattern, own->values, U, c, Y);
     }
 }
 
@@ -164,12 +165,12 @@ static void apply(interior_cone *cone, const double *v, bool second_order, doubl
     backend *device = own->device;
     form_product(cone, v, second_order);
     if (matrix_cone_is_dense(cone->block)) {
-        device->op->multiply(device, 1, own->product, own->inverse, 0, own->spare);
+        device->op->multiply(device, false, 1, own->product, own->inverse, 0, own->spare);
         device->op->add_transpose(device, 0.5, 0.5, own->spare);
         gather(cone, own->spare, product);
     } else {
         device->op->add_transpose(device, 0, 1, own->product);
-        device->op->sampled_product(device, &own->pattern, own->product, own->inverse, own->values);
+        device->op->sampled_product(device, own->pattern, own->product, own->inverse, own->values);
         receive(cone, product);
     }
 }
@@ -178,7 +179,7 @@ static void subtract(interior_cone *cone, const double *v, bool second_order)
 {
     matrix_cone *own = cone->matrix;
     form_product(cone, v, second_order);
-    own->device->op->multiply(own->device, -1, own->product, own->inverse, 1, own->dX);
+    own->device->op->multiply(own->device, false, -1, own->product, own->inverse, 1, own->dX);
     own->device->op->add_transpose(own->device, 0.5, 0.5, own->dX);
     gather(cone, own->dX, cone->direction[PRIMAL]);
 }
@@ -258,6 +259,7 @@ error_code matrix_cone_create(arena *owner, backend *device, interior_cone *cone
     own->values = backend_matrix(device, owner, block->count, 1);
     own->cholesky = device->op->create_cholesky(device, owner, n);
     own->pattern = backend_symmetric_pattern(device, owner, n, block->positions, block->count);
+    own->positions = device->op->share_pattern(device, owner, block->positions, block->count);
     own->lanczos = step_workspace_create(device, owner, n, own->staging);
     return backend_check(device, error);
 }

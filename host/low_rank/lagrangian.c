@@ -137,17 +137,17 @@ double lagrangian_evaluate(lagrangian *L, view R, view gradient)
     const bool has_spheres = L->general_count < L->form->constraints;
     if (has_spheres)
         op->normalize_columns(device, L->radii, R);
-    op->sparse_multiply(device, &L->cost_pattern, L->cost, R, 0, gradient);
+    op->sparse_multiply(device, L->cost_pattern, L->cost, R, 0, gradient);
     double value = L->objective = op->dot(device, view_flat(R), view_flat(gradient));
     if (L->general_count > 0) {
-        op->sampled_product(device, &L->pattern, R, R, L->entries);
+        op->sampled_product(device, L->pattern, R, R, L->entries);
         op->sparse_product(device, L->forward, L->entries, L->violation);
         op->combine(device, -1, L->b, 0, L->b, 1, L->violation);
         op->combine(device, 1, L->y, -L->penalty / 2, L->violation, 0, L->next_y);
         value -= op->dot(device, L->next_y, L->violation);
         op->combine(device, -L->penalty / 2, L->violation, 0, L->y, 1, L->next_y);
         op->sparse_product(device, L->adjoint, L->next_y, L->entries);
-        op->sparse_multiply(device, &L->pattern, L->entries, R, 1, gradient);
+        op->sparse_multiply(device, L->pattern, L->entries, R, 1, gradient);
     }
     if (has_spheres)
         op->orthogonalize_columns(device, L->radii, R, gradient, L->sphere_multipliers);

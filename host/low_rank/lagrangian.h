@@ -24,8 +24,8 @@ typedef struct {
     double penalty;
     double mean_square; /* |A(X)|^2 / |X|^2 for a random X, of the general constraints */
 
-    symmetric_pattern cost_pattern; /* of C, with the diagonal first */
-    symmetric_pattern pattern;      /* of the general constraints */
+    backend_symmetric *cost_pattern; /* of C, with the diagonal first */
+    backend_symmetric *pattern;      /* of the general constraints */
     backend_sparse *forward, *adjoint;
     view cost, radii, b, y;
 

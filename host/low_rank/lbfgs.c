@@ -89,7 +89,7 @@ static void find_direction(const lbfgs *solver, view d)
         device->op->combine(device, factor, q, -factor * weights[k], solver->changes[k], 0, out);
     }
     if (solver->preconditioned)
-        device->op->multiply(device, 1, solver->preconditioner, out, 0, d);
+        device->op->multiply(device, false, 1, solver->preconditioner, out, 0, d);
     for (int k = solver->kept; k-- > 0;) {
         const double weight =
             weights[k] + dot(device, solver->changes[k], d) / solver->curvatures[k];
@@ -117,7 +117,7 @@ static void accept(lbfgs *solver, double value)
         return;
     }
     if (solver->preconditioned)
-        device->op->multiply(device, 1, solver->preconditioner, *change, 0, solver->trial);
+        device->op->multiply(device, false, 1, solver->preconditioner, *change, 0, solver->trial);
     solver->scaling =
         curvature / dot(device, *change, solver->preconditioned ? solver->trial : *change);
     for (int k = LBFGS_MEMORY - 1; k > 0; k--) {

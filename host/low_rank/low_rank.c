@@ -87,7 +87,7 @@ static double user_trace(low_rank_run *run)
     const lagrangian *L = &run->L;
     const view diagonal = view_flat(run->slack.start);
     double trace = 0, own = 0;
-    L->device->op->sampled_product(L->device, &L->cost_pattern, run->solver.R, run->solver.R,
+    L->device->op->sampled_product(L->device, L->cost_pattern, run->solver.R, run->solver.R,
                                    diagonal);
     L->device->op->download(L->device, diagonal, L->staging);
     for (const cone_block *block = run->form.blocks;

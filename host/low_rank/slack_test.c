@@ -32,6 +32,7 @@ error_code slack_test_create(arena *owner, const lagrangian *L, uint64_t seed, s
                          row_vector(L->device, owner, order),
                          {row_vector(L->device, owner, order), row_vector(L->device, owner, order),
                           row_vector(L->device, owner, order)},
+                         backend_matrix(L->device, owner, 2, MOST_STEPS),
                          NEW(owner, double, MOST_STEPS),
                          NEW(owner, double, MOST_STEPS)};
     TRY(arena_check(owner, error));
@@ -43,20 +44,32 @@ static void lanczos_step(slack_test *test, int64_t k)
 {
     const lagrangian *L = test->L;
     backend *device = L->device;
-    const view before = test->vectors[(k + 2) % 3], last = test->vectors[k % 3],
-               next = test->vectors[(k + 1) % 3];
+    const lanczos_vectors step = {test->vectors[(k + 2) % 3], test->vectors[k % 3],
+                                  test->vectors[(k + 1) % 3]};
     if (k == 0)
-        backend_scale(device, 1, test->start, last);
-    else
-        backend_scale(device, 1 / test->below[k - 1], last, last);
-    device->op->sparse_multiply(device, &L->cost_pattern, test->shifted_cost, last, 0, next);
+        backend_scale(device, 1, test->start, step.current);
+    device->op->sparse_multiply(device, L->cost_pattern, test->shifted_cost, step.current, 0,
+                                step.next);
     if (L->general_count > 0)
-        device->op->sparse_multiply(device, &L->pattern, L->entries, last, 1, next);
-    test->diagonal[k] = device->op->dot(device, view_flat(last), view_flat(next));
-    device->op->combine(device, -test->diagonal[k], last, k > 0 ? -test->below[k - 1] : 0, before,
-                        1, next);
-    test->below[k] = sqrt(device->op->dot(device, view_flat(next), view_flat(next)));
+        device->op->sparse_multiply(device, L->pattern, L->entries, step.current, 1, step.next);
+    backend_lanczos_step(device, step, test->recurrence, k, false);
     test->flops += 4 * L->flops_a_row;
+}
+
+/* Takes steps from the first on, and reads their coefficients. Returns the step after them. */
+static int64_t take_steps(slack_test *test, int64_t first, int64_t limit)
+{
+    backend *device = test->L->device;
+    const int64_t count = min_index(backend_steps_a_wait(device), limit - first);
+    double fetched[MOST_STEPS_A_WAIT][2] = {{0}};
+    for (int64_t k = first; k < first + count; k++)
+        lanczos_step(test, k);
+    device->op->download(device, view_columns(test->recurrence, first, count), fetched[0]);
+    for (int64_t k = 0; k < count; k++) {
+        test->diagonal[first + k] = fetched[k][0];
+        test->below[first + k] = fetched[k][1];
+    }
+    return first + count;
 }
 
 /* With `vectors`, also those of the tridiagonal matrix. */
@@ -98,14 +111,14 @@ static error_code run_lanczos(slack_test *test, int64_t limit, bool proving, boo
     backend_scale(device, 1, L->cost, test->shifted_cost);
     device->op->upload(device, test->margin, start);
     device->op->combine(device, 1, start, -1, L->sphere_multipliers, 1, diagonal);
-    random_normals(&test->random, order, L->staging);
-    device->op->upload(device, L->staging, start);
-    backend_scale(device, 1 / host_norm(order, L->staging), start, start);
+    device->op->normals(device, &test->random, start);
+    backend_normalize(device, start, view_block(test->recurrence, 0, 0, 1, 1));
+    int64_t taken = 0;
     double pivot = INFINITY, residual = 1;
     *passed = false;
     for (test->steps = 0; test->steps < limit && !*passed && !backend_failed(device);) {
         const int64_t k = test->steps++;
-        lanczos_step(test, k);
+        taken = k < taken ? taken : take_steps(test, k, limit);
         if (pivot > 0) {
             pivot =
                 test->diagonal[k] - (k > 0 ? test->below[k - 1] * test->below[k - 1] / pivot : 0);

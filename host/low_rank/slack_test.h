@@ -24,6 +24,7 @@ typedef struct {
     double *margin; /* one an index; the caller sets it */
     random_stream random;
     view shifted_cost, start, vectors[3]; /* the last four are rows */
+    view recurrence;                      /* its coefficients, on the back end */
     double *diagonal, *below;             /* of the tridiagonal matrix */
     int64_t steps;
     double least; /* its least eigenvalue */

@@ -51,5 +51,6 @@ typedef void (*range_task)(void *context, int64_t begin, int64_t end);
  * first chunk. A chunk should take at least some tens of microseconds. Loops inside it are serial.
  */
 void parallel_for(int64_t count, int64_t grain, range_task task, void *context);
+typedef void (*parallel_loop)(int64_t count, int64_t grain, range_task task, void *context);
 
 #endif

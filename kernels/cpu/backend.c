@@ -57,6 +57,11 @@ static void download(backend *self, view from, double *host)
         copy_doubles(from.rows * from.cols, cpu_data(from), host);
 }
 
+static void wait_for_work(backend *self)
+{
+    (void)self;
+}
+
 VECTORIZED static void combine_run(int64_t count, double a, const double *x, double b,
                                    const double *z, double c, double *y)
 {
@@ -97,6 +102,49 @@ static double norm(backend *self, view x)
     return backend_failed(self) ? NAN : host_norm(x.rows, cpu_data(x));
 }
 
+static void dot_into(backend *self, view x, view y, view result)
+{
+    if (!backend_failed(self))
+        *cpu_data(result) = dot(self, x, y);
+}
+
+static void norm_into(backend *self, view x, view result)
+{
+    if (!backend_failed(self))
+        *cpu_data(result) = norm(self, x);
+}
+
+static double number(view x)
+{
+    return x.array ? *cpu_data(x) : 1;
+}
+
+static double evaluate(backend_scalar q)
+{
+    return q.factor * number(q.numerator) / number(q.denominator);
+}
+
+static void combine_if(backend *self, view condition, backend_scalar a, view x, backend_scalar b,
+                       view z, backend_scalar c, view y)
+{
+    if (!backend_failed(self) && number(condition) > 0)
+        combine(self, evaluate(a), x, evaluate(b), z, evaluate(c), y);
+}
+
+static void add_rectangle(backend *self, double a, view X, double c, view Y)
+{
+    for (int64_t j = 0; j < Y.cols && !backend_failed(self); j++) {
+        const double *x = cpu_data(view_column(X, j));
+        combine_run(Y.rows, a, x, 0, x, c, cpu_data(view_column(Y, j)));
+    }
+}
+
+static void normals(backend *self, random_stream *stream, view x)
+{
+    if (!backend_failed(self))
+        random_normals(stream, x.rows * x.cols, cpu_data(x));
+}
+
 static void product(backend *self, bool transposed, double a, view V, view x, double c, view y)
 {
     if (!backend_failed(self))
@@ -106,7 +154,7 @@ static void product(backend *self, bool transposed, double a, view V, view x, do
 static void symmetric_product(backend *self, view A, view x, view y)
 {
     if (!backend_failed(self))
-        host_symmetric_product(A.rows, cpu_data(A), A.stride, cpu_data(x), cpu_data(y));
+        dense_symmetric_multiply(cpu_matrix(A), cpu_matrix(x), cpu_matrix(y));
 }
 
 static backend_sparse *share_sparse(backend *self, arena *owner, const csr_matrix *A)
@@ -114,6 +162,13 @@ static backend_sparse *share_sparse(backend *self, arena *owner, const csr_matri
     (void)self;
     (void)owner;
     return (backend_sparse *)A;
+}
+
+static backend_symmetric *share_symmetric(backend *self, arena *owner, const symmetric_pattern *S)
+{
+    (void)self;
+    (void)owner;
+    return (backend_symmetric *)S;
 }
 
 static void sparse_product(backend *self, backend_sparse *A, view x, view y)
@@ -249,17 +304,32 @@ static void solve_triangular(backend *self, bool transposed, view L, view x)
                     (int)L.rows, cpu_data(L), (int)L.stride, cpu_data(x), 1);
 }
 
+static void divide_rows(backend *self, view L, view X)
+{
+    if (!backend_failed(self))
+        cblas_dtrsm(CblasColMajor, CblasRight, CblasLower, CblasTrans, CblasNonUnit, (int)X.rows,
+                    (int)X.cols, 1, cpu_data(L), (int)L.stride, cpu_data(X), (int)X.stride);
+}
+
 static const backend_operations CPU_OPERATIONS = {
     .free_bytes = free_bytes,
     .eigen_bytes = cpu_eigen_bytes,
     .cholesky_bytes = cholesky_bytes,
     .allocate = allocate,
     .share = share,
+    .share_lower = share,
     .upload = upload,
     .download = download,
+    .fetch = download,
+    .wait = wait_for_work,
     .combine = combine,
     .dot = dot,
     .norm = norm,
+    .dot_into = dot_into,
+    .norm_into = norm_into,
+    .combine_if = combine_if,
+    .add_rectangle = add_rectangle,
+    .normals = normals,
     .product = product,
     .symmetric_product = symmetric_product,
     .share_sparse = share_sparse,
@@ -274,6 +344,8 @@ static const backend_operations CPU_OPERATIONS = {
     .sketch = sketch,
     .multiply = cpu_multiply,
     .add_transpose = cpu_add_transpose,
+    .mirror = cpu_mirror,
+    .share_symmetric = share_symmetric,
     .sparse_multiply = cpu_sparse_multiply,
     .sampled_product = cpu_sampled_product,
     .normalize_columns = cpu_normalize_columns,
@@ -286,6 +358,7 @@ static const backend_operations CPU_OPERATIONS = {
     .factor = factor,
     .solve = solve,
     .solve_triangular = solve_triangular,
+    .divide_rows = divide_rows,
     .invert = cpu_invert,
 };
 

@@ -1,6 +1,5 @@
 /* Symmetric eigenproblems on the CPU: one tridiagonalization, then the cheapest LAPACK route to the
- * part of the spectrum that is wanted. Narrow, inexact requests go to Chebyshev-filtered subspace
- * iteration first. */
+ * part of the spectrum that is wanted. */
 #include "kernels/cpu/cpu.h"
 
 #include <lapacke.h>
@@ -9,7 +8,6 @@
 #include "kernels/base/dense.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
-#include "kernels/cpu/chebyshev_subspace.h"
 
 enum {
     MAX_ORDER = 46000,          /* LAPACK counts its n^2 workspace in 32 bits */
@@ -21,7 +19,7 @@ enum {
     BLOCK_TRIANGLE = 65 * 64,
 };
 
-typedef enum { FROM_VALUES, FROM_TRIDIAGONAL_VECTORS, FROM_CHEBYSHEV } vector_source;
+typedef enum { FROM_VALUES, FROM_TRIDIAGONAL_VECTORS } vector_source;
 
 struct backend_eigen {
     int n, work_size;
@@ -30,18 +28,18 @@ struct backend_eigen {
     double *diagonal, *off_diagonal, *tau; /* of the tridiagonalization */
     double *values, *scratch, *vectors, *work;
     int *integers;
-    chebyshev_subspace *iteration;
 };
 
 double cpu_eigen_bytes(backend *self, int64_t order, int64_t batch)
 {
     (void)self;
     (void)batch;
-    return sizeof(double) * 2.6 * (double)order * (double)order;
+    return sizeof(double) * 2 * (double)order * (double)order;
 }
 
 backend_eigen *cpu_create_eigen(backend *self, arena *owner, int64_t order, int64_t batch)
 {
+    (void)batch;
     if (order > MAX_ORDER)
         error_set(&self->error, ERROR_MEMORY,
                   "a dense eigenproblem of order %lld is beyond LAPACK's limit of %d",
@@ -60,7 +58,6 @@ backend_eigen *cpu_create_eigen(backend *self, arena *owner, int64_t order, int6
             .vectors = NEW(owner, double, order *order),
             .work = NEW(owner, double, work_size),
             .integers = NEW(owner, int, 5 * order + 3),
-            .iteration = batch == 0 ? chebyshev_create(owner, order) : NULL,
         };
     }
     arena_check(owner, &self->error);
@@ -179,30 +176,13 @@ static void report_failure(backend *self, const backend_eigen *solver)
               solver->n);
 }
 
-static index_range solve_and_track(backend_eigen *solver, double *A, index_range wanted)
-{
-    const double *vectors =
-        exact_values(solver, A, wanted).count > 0 ? exact_vectors(solver, A, wanted) : NULL;
-    if (!vectors)
-        return (index_range){0, 0};
-    chebyshev_reset(solver->iteration, wanted, vectors);
-    solver->source = FROM_CHEBYSHEV;
-    return wanted;
-}
-
-index_range cpu_eigenvalues(backend *self, backend_eigen *solver, view A, eigen_request request,
+index_range cpu_eigenvalues(backend *self, backend_eigen *solver, view A, index_range wanted,
                             double *values)
 {
     if (backend_failed(self))
-        return request.wanted;
-    index_range known = request.wanted;
-    if (!chebyshev_accepts(solver->iteration, request)) {
-        known = exact_values(solver, cpu_data(A), request.wanted);
-    } else if (chebyshev_advance(solver->iteration, cpu_data(A), request, solver->values)) {
-        solver->source = FROM_CHEBYSHEV;
-    } else {
-        known = solve_and_track(solver, cpu_data(A), request.wanted);
-    }
+        return wanted;
+    solver->n = (int)A.rows;
+    const index_range known = exact_values(solver, cpu_data(A), wanted);
     if (known.count == 0)
         report_failure(self, solver);
     copy_doubles(known.count, solver->values + known.first, values + known.first);
@@ -214,12 +194,6 @@ view cpu_eigenvectors(backend *self, backend_eigen *solver, view A, index_range 
     const view vectors = view_columns(A, 0, wanted.count);
     if (backend_failed(self) || wanted.count == 0)
         return vectors;
-    if (solver->source == FROM_CHEBYSHEV) {
-        for (int64_t j = 0; j < wanted.count; j++)
-            copy_doubles(A.rows, chebyshev_vector(solver->iteration, wanted.first + j),
-                         cpu_data(view_column(A, j)));
-        return vectors;
-    }
     const double *found = exact_vectors(solver, cpu_data(A), wanted);
     if (found)
         copy_doubles(A.rows * wanted.count, found, cpu_data(A));
@@ -228,7 +202,7 @@ view cpu_eigenvectors(backend *self, backend_eigen *solver, view A, index_range 
     return vectors;
 }
 
-void cpu_eigen_batch(backend *self, backend_eigen *solver, view A, double *values)
+void cpu_eigen_batch(backend *self, backend_eigen *solver, view A, view values)
 {
     const int64_t n = A.rows;
     const index_range all = {0, n};
@@ -237,7 +211,7 @@ void cpu_eigen_batch(backend *self, backend_eigen *solver, view A, double *value
         const double *vectors =
             exact_values(solver, matrix, all).count > 0 ? exact_vectors(solver, matrix, all) : NULL;
         for (int64_t i = 0; i < n; i++)
-            values[first + i] = vectors ? solver->values[i] : NAN;
+            cpu_data(values)[first + i] = vectors ? solver->values[i] : NAN;
         if (vectors)
             copy_doubles(n * n, vectors, matrix);
     }

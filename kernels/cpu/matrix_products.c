@@ -16,12 +16,12 @@ enum {
     CACHE_LINE_ENTRIES = 8,
 };
 
-void cpu_multiply(backend *self, double a, view A, view B, double c, view Y)
+void cpu_multiply(backend *self, bool transposed, double a, view A, view B, double c, view Y)
 {
     for (int64_t j = 0; j < Y.cols && c == 0 && !backend_failed(self); j++)
         zero_doubles(Y.rows, cpu_data(view_column(Y, j)));
     if (!backend_failed(self))
-        dense_multiply(false, false, a, cpu_matrix(A), cpu_matrix(B), c == 0 ? 1 : c,
+        dense_multiply(transposed, false, a, cpu_matrix(A), cpu_matrix(B), c == 0 ? 1 : c,
                        cpu_matrix(Y));
 }
 
@@ -40,6 +40,25 @@ void cpu_add_transpose(backend *self, double a, double b, view A)
     }
 }
 
+enum { MIRROR_TILE = 32 };
+
+static void mirror_rows(void *context, int64_t begin, int64_t end)
+{
+    const dense_matrix A = *(const dense_matrix *)context;
+    for (int64_t first = begin; first < end; first += MIRROR_TILE)
+        for (int64_t i = first + 1; i < A.rows; i++)
+            for (int64_t j = first; j < min_index(first + MIRROR_TILE, i); j++)
+                *dense_at(A, j, i) = *dense_at(A, i, j);
+}
+
+void cpu_mirror(backend *self, view A)
+{
+    dense_matrix matrix = cpu_matrix(A);
+    parallel_for(backend_failed(self) ? 0 : A.rows,
+                 MIRROR_TILE * (1 + 4 * (int64_t)VECTOR_CHUNK / (MIRROR_TILE * A.rows)),
+                 mirror_rows, &matrix);
+}
+
 typedef struct {
     const symmetric_pattern *S;
     double *values;
@@ -52,8 +71,7 @@ typedef struct {
 static inline __attribute__((always_inline)) void multiply_rows(const sparse_job *job, int64_t j,
                                                                 int64_t first, int width)
 {
-    const int64_t *start = (const int64_t *)job->S->start, *row = (const int64_t *)job->S->row,
-                  *entry = (const int64_t *)job->S->entry;
+    const int64_t *start = job->S->start, *row = job->S->row, *entry = job->S->entry;
     double *y = dense_at(job->U, first, j), sums[WIDEST_ROWS];
     for (int i = 0; i < width; i++)
         sums[i] = job->c == 0 ? 0 : job->c * y[i];
@@ -70,8 +88,7 @@ static inline __attribute__((always_inline)) void multiply_rows(const sparse_job
 VECTORIZED static void multiply_columns(void *context, int64_t begin, int64_t end)
 {
     const sparse_job *job = context;
-    const int64_t *start = (const int64_t *)job->S->start, *row = (const int64_t *)job->S->row,
-                  rows = job->V.rows;
+    const int64_t *start = job->S->start, *row = job->S->row, rows = job->V.rows;
     const bool prefetch =
         rows > 1 && rows <= LONGEST_PREFETCH && rows * job->V.cols > CACHED_ENTRIES;
     for (int64_t j = begin; j < end; j++) {
@@ -91,10 +108,10 @@ VECTORIZED static void multiply_columns(void *context, int64_t begin, int64_t en
     }
 }
 
-void cpu_sparse_multiply(backend *self, const symmetric_pattern *S, view values, view V, double c,
-                         view Y)
+void cpu_sparse_multiply(backend *self, backend_symmetric *S, view values, view V, double c, view Y)
 {
-    sparse_job job = {S, cpu_data(values), cpu_matrix(Y), cpu_matrix(V), c};
+    sparse_job job = {(const symmetric_pattern *)S, cpu_data(values), cpu_matrix(Y), cpu_matrix(V),
+                      c};
     const int64_t products_a_column = V.rows * (2 * values.rows / max_index(Y.cols, 1) + 1);
     parallel_for(backend_failed(self) ? 0 : Y.cols, CHUNK_PRODUCTS / (products_a_column + 1) + 1,
                  multiply_columns, &job);
@@ -103,7 +120,7 @@ void cpu_sparse_multiply(backend *self, const symmetric_pattern *S, view values,
 VECTORIZED static void sample_entries(void *context, int64_t begin, int64_t end)
 {
     const sparse_job *job = context;
-    const int64_t *positions = (const int64_t *)job->S->positions, rows = job->U.rows;
+    const int64_t *positions = job->S->positions, rows = job->U.rows;
     for (int64_t k = begin; k < end; k++) {
         const int64_t i = positions[k] % job->S->order, j = positions[k] / job->S->order;
         const double *ui = dense_at(job->U, 0, i), *uj = dense_at(job->U, 0, j);
@@ -116,9 +133,10 @@ VECTORIZED static void sample_entries(void *context, int64_t begin, int64_t end)
     }
 }
 
-void cpu_sampled_product(backend *self, const symmetric_pattern *S, view U, view V, view values)
+void cpu_sampled_product(backend *self, backend_symmetric *S, view U, view V, view values)
 {
-    sparse_job job = {S, cpu_data(values), cpu_matrix(U), cpu_matrix(V), 0};
+    sparse_job job = {(const symmetric_pattern *)S, cpu_data(values), cpu_matrix(U), cpu_matrix(V),
+                      0};
     parallel_for(backend_failed(self) ? 0 : values.rows, CHUNK_PRODUCTS / (U.rows + 1) + 1,
                  sample_entries, &job);
 }

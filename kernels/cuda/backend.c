@@ -35,24 +35,40 @@ static backend_array *share(backend *self, arena *owner, const double *host, int
     return cuda_share(cuda_of(self), owner, host, sizeof *host * (size_t)count);
 }
 
+static backend_array *share_lower(backend *self, arena *owner, const double *host, int64_t order)
+{
+    double *device = (double *)allocate(self, owner, order * order, true);
+    if (device)
+        cuda_upload_lower(cuda_of(self), order, host, device);
+    return (backend_array *)device;
+}
+
 static void upload(backend *self, const double *host, view to)
 {
     if (!backend_failed(self))
         cuda_upload(cuda_of(self), host, device_data(to), bytes_of(to));
 }
 
-static void download(backend *self, view from, double *host)
+static void fetch(backend *self, view from, double *host)
 {
-    if (backend_failed(self))
-        return;
-    cuda_fetch(cuda_of(self), device_data(from), host, bytes_of(from));
+    if (!backend_failed(self))
+        cuda_fetch(cuda_of(self), device_data(from), host, bytes_of(from));
+}
+
+static void wait_for_work(backend *self)
+{
     cuda_wait(cuda_of(self));
 }
 
-#define LAUNCH(self, kernel, ...) \
-    (void)CALL(cuda_of(self), kernel, cuda_of(self)->stream, __VA_ARGS__)
-#define BLAS(self, routine, ...) \
-    (void)CALL(cuda_of(self), routine, cuda_of(self)->blas, __VA_ARGS__)
+static void download(backend *self, view from, double *host)
+{
+    fetch(self, from, host);
+    wait_for_work(self);
+}
+
+#define BLAS(self, routine, ...)             \
+    (void)(cuda_needs_blas(cuda_of(self)) && \
+           CALL(cuda_of(self), routine, cuda_of(self)->blas, __VA_ARGS__))
 
 static void combine(backend *self, double a, view x, double b, view z, double c, view y)
 {
@@ -74,6 +90,50 @@ static double norm(backend *self, view x)
     return result;
 }
 
+static void dot_into(backend *self, view x, view y, view result)
+{
+    BLAS(self, cublasSetPointerMode, CUBLAS_POINTER_MODE_DEVICE);
+    BLAS(self, cublasDdot_64, x.rows, device_data(x), 1, device_data(y), 1, device_data(result));
+    BLAS(self, cublasSetPointerMode, CUBLAS_POINTER_MODE_HOST);
+}
+
+static void norm_into(backend *self, view x, view result)
+{
+    BLAS(self, cublasSetPointerMode, CUBLAS_POINTER_MODE_DEVICE);
+    BLAS(self, cublasDnrm2_64, x.rows, device_data(x), 1, device_data(result));
+    BLAS(self, cublasSetPointerMode, CUBLAS_POINTER_MODE_HOST);
+}
+
+static const double *address_if_any(view x)
+{
+    return x.array ? device_data(x) : NULL;
+}
+
+static device_quotient on_device(backend_scalar q)
+{
+    return (device_quotient){q.factor, address_if_any(q.numerator), address_if_any(q.denominator)};
+}
+
+static void combine_if(backend *self, view condition, backend_scalar a, view x, backend_scalar b,
+                       view z, backend_scalar c, view y)
+{
+    LAUNCH(self, launch_combine_if, y.rows * y.cols, address_if_any(condition), on_device(a),
+           device_data(x), on_device(b), device_data(z), on_device(c), device_data(y));
+}
+
+static void add_rectangle(backend *self, double a, view X, double c, view Y)
+{
+    LAUNCH(self, launch_add_rectangle, Y.rows, Y.cols, a, device_data(X), X.stride, c,
+           device_data(Y), Y.stride);
+}
+
+static void normals(backend *self, random_stream *stream, view x)
+{
+    const int64_t count = x.rows * x.cols;
+    LAUNCH(self, launch_normals, stream->state, count, device_data(x));
+    random_skip(stream, count + count % 2);
+}
+
 static void product(backend *self, bool transposed, double a, view V, view x, double c, view y)
 {
     if (c == 0)
@@ -85,8 +145,12 @@ static void product(backend *self, bool transposed, double a, view V, view x, do
 static void symmetric_product(backend *self, view A, view x, view y)
 {
     backend_scale(self, 0, y, y);
-    BLAS(self, cublasDsymv_64, CUBLAS_FILL_MODE_LOWER, A.rows, &ONE, device_data(A), A.stride,
-         device_data(x), 1, &ONE, device_data(y), 1);
+    if (x.cols == 1)
+        BLAS(self, cublasDsymv_64, CUBLAS_FILL_MODE_LOWER, A.rows, &ONE, device_data(A), A.stride,
+             device_data(x), 1, &ONE, device_data(y), 1);
+    else
+        BLAS(self, cublasDsymm_64, CUBLAS_SIDE_LEFT, CUBLAS_FILL_MODE_LOWER, A.rows, x.cols, &ONE,
+             device_data(A), A.stride, device_data(x), x.stride, &ONE, device_data(y), y.stride);
 }
 
 static void combine_lower(backend *self, double a, view X, double c, double shift, view Y)
@@ -140,12 +204,13 @@ static void sketch(backend *self, view A, view buckets, view squares)
            device_data(squares));
 }
 
-static void multiply(backend *self, double a, view A, view B, double c, view Y)
+static void multiply(backend *self, bool transposed, double a, view A, view B, double c, view Y)
 {
     if (c == 0)
         backend_scale(self, 0, Y, Y);
-    BLAS(self, cublasDgemm_64, CUBLAS_OP_N, CUBLAS_OP_N, Y.rows, Y.cols, A.cols, &a, device_data(A),
-         A.stride, device_data(B), B.stride, c == 0 ? &ONE : &c, device_data(Y), Y.stride);
+    BLAS(self, cublasDgemm_64, transposed ? CUBLAS_OP_T : CUBLAS_OP_N, CUBLAS_OP_N, Y.rows, Y.cols,
+         B.rows, &a, device_data(A), A.stride, device_data(B), B.stride, c == 0 ? &ONE : &c,
+         device_data(Y), Y.stride);
 }
 
 static void add_transpose(backend *self, double a, double b, view A)
@@ -153,18 +218,9 @@ static void add_transpose(backend *self, double a, double b, view A)
     LAUNCH(self, launch_add_transpose, A.rows, a, b, device_data(A), A.stride);
 }
 
-static void sparse_multiply(backend *self, const symmetric_pattern *S, view values, view V,
-                            double c, view Y)
+static void mirror(backend *self, view A)
 {
-    LAUNCH(self, launch_sparse_multiply, Y.rows, Y.cols, (const int64_t *)S->start,
-           (const int64_t *)S->row, (const int64_t *)S->entry, device_data(values), device_data(V),
-           c, device_data(Y));
-}
-
-static void sampled_product(backend *self, const symmetric_pattern *S, view U, view V, view values)
-{
-    LAUNCH(self, launch_sampled_product, U.rows, U.cols, values.rows, (const int64_t *)S->positions,
-           device_data(U), device_data(V), device_data(values));
+    LAUNCH(self, launch_mirror, A.rows, device_data(A), A.stride);
 }
 
 static void normalize_columns(backend *self, view radii, view R)
@@ -186,6 +242,13 @@ static void solve_triangular(backend *self, bool transposed, view L, view x)
          device_data(L), L.stride, device_data(x), x.stride);
 }
 
+static void divide_rows(backend *self, view L, view X)
+{
+    BLAS(self, cublasDtrsm_64, CUBLAS_SIDE_RIGHT, CUBLAS_FILL_MODE_LOWER, CUBLAS_OP_T,
+         CUBLAS_DIAG_NON_UNIT, X.rows, X.cols, &ONE, device_data(L), L.stride, device_data(X),
+         X.stride);
+}
+
 static void invert(backend *self, view L, view inverse)
 {
     backend_scale(self, 0, inverse, inverse);
@@ -201,11 +264,19 @@ const backend_operations CUDA_OPERATIONS = {
     .cholesky_bytes = cuda_cholesky_bytes,
     .allocate = allocate,
     .share = share,
+    .share_lower = share_lower,
     .upload = upload,
     .download = download,
+    .fetch = fetch,
+    .wait = wait_for_work,
     .combine = combine,
     .dot = dot,
     .norm = norm,
+    .dot_into = dot_into,
+    .norm_into = norm_into,
+    .combine_if = combine_if,
+    .add_rectangle = add_rectangle,
+    .normals = normals,
     .product = product,
     .symmetric_product = symmetric_product,
     .share_sparse = cuda_share_sparse,
@@ -220,8 +291,10 @@ const backend_operations CUDA_OPERATIONS = {
     .sketch = sketch,
     .multiply = multiply,
     .add_transpose = add_transpose,
-    .sparse_multiply = sparse_multiply,
-    .sampled_product = sampled_product,
+    .mirror = mirror,
+    .share_symmetric = cuda_share_symmetric,
+    .sparse_multiply = cuda_sparse_multiply,
+    .sampled_product = cuda_sampled_product,
     .normalize_columns = normalize_columns,
     .orthogonalize_columns = orthogonalize_columns,
     .create_eigen = cuda_create_eigen,
@@ -232,5 +305,6 @@ const backend_operations CUDA_OPERATIONS = {
     .factor = cuda_factor,
     .solve = cuda_solve,
     .solve_triangular = solve_triangular,
+    .divide_rows = divide_rows,
     .invert = invert,
 };

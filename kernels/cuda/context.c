@@ -1,16 +1,12 @@
-/* Finding and opening a GPU, its memory, and transfers. */
+/* Opens and closes a back end, and guards its calls. */
 #include "kernels/cuda/context.h"
 
-#include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
-enum {
-    PINNED_BYTES = 1 << 23,
-    BATCH_LIMIT = 16384, /* XsyevBatched has refused larger batches */
-    OLDEST_ARCHITECTURE = 75,
-};
+enum { BATCH_LIMIT = 16384 }; /* XsyevBatched has refused larger batches */
 
-bool cuda_accept(cuda_backend *gpu, const char *call, int status)
+static bool accept(cuda_backend *gpu, const char *call, int status)
 {
     if (status == 0)
         return true;
@@ -22,6 +18,34 @@ bool cuda_accept(cuda_backend *gpu, const char *call, int status)
     return false;
 }
 
+bool cuda_enter(cuda_backend *gpu)
+{
+    if (getpid() != gpu->process) {
+        cuda_refuse_forked_child(&gpu->base.error);
+        return false;
+    }
+    gpu->busy = true;
+    return accept(gpu, "cudaGetDevice", cudaGetDevice(&gpu->callers_gpu)) &&
+           (gpu->callers_gpu == gpu->base.gpu ||
+            accept(gpu, "cudaSetDevice", cudaSetDevice(gpu->base.gpu)));
+}
+
+bool cuda_leave(cuda_backend *gpu, const char *call, int status)
+{
+    const bool succeeded = accept(gpu, call, status);
+    if (gpu->callers_gpu != gpu->base.gpu)
+        cudaSetDevice(gpu->callers_gpu);
+    return succeeded;
+}
+
+bool cuda_settle(cuda_backend *gpu)
+{
+    if (gpu->busy && gpu->stream)
+        (void)CALL_REGARDLESS(gpu, cudaStreamSynchronize, gpu->stream);
+    gpu->busy = false;
+    return getpid() == gpu->process;
+}
+
 void *cuda_host_object(cuda_backend *gpu, arena *owner, size_t bytes)
 {
     void *object = backend_failed(&gpu->base) ? NULL : arena_allocate(owner, 1, bytes);
@@ -29,46 +53,29 @@ void *cuda_host_object(cuda_backend *gpu, arena *owner, size_t bytes)
     return object;
 }
 
-/* cudaFree waits for the work that may still use the memory. */
-static void free_device_memory(void *memory)
+typedef struct {
+    cuda_backend *gpu;
+    void *memory;
+} device_allocation;
+
+static void free_allocation(void *resource)
 {
-    cudaFree(memory);
+    const device_allocation *allocation = resource;
+    cuda_backend *gpu = allocation->gpu;
+    if (cuda_settle(gpu))
+        (void)CALL_REGARDLESS(gpu, cudaFree, allocation->memory);
+    gpu->busy = false;
 }
 
 void *cuda_allocate(cuda_backend *gpu, arena *owner, size_t bytes)
 {
-    void *memory = NULL;
-    if (!CALL(gpu, cudaMalloc, &memory, bytes > 0 ? bytes : sizeof(double)))
+    device_allocation *allocation = cuda_host_object(gpu, owner, sizeof *allocation);
+    if (!allocation ||
+        !CALL(gpu, cudaMalloc, &allocation->memory, bytes > 0 ? bytes : sizeof(double)))
         return NULL;
-    arena_defer(owner, free_device_memory, memory);
-    return arena_check(owner, &gpu->base.error) == OK ? memory : NULL;
-}
-
-bool cuda_wait(cuda_backend *gpu)
-{
-    gpu->pinned_used = 0;
-    return cuda_accept(gpu, "cudaStreamSynchronize", cudaStreamSynchronize(gpu->stream)) &&
-           !backend_failed(&gpu->base);
-}
-
-void cuda_upload(cuda_backend *gpu, const void *host, void *device, size_t bytes)
-{
-    if (bytes == 0 || backend_failed(&gpu->base))
-        return;
-    if (bytes > PINNED_BYTES - gpu->pinned_used) {
-        if (CALL(gpu, cudaMemcpyAsync, device, host, bytes, cudaMemcpyHostToDevice, gpu->stream))
-            cuda_wait(gpu);
-        return;
-    }
-    const void *staged = memcpy(gpu->pinned + gpu->pinned_used, host, bytes);
-    if (CALL(gpu, cudaMemcpyAsync, device, staged, bytes, cudaMemcpyHostToDevice, gpu->stream))
-        gpu->pinned_used += bytes;
-}
-
-void cuda_fetch(cuda_backend *gpu, const void *device, void *host, size_t bytes)
-{
-    if (bytes > 0)
-        (void)CALL(gpu, cudaMemcpyAsync, host, device, bytes, cudaMemcpyDeviceToHost, gpu->stream);
+    allocation->gpu = gpu;
+    arena_defer(owner, free_allocation, allocation);
+    return arena_check(owner, &gpu->base.error) == OK ? allocation->memory : NULL;
 }
 
 void *cuda_share(cuda_backend *gpu, arena *owner, const void *host, size_t bytes)
@@ -78,53 +85,36 @@ void *cuda_share(cuda_backend *gpu, arena *owner, const void *host, size_t bytes
     return device;
 }
 
-static error_code count_devices(int *devices, error_record *error)
+bool cuda_needs_blas(cuda_backend *gpu)
 {
-    int driver = 0;
-    *devices = 0; /* a failing call leaves it unwritten */
-    const cudaError_t status = cudaGetDeviceCount(devices);
-    if (status == cudaSuccess && *devices > 0)
-        return OK;
-    *devices = 0;
-    cudaDriverGetVersion(&driver);
-    if (status == cudaErrorStubLibrary || (status == cudaErrorInsufficientDriver && driver == 0))
-        return FAIL(error, ERROR_DEVICE, "no NVIDIA driver is installed");
-    if (status == cudaErrorInsufficientDriver)
-        return FAIL(
-            error, ERROR_DEVICE,
-            "the NVIDIA driver is too old: it supports CUDA %d.%d, and this build needs %d.0",
-            driver / 1000, driver % 1000 / 10, CUDART_VERSION / 1000);
-    if (status == cudaSuccess || status == cudaErrorNoDevice)
-        return FAIL(error, ERROR_DEVICE, "no CUDA device was found");
-    if (status == cudaErrorInitializationError)
-        return FAIL(error, ERROR_DEVICE,
-                    "CUDA cannot start, as happens in a process that was forked after its parent "
-                    "used CUDA: start workers with exec, or with Python's spawn method");
-    return FAIL(error, ERROR_DEVICE, "CUDA cannot start: %s", cudaGetErrorString(status));
+    return gpu->has_blas = gpu->has_blas ||
+                           ((gpu->blas || CALL(gpu, cublasCreate, &gpu->blas)) &&
+                            CALL(gpu, cublasSetStream, gpu->blas, gpu->stream) &&
+                            CALL(gpu, cublasSetPointerMode, gpu->blas, CUBLAS_POINTER_MODE_HOST) &&
+                            CALL(gpu, cublasSetAtomicsMode, gpu->blas, CUBLAS_ATOMICS_NOT_ALLOWED));
 }
 
-static error_code describe_device(int index, char text[BACKEND_DESCRIPTION_SIZE],
-                                  error_record *error)
+bool cuda_needs_solver(cuda_backend *gpu)
 {
-    struct cudaDeviceProp properties;
-    const cudaError_t status = cudaGetDeviceProperties(&properties, index);
-    if (status != cudaSuccess)
-        return FAIL(error, ERROR_DEVICE, "GPU %d cannot be queried: %s", index,
-                    cudaGetErrorString(status));
-    const int architecture = 10 * properties.major + properties.minor;
-    snprintf(text, BACKEND_DESCRIPTION_SIZE, "%.80s (sm_%d, %.1f GB)", properties.name,
-             architecture, (double)properties.totalGlobalMem / 1e9);
-    if (architecture >= OLDEST_ARCHITECTURE)
-        return OK;
-    return FAIL(error, ERROR_DEVICE, "%s is too old: CUDA 13 needs sm_%d or newer", text,
-                OLDEST_ARCHITECTURE);
+    return gpu->solver_parameters || ((gpu->solver || CALL(gpu, cusolverDnCreate, &gpu->solver)) &&
+                                      CALL(gpu, cusolverDnSetStream, gpu->solver, gpu->stream) &&
+                                      CALL(gpu, cusolverDnSetDeterministicMode, gpu->solver,
+                                           CUSOLVER_DETERMINISTIC_RESULTS) &&
+                                      CALL(gpu, cusolverDnCreateParams, &gpu->solver_parameters));
+}
+
+bool cuda_needs_sparse(cuda_backend *gpu)
+{
+    return gpu->has_sparse =
+               gpu->has_sparse || ((gpu->sparse || CALL(gpu, cusparseCreate, &gpu->sparse)) &&
+                                   CALL(gpu, cusparseSetStream, gpu->sparse, gpu->stream));
 }
 
 static void close_device(void *resource)
 {
     cuda_backend *gpu = resource;
-    if (gpu->stream)
-        cudaStreamSynchronize(gpu->stream);
+    if (!cuda_settle(gpu) || !cuda_enter(gpu))
+        return;
     if (gpu->sparse)
         cusparseDestroy(gpu->sparse);
     if (gpu->solver_parameters)
@@ -133,44 +123,44 @@ static void close_device(void *resource)
         cusolverDnDestroy(gpu->solver);
     if (gpu->blas)
         cublasDestroy(gpu->blas);
-    if (gpu->pinned)
-        cudaFreeHost(gpu->pinned);
+    for (staging_buffer *buffer = gpu->staging; buffer < gpu->staging + 2; buffer++) {
+        if (buffer->bytes)
+            cudaFreeHost(buffer->bytes);
+        if (buffer->copied)
+            cudaEventDestroy(buffer->copied);
+    }
+    if (gpu->followed)
+        cudaEventDestroy(gpu->followed);
     if (gpu->stream)
         cudaStreamDestroy(gpu->stream);
+    cuda_leave(gpu, "", 0);
 }
 
-static bool create_handles(cuda_backend *gpu)
+error_code cuda_open(arena *owner, int index, parallel_loop loop, backend **opened,
+                     error_record *error)
 {
-    return CALL(gpu, cudaStreamCreateWithFlags, &gpu->stream, cudaStreamNonBlocking) &&
-           CALL(gpu, cudaMallocHost, (void **)&gpu->pinned, PINNED_BYTES) &&
-           CALL(gpu, cublasCreate, &gpu->blas) &&
-           CALL(gpu, cublasSetStream, gpu->blas, gpu->stream) &&
-           CALL(gpu, cublasSetAtomicsMode, gpu->blas, CUBLAS_ATOMICS_NOT_ALLOWED) &&
-           CALL(gpu, cusolverDnCreate, &gpu->solver) &&
-           CALL(gpu, cusolverDnSetStream, gpu->solver, gpu->stream) &&
-           CALL(gpu, cusolverDnSetDeterministicMode, gpu->solver, CUSOLVER_DETERMINISTIC_RESULTS) &&
-           CALL(gpu, cusolverDnCreateParams, &gpu->solver_parameters);
-}
-
-static error_code open_device(arena *owner, backend **opened, error_record *error)
-{
-    int devices = 0, current = 0;
-    TRY(count_devices(&devices, error)); /* first, because cuSPARSE prints if there is no driver */
+    struct cudaDeviceProp properties;
+    TRY(cuda_resolve(&index, error)); /* first, because cuSPARSE prints if there is no driver */
     cuda_backend *gpu = NEW(owner, cuda_backend, 1);
     TRY(arena_check(owner, error));
-    gpu->base = (backend){.op = &CUDA_OPERATIONS, .name = "cuda", .batch_limit = BATCH_LIMIT};
+    gpu->base = (backend){.op = &CUDA_OPERATIONS,
+                          .device_op = &CUDA_DEVICE_OPERATIONS,
+                          .name = "cuda",
+                          .gpu = index,
+                          .batch_limit = BATCH_LIMIT};
+    gpu->process = getpid();
+    gpu->loop = loop;
+    TRY(cuda_properties(index, &properties, gpu->base.description, error));
+    gpu->base.shared_bytes = (int64_t)properties.sharedMemPerBlockOptin;
     arena_defer(owner, close_device, gpu);
     TRY(arena_check(owner, error));
-    if (CALL(gpu, cudaGetDevice, &current))
-        TRY(describe_device(current, gpu->base.description, error));
-    if (create_handles(gpu))
-        *opened = &gpu->base;
-    return backend_check(&gpu->base, error);
-}
-
-const device_module *cqr_cuda_module(void)
-{
-    static const device_module module = {DEVICE_MODULE_VERSION, count_devices, describe_device,
-                                         open_device};
-    return &module;
+    (void)CALL(gpu, cudaStreamCreateWithFlags, &gpu->stream, cudaStreamNonBlocking);
+    (void)CALL(gpu, cudaEventCreateWithFlags, &gpu->followed, cudaEventDisableTiming);
+    for (staging_buffer *buffer = gpu->staging; buffer < gpu->staging + 2; buffer++) {
+        (void)CALL(gpu, cudaMallocHost, (void **)&buffer->bytes, STAGING_BYTES);
+        (void)CALL(gpu, cudaEventCreateWithFlags, &buffer->copied, cudaEventDisableTiming);
+    }
+    TRY(backend_check(&gpu->base, error));
+    *opened = &gpu->base;
+    return OK;
 }

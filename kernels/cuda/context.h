@@ -7,19 +7,43 @@
 #include <cuda_runtime_api.h>
 #include <cusolverDn.h>
 #include <cusparse.h>
+#include <sys/types.h>
 
 #include "kernels/device.h"
 
+enum { STAGING_BYTES = 1 << 23, MOST_ARRIVALS = 512 };
+
+/* Data on its way to the host. */
+typedef struct {
+    void *host;
+    size_t offset, bytes;
+} arrival;
+
+/* Pinned memory. The host fills or empties one of two while the GPU copies the other. */
+typedef struct {
+    char *bytes;
+    size_t used;
+    cudaEvent_t copied;
+    int arrival_count;
+    arrival arrivals[MOST_ARRIVALS];
+} staging_buffer;
+
 typedef struct {
     backend base;
+    pid_t process;
+    int callers_gpu; /* during a call */
+    bool busy;       /* whether the stream may have work */
+    parallel_loop loop;
     cudaStream_t stream;
+    cudaEvent_t followed;
+    /* These are created when they are first needed. */
     cublasHandle_t blas;
     cusolverDnHandle_t solver;
     cusolverDnParams_t solver_parameters;
     cusparseHandle_t sparse;
-    /* Small uploads are copied here, so that the host need not wait for them. Waiting frees it. */
-    char *pinned;
-    size_t pinned_used;
+    bool has_blas, has_sparse; /* and are set up */
+    staging_buffer staging[2];
+    int filling;
 } cuda_backend;
 
 static inline cuda_backend *cuda_of(backend *self)
@@ -27,45 +51,76 @@ static inline cuda_backend *cuda_of(backend *self)
     return (cuda_backend *)self;
 }
 
-/* An array handle is the device address of its first element. */
-static inline double *device_data(view A)
-{
-    return (double *)A.array + A.offset;
-}
+/* Makes the back end's GPU current. False, with the error recorded, if no call may be made. */
+bool cuda_enter(cuda_backend *gpu);
 
-/* Records a failure, and returns whether there was none. */
-bool cuda_accept(cuda_backend *gpu, const char *call, int status);
+/* Restores the caller's GPU, records a failure, and returns whether there was none. */
+bool cuda_leave(cuda_backend *gpu, const char *call, int status);
 
-/* Makes a call unless the back end has failed. In all four libraries, success is 0. */
-#define CALL(gpu, function, ...) \
-    (!backend_failed(&(gpu)->base) && cuda_accept((gpu), #function, (int)function(__VA_ARGS__)))
+/* In all four libraries, success is 0. */
+#define CALL_REGARDLESS(gpu, function, ...) \
+    (cuda_enter(gpu) && cuda_leave((gpu), #function, (int)function(__VA_ARGS__)))
+
+/* Makes a call unless the back end has failed. */
+#define CALL(gpu, function, ...)                         \
+    (!backend_failed(&(gpu)->base) && cuda_enter(gpu) && \
+     cuda_leave((gpu), #function, (int)function(__VA_ARGS__)))
+
+#define LAUNCH(self, kernel, ...) \
+    (void)CALL(cuda_of(self), kernel, cuda_of(self)->stream, __VA_ARGS__)
+
+/* Each makes sure of a library's handle. */
+bool cuda_needs_blas(cuda_backend *gpu);
+bool cuda_needs_solver(cuda_backend *gpu);
+bool cuda_needs_sparse(cuda_backend *gpu);
+
+/* Waits for the stream if it has work, and delivers nothing. False in a forked child. */
+bool cuda_settle(cuda_backend *gpu);
+
+error_code cuda_open(arena *owner, int index, parallel_loop loop, backend **opened,
+                     error_record *error);
+error_code cuda_resolve(int *index, error_record *error);
+error_code cuda_properties(int index, struct cudaDeviceProp *properties,
+                           char text[BACKEND_DESCRIPTION_SIZE], error_record *error);
+error_code cuda_refuse_forked_child(error_record *error);
 
 void *cuda_allocate(cuda_backend *gpu, arena *owner, size_t bytes);
 void *cuda_share(cuda_backend *gpu, arena *owner, const void *host, size_t bytes);
-void cuda_upload(cuda_backend *gpu, const void *host, void *device, size_t bytes);
-
-/* The data arrives by the next cuda_wait(), which must follow even if the back end fails. */
-void cuda_fetch(cuda_backend *gpu, const void *device, void *host, size_t bytes);
-bool cuda_wait(cuda_backend *gpu);
 
 /* A zeroed host object, or NULL with the error recorded. */
 void *cuda_host_object(cuda_backend *gpu, arena *owner, size_t bytes);
 
+void cuda_upload(cuda_backend *gpu, const void *host, void *device, size_t bytes);
+void cuda_upload_lower(cuda_backend *gpu, int64_t order, const double *host, double *device);
+
+/* The data arrives by the next cuda_wait(), unless the back end fails. */
+void cuda_fetch(cuda_backend *gpu, const void *device, void *host, size_t bytes);
+bool cuda_wait(cuda_backend *gpu);
+void cuda_forget_transfers(cuda_backend *gpu);
+
 extern const backend_operations CUDA_OPERATIONS;
+extern const device_operations CUDA_DEVICE_OPERATIONS;
 
 backend_sparse *cuda_share_sparse(backend *self, arena *owner, const csr_matrix *A);
+backend_sparse *cuda_wrap_sparse(backend *self, arena *owner, const device_csr *A);
 void cuda_sparse_product(backend *self, backend_sparse *A, view x, view y);
+
+backend_symmetric *cuda_share_symmetric(backend *self, arena *owner, const symmetric_pattern *S);
+void cuda_sparse_multiply(backend *self, backend_symmetric *S, view values, view V, double c,
+                          view Y);
+void cuda_sampled_product(backend *self, backend_symmetric *S, view U, view V, view values);
 
 double cuda_eigen_bytes(backend *self, int64_t order, int64_t batch);
 backend_eigen *cuda_create_eigen(backend *self, arena *owner, int64_t order, int64_t batch);
-index_range cuda_eigenvalues(backend *self, backend_eigen *solver, view A, eigen_request request,
+index_range cuda_eigenvalues(backend *self, backend_eigen *solver, view A, index_range wanted,
                              double *values);
 view cuda_eigenvectors(backend *self, backend_eigen *solver, view A, index_range wanted);
-void cuda_eigen_batch(backend *self, backend_eigen *solver, view A, double *values);
+void cuda_eigen_batch(backend *self, backend_eigen *solver, view A, view values);
 
 double cuda_cholesky_bytes(backend *self, int64_t order);
 backend_cholesky *cuda_create_cholesky(backend *self, arena *owner, int64_t order);
 bool cuda_factor(backend *self, backend_cholesky *workspace, view A);
 void cuda_solve(backend *self, backend_cholesky *workspace, view L, view x);
+void cuda_factor_batch(backend *self, view A, view work, view definite);
 
 #endif

@@ -1,57 +1,64 @@
 // The elementwise steps, each fused into one pass over memory. Neighbouring threads touch
-// neighbouring addresses, and no kernel uses atomics or barriers, so results are repeatable.
-#include "kernels/cuda/kernels.h"
-
-#include <algorithm>
+// neighbouring addresses, and no sum depends on the order of threads, so results are repeatable.
 #include <cfloat>
 #include <cmath>
-#include <cuda_runtime.h>
 
+#include "kernels/cuda/launch.cuh"
 #include "kernels/sketch.h"
 
 namespace
 {
 
-constexpr int64_t BLOCK = 256;
-constexpr int64_t MAX_BLOCKS = 4096; // in each direction; threads stride over the rest
-
-__device__ int64_t first_row()
-{
-    return int64_t{blockIdx.x} * blockDim.x + threadIdx.x;
-}
-
-__device__ int64_t row_step()
-{
-    return int64_t{gridDim.x} * blockDim.x;
-}
-
-template <typename... Parameters, typename... Arguments>
-cudaError_t launch(cudaStream_t stream, int64_t rows, int64_t cols, void (*kernel)(Parameters...),
-                   Arguments... arguments)
-{
-    if (rows == 0 || cols == 0)
-        return cudaSuccess;
-    cudaLaunchConfig_t config = {};
-    config.gridDim = dim3(static_cast<unsigned>(std::min((rows + BLOCK - 1) / BLOCK, MAX_BLOCKS)),
-                          static_cast<unsigned>(std::min(cols, MAX_BLOCKS)));
-    config.blockDim = dim3(static_cast<unsigned>(std::min(BLOCK, (rows + 31) / 32 * 32)));
-    config.stream = stream;
-    return cudaLaunchKernelEx(&config, kernel, arguments...);
-}
-
-// Threads that meet at the flag all write the same value.
 __global__ void check_entries(int64_t count, const double *A, int64_t step, double least, int *flag)
 {
     for (int64_t i = first_row(); i < count; i += row_step())
         if (!(A[i * step] > least && A[i * step] <= DBL_MAX))
-            *flag = 1;
+            atomicOr(flag, 1);
+}
+
+__device__ double combination(double a, const double *x, double b, const double *z, double c,
+                              const double *y)
+{
+    return (a != 0 ? a * *x : 0) + (b != 0 ? b * *z : 0) + (c != 0 ? c * *y : 0);
 }
 
 __global__ void combine(int64_t count, double a, const double *x, double b, const double *z,
                         double c, double *y)
 {
     for (int64_t i = first_row(); i < count; i += row_step())
-        y[i] = (a != 0 ? a * x[i] : 0) + (b != 0 ? b * z[i] : 0) + (c != 0 ? c * y[i] : 0);
+        y[i] = combination(a, x + i, b, z + i, c, y + i);
+}
+
+__device__ double quotient(const device_quotient &q)
+{
+    return q.factor * (q.numerator ? *q.numerator : 1) / (q.denominator ? *q.denominator : 1);
+}
+
+__global__ void combine_if(int64_t count, const double *condition, device_quotient first,
+                           const double *x, device_quotient second, const double *z,
+                           device_quotient third, double *y)
+{
+    if (condition && !(*condition > 0))
+        return;
+    const double a = quotient(first), b = quotient(second), c = quotient(third);
+    for (int64_t i = first_row(); i < count; i += row_step())
+        y[i] = combination(a, x + i, b, z + i, c, y + i);
+}
+
+__global__ void add_rectangle(int64_t rows, int64_t cols, double a, const double *X,
+                              int64_t x_stride, double c, double *Y, int64_t y_stride)
+{
+    for (int64_t at = first_row(); at < rows * cols; at += row_step()) {
+        const int64_t j = at / rows, i = at - j * rows;
+        double *y = Y + i + j * y_stride;
+        *y = combination(a, X + i + j * x_stride, 0, X, c, y);
+    }
+}
+
+__global__ void fill_normals(uint64_t state, int64_t count, double *x)
+{
+    for (int64_t pair = first_row(); 2 * pair < count; pair += row_step())
+        random_normal_pair({state}, 2 * pair, count, x);
 }
 
 __global__ void combine_lower(int64_t n, double a, const double *X, int64_t x_stride, double c,
@@ -76,6 +83,14 @@ __global__ void scatter_add(int64_t count, const int64_t *positions, const doubl
 {
     for (int64_t k = first_row(); k < count; k += row_step())
         A[positions[k]] += values[k];
+}
+
+__global__ void scatter_below(int64_t count, const int64_t *positions, const double *values,
+                              int64_t end, double *A)
+{
+    for (int64_t k = first_row(); k < count; k += row_step())
+        if (positions[k] < end)
+            A[positions[k]] = values[k];
 }
 
 __global__ void gather(int64_t count, const int64_t *positions, const double *A, double *values)
@@ -116,6 +131,13 @@ __global__ void sketch(int64_t n, const double *A, int64_t size, double *buckets
     }
 }
 
+__global__ void mirror(int64_t n, double *A, int64_t stride)
+{
+    for (int64_t j = blockIdx.y; j < n; j += gridDim.y)
+        for (int64_t i = j + 1 + first_row(); i < n; i += row_step())
+            A[j + i * stride] = A[i + j * stride];
+}
+
 __global__ void add_transpose(int64_t n, double a, double b, double *A, int64_t stride)
 {
     for (int64_t j = blockIdx.y; j < n; j += gridDim.y) {
@@ -124,20 +146,6 @@ __global__ void add_transpose(int64_t n, double a, double b, double *A, int64_t 
             A[i + j * stride] = a * below + b * above;
             A[j + i * stride] = a * above + b * below;
         }
-    }
-}
-
-// One thread an entry of Y, since its columns may be short.
-__global__ void sparse_multiply(int64_t rows, int64_t cols, const int64_t *start,
-                                const int64_t *row, const int64_t *entry, const double *values,
-                                const double *V, double c, double *Y)
-{
-    for (int64_t at = first_row(); at < rows * cols; at += row_step()) {
-        const int64_t j = at / rows, i = at - j * rows;
-        double sum = c != 0 ? c * Y[at] : 0;
-        for (int64_t k = start[j]; k < start[j + 1]; k++)
-            sum += values[entry[k]] * V[i + row[k] * rows];
-        Y[at] = sum;
     }
 }
 
@@ -168,15 +176,6 @@ __global__ void orthogonalize_columns(int64_t rows, int64_t cols, const double *
         multiples[j] = radii[j] > 0 ? column_product(rows, r, g) / (radii[j] * radii[j]) : 0;
         for (int64_t i = 0; i < rows; i++)
             g[i] -= multiples[j] * r[i];
-    }
-}
-
-__global__ void sampled_product(int64_t rows, int64_t cols, int64_t count, const int64_t *positions,
-                                const double *U, const double *V, double *values)
-{
-    for (int64_t k = first_row(); k < count; k += row_step()) {
-        const int64_t i = positions[k] % cols * rows, j = positions[k] / cols * rows;
-        values[k] = (column_product(rows, U + i, V + j) + column_product(rows, U + j, V + i)) / 2;
     }
 }
 
@@ -219,6 +218,17 @@ __global__ void restore_values(int64_t n, int64_t batch, const double *scales, c
 {
     for (int64_t at = first_row(); at < n * batch; at += row_step())
         values[at] = info[at / n] == 0 ? values[at] * scales[at / n] : nan("");
+}
+
+__global__ void check_factors(int64_t n, int64_t batch, const double *A, const int *info,
+                              double *definite)
+{
+    for (int64_t k = first_row(); k < batch; k += row_step()) {
+        bool sound = info[k] == 0;
+        for (int64_t i = 0; i < n && sound; i++)
+            sound = A[k * n * n + i * (n + 1)] > 0 && A[k * n * n + i * (n + 1)] <= DBL_MAX;
+        definite[k] = sound;
+    }
 }
 
 } // namespace
@@ -295,21 +305,6 @@ cudaError_t launch_add_transpose(cudaStream_t stream, int64_t n, double a, doubl
     return launch(stream, n, n, add_transpose, n, a, b, A, stride);
 }
 
-cudaError_t launch_sparse_multiply(cudaStream_t stream, int64_t rows, int64_t cols,
-                                   const int64_t *start, const int64_t *row, const int64_t *entry,
-                                   const double *values, const double *V, double c, double *Y)
-{
-    return launch(stream, rows * cols, 1, sparse_multiply, rows, cols, start, row, entry, values, V,
-                  c, Y);
-}
-
-cudaError_t launch_sampled_product(cudaStream_t stream, int64_t rows, int64_t cols, int64_t count,
-                                   const int64_t *positions, const double *U, const double *V,
-                                   double *values)
-{
-    return launch(stream, count, 1, sampled_product, rows, cols, count, positions, U, V, values);
-}
-
 cudaError_t launch_normalize_columns(cudaStream_t stream, int64_t rows, int64_t cols,
                                      const double *radii, double *R)
 {
@@ -321,4 +316,41 @@ cudaError_t launch_orthogonalize_columns(cudaStream_t stream, int64_t rows, int6
                                          double *multiples)
 {
     return launch(stream, cols, 1, orthogonalize_columns, rows, cols, radii, R, G, multiples);
+}
+
+cudaError_t launch_combine_if(cudaStream_t stream, int64_t count, const double *condition,
+                              device_quotient a, const double *x, device_quotient b,
+                              const double *z, device_quotient c, double *y)
+{
+    return launch(stream, count, 1, combine_if, count, condition, a, x, b, z, c, y);
+}
+
+cudaError_t launch_add_rectangle(cudaStream_t stream, int64_t rows, int64_t cols, double a,
+                                 const double *X, int64_t x_stride, double c, double *Y,
+                                 int64_t y_stride)
+{
+    return launch(stream, rows * cols, 1, add_rectangle, rows, cols, a, X, x_stride, c, Y,
+                  y_stride);
+}
+
+cudaError_t launch_normals(cudaStream_t stream, uint64_t state, int64_t count, double *x)
+{
+    return launch(stream, (count + 1) / 2, 1, fill_normals, state, count, x);
+}
+
+cudaError_t launch_mirror(cudaStream_t stream, int64_t n, double *A, int64_t stride)
+{
+    return launch(stream, n, n, mirror, n, A, stride);
+}
+
+cudaError_t launch_scatter_below(cudaStream_t stream, int64_t count, const int64_t *positions,
+                                 const double *values, int64_t end, double *A)
+{
+    return launch(stream, count, 1, scatter_below, count, positions, values, end, A);
+}
+
+cudaError_t launch_check_factors(cudaStream_t stream, int64_t n, int64_t batch, const double *A,
+                                 const int *info, double *definite)
+{
+    return launch(stream, batch, 1, check_factors, n, batch, A, info, definite);
 }

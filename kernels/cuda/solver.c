@@ -6,12 +6,15 @@
 #include "kernels/cuda/kernels.h"
 
 #define SOLVER(gpu, routine, ...) \
-    CALL(gpu, routine, (gpu)->solver, (gpu)->solver_parameters, __VA_ARGS__)
+    (cuda_needs_solver(gpu) &&    \
+     CALL(gpu, routine, (gpu)->solver, (gpu)->solver_parameters, __VA_ARGS__))
 #define VECTORS CUSOLVER_EIG_MODE_VECTOR
 #define LOWER CUBLAS_FILL_MODE_LOWER
 #define REAL CUDA_R_64F
 
 typedef struct {
+    arena *owner;
+    int64_t order, matrices; /* that the sizes were last asked for */
     size_t device_bytes, host_bytes;
     void *device, *host;
     int *info; /* on the device: one a matrix, and then a flag for output that is not sound */
@@ -36,9 +39,21 @@ struct backend_cholesky {
 static void allocate_workspace(cuda_backend *gpu, arena *owner, int64_t matrices,
                                solver_workspace *space)
 {
+    space->owner = owner;
     space->host = cuda_host_object(gpu, owner, space->host_bytes);
     space->device = cuda_allocate(gpu, owner, space->device_bytes);
     space->info = cuda_allocate(gpu, owner, sizeof(int) * (size_t)(matrices + 1));
+}
+
+/* That a smaller problem needs no more workspace is not documented, so each size is asked for. */
+static void fit_workspace(cuda_backend *gpu, solver_workspace needed, solver_workspace *space)
+{
+    if (needed.host_bytes > space->host_bytes)
+        space->host = cuda_host_object(gpu, space->owner, space->host_bytes = needed.host_bytes);
+    if (needed.device_bytes > space->device_bytes)
+        space->device = cuda_allocate(gpu, space->owner, space->device_bytes = needed.device_bytes);
+    space->order = needed.order;
+    space->matrices = needed.matrices;
 }
 
 /* Sets each info to -1, so that a call which never writes it does not pass, and clears the flag. */
@@ -65,7 +80,7 @@ static int finish(cuda_backend *gpu, const solver_workspace *space, const char *
 
 static solver_workspace size_eigen(cuda_backend *gpu, int64_t n, int64_t batch)
 {
-    solver_workspace space = {0};
+    solver_workspace space = {.order = n, .matrices = batch};
     if (batch > 0) {
         (void)SOLVER(gpu, cusolverDnXsyevBatched_bufferSize, VECTORS, LOWER, n, REAL, NULL, n, REAL,
                      NULL, REAL, &space.device_bytes, &space.host_bytes, batch);
@@ -112,13 +127,15 @@ backend_eigen *cuda_create_eigen(backend *self, arena *owner, int64_t order, int
     return backend_failed(self) ? NULL : solver;
 }
 
-index_range cuda_eigenvalues(backend *self, backend_eigen *solver, view A, eigen_request request,
+index_range cuda_eigenvalues(backend *self, backend_eigen *solver, view A, index_range wanted,
                              double *values)
 {
     cuda_backend *gpu = cuda_of(self);
     const int64_t n = A.rows;
     /* A range saves only back-transformation, so a wide one might as well be everything. */
-    const index_range range = 2 * request.wanted.count > n ? (index_range){0, n} : request.wanted;
+    const index_range range = 2 * wanted.count > n ? (index_range){0, n} : wanted;
+    if (!backend_failed(self) && solver->space.order != n)
+        fit_workspace(gpu, size_eigen(gpu, n, 0), &solver->space);
     if (backend_failed(self) || !preset(gpu, &solver->space, 1))
         return range;
     solver->first = range.first;
@@ -152,19 +169,14 @@ view cuda_eigenvectors(backend *self, backend_eigen *solver, view A, index_range
         wanted.count);
 }
 
-void cuda_eigen_batch(backend *self, backend_eigen *solver, view A, double *values)
+void cuda_eigen_batch(backend *self, backend_eigen *solver, view A, view values)
 {
     cuda_backend *gpu = cuda_of(self);
     const int64_t n = A.rows, batch = A.cols / n;
     if (backend_failed(self))
         return;
-    /* That a smaller batch needs no more workspace is not documented, so it is asked. */
-    const solver_workspace needed = size_eigen(gpu, n, batch);
-    if (needed.device_bytes > solver->space.device_bytes ||
-        needed.host_bytes > solver->space.host_bytes)
-        error_set(&self->error, ERROR_DEVICE,
-                  "cuSOLVER needs more workspace for %lld matrices than for a larger batch",
-                  (long long)batch);
+    if (solver->space.matrices != batch)
+        fit_workspace(gpu, size_eigen(gpu, n, batch), &solver->space);
     /* One cuSOLVER release has needed a zeroed workspace here. */
     if (preset(gpu, &solver->space, batch) &&
         CALL(gpu, cudaMemsetAsync, solver->space.device, 0, solver->space.device_bytes,
@@ -172,16 +184,14 @@ void cuda_eigen_batch(backend *self, backend_eigen *solver, view A, double *valu
         CALL(gpu, launch_normalize_batch, gpu->stream, n, batch, device_data(A), solver->values,
              solver->scales) &&
         SOLVER(gpu, cusolverDnXsyevBatched, VECTORS, LOWER, n, REAL, device_data(A), n, REAL,
-               solver->values, REAL, WORKSPACE(solver->space), batch) &&
-        CALL(gpu, launch_restore_batch, gpu->stream, n, batch, solver->scales, solver->space.info,
-             solver->values))
-        cuda_fetch(gpu, solver->values, values, sizeof(double) * (size_t)A.cols);
-    cuda_wait(gpu);
+               device_data(values), REAL, WORKSPACE(solver->space), batch))
+        LAUNCH(self, launch_restore_batch, n, batch, solver->scales, solver->space.info,
+               device_data(values));
 }
 
 static solver_workspace size_cholesky(cuda_backend *gpu, int64_t n)
 {
-    solver_workspace space = {0};
+    solver_workspace space = {.order = n};
     (void)SOLVER(gpu, cusolverDnXpotrf_bufferSize, LOWER, n, REAL, NULL, n, REAL,
                  &space.device_bytes, &space.host_bytes);
     return space;
@@ -205,6 +215,8 @@ backend_cholesky *cuda_create_cholesky(backend *self, arena *owner, int64_t orde
 bool cuda_factor(backend *self, backend_cholesky *workspace, view A)
 {
     cuda_backend *gpu = cuda_of(self);
+    if (!backend_failed(self) && workspace->space.order != A.rows)
+        fit_workspace(gpu, size_cholesky(gpu, A.rows), &workspace->space);
     /* Xpotrf has been seen to leave a NaN on the diagonal, go on, and report success. */
     return !backend_failed(self) && preset(gpu, &workspace->space, 1) &&
            SOLVER(gpu, cusolverDnXpotrf, LOWER, A.rows, REAL, device_data(A), A.stride, REAL,
@@ -221,4 +233,26 @@ void cuda_solve(backend *self, backend_cholesky *workspace, view L, view x)
         SOLVER(gpu, cusolverDnXpotrs, LOWER, L.rows, 1, REAL, device_data(L), L.stride, REAL,
                device_data(x), L.rows, workspace->space.info))
         finish(gpu, &workspace->space, "cusolverDnXpotrs", true);
+}
+
+void cuda_factor_batch(backend *self, view A, view work, view definite)
+{
+    cuda_backend *gpu = cuda_of(self);
+    const int64_t n = A.rows, batch = A.cols / n;
+    arena scratch = {0};
+    double **addresses = cuda_host_object(gpu, &scratch, sizeof *addresses * (size_t)batch);
+    for (int64_t k = 0; k < batch && addresses; k++)
+        addresses[k] = device_data(view_column(A, k * n));
+    if (addresses) {
+        double **matrices = (double **)device_data(work);
+        int *info = (int *)(matrices + batch);
+        cuda_upload(gpu, addresses, matrices, sizeof *addresses * (size_t)batch);
+        if (cuda_needs_solver(gpu) &&
+            CALL(gpu, cudaMemsetAsync, info, 0xFF, sizeof *info * (size_t)batch, gpu->stream) &&
+            CALL(gpu, cusolverDnDpotrfBatched, gpu->solver, LOWER, (int)n, matrices, (int)n, info,
+                 (int)batch))
+            LAUNCH(self, launch_check_factors, n, batch, device_data(A), info,
+                   device_data(definite));
+    }
+    arena_release(&scratch);
 }

@@ -7,8 +7,8 @@ struct backend_sparse {
     cusparseSpMatDescr_t matrix;
     cusparseDnVecDescr_t x, y;
     void *workspace;
-    view aligned_x,
-        aligned_y; /* cuSPARSE has crashed on vectors that are not aligned to 16 bytes */
+    /* cuSPARSE has crashed on vectors that are not aligned to 16 bytes. */
+    view aligned_x, aligned_y;
 };
 
 static void destroy(void *resource)
@@ -35,6 +35,37 @@ static void *share_offsets(cuda_backend *gpu, arena *owner, const csr_matrix *A)
     return device;
 }
 
+static backend_sparse *describe(cuda_backend *gpu, arena *owner, int64_t cols, device_csr A)
+{
+    backend *self = &gpu->base;
+    backend_sparse *shared = cuda_host_object(gpu, owner, sizeof *shared);
+    if (!shared || A.entries == 0)
+        return shared;
+    arena_defer(owner, destroy, shared);
+    shared->aligned_x = backend_matrix(self, owner, cols, 1);
+    shared->aligned_y = backend_matrix(self, owner, A.order, 1);
+    size_t bytes = 0;
+    const bool described =
+        cuda_needs_sparse(gpu) &&
+        CALL(gpu, cusparseCreateCsr, &shared->matrix, A.order, cols, A.entries, (void *)A.start,
+             (void *)A.column, (void *)A.value, CUSPARSE_INDEX_32I, CUSPARSE_INDEX_32I,
+             CUSPARSE_INDEX_BASE_ZERO, CUDA_R_64F) &&
+        CALL(gpu, cusparseCreateDnVec, &shared->x, cols, device_data(shared->aligned_x),
+             CUDA_R_64F) &&
+        CALL(gpu, cusparseCreateDnVec, &shared->y, A.order, device_data(shared->aligned_y),
+             CUDA_R_64F) &&
+        CALL(gpu, cusparseSpMV_bufferSize, gpu->sparse, CUSPARSE_OPERATION_NON_TRANSPOSE, &ONE,
+             shared->matrix, shared->x, &ONE, shared->y, CUDA_R_64F, CUSPARSE_SPMV_CSR_ALG2,
+             &bytes);
+    shared->workspace = cuda_allocate(gpu, owner, bytes);
+    return described && shared->workspace ? shared : NULL;
+}
+
+backend_sparse *cuda_wrap_sparse(backend *self, arena *owner, const device_csr *A)
+{
+    return describe(cuda_of(self), owner, A->order, *A);
+}
+
 backend_sparse *cuda_share_sparse(backend *self, arena *owner, const csr_matrix *A)
 {
     cuda_backend *gpu = cuda_of(self);
@@ -42,31 +73,10 @@ backend_sparse *cuda_share_sparse(backend *self, arena *owner, const csr_matrix 
     if (entries > INT32_MAX)
         error_set(&self->error, ERROR_DEVICE,
                   "a sparse matrix on the GPU may have at most %d entries", INT32_MAX);
-    backend_sparse *shared = cuda_host_object(gpu, owner, sizeof *shared);
-    if (!shared || entries == 0)
-        return shared;
-    arena_defer(owner, destroy, shared);
-    void *offsets = share_offsets(gpu, owner, A);
-    void *columns = cuda_share(gpu, owner, A->column, sizeof *A->column * entries);
-    void *values = cuda_share(gpu, owner, A->value, sizeof *A->value * entries);
-    shared->aligned_x = backend_matrix(self, owner, A->cols, 1);
-    shared->aligned_y = backend_matrix(self, owner, A->rows, 1);
-    size_t bytes = 0;
-    const bool described =
-        (gpu->sparse || (CALL(gpu, cusparseCreate, &gpu->sparse) &&
-                         CALL(gpu, cusparseSetStream, gpu->sparse, gpu->stream))) &&
-        CALL(gpu, cusparseCreateCsr, &shared->matrix, A->rows, A->cols, (int64_t)entries, offsets,
-             columns, values, CUSPARSE_INDEX_32I, CUSPARSE_INDEX_32I, CUSPARSE_INDEX_BASE_ZERO,
-             CUDA_R_64F) &&
-        CALL(gpu, cusparseCreateDnVec, &shared->x, A->cols, device_data(shared->aligned_x),
-             CUDA_R_64F) &&
-        CALL(gpu, cusparseCreateDnVec, &shared->y, A->rows, device_data(shared->aligned_y),
-             CUDA_R_64F) &&
-        CALL(gpu, cusparseSpMV_bufferSize, gpu->sparse, CUSPARSE_OPERATION_NON_TRANSPOSE, &ONE,
-             shared->matrix, shared->x, &ONE, shared->y, CUDA_R_64F, CUSPARSE_SPMV_CSR_ALG2,
-             &bytes);
-    shared->workspace = cuda_allocate(gpu, owner, bytes);
-    return described && shared->workspace ? shared : NULL;
+    device_csr shared = {A->rows, (int64_t)entries, share_offsets(gpu, owner, A), NULL, NULL};
+    shared.column = cuda_share(gpu, owner, A->column, sizeof *A->column * entries);
+    shared.value = cuda_share(gpu, owner, A->value, sizeof *A->value * entries);
+    return describe(gpu, owner, A->cols, shared);
 }
 
 static bool is_aligned(view x)

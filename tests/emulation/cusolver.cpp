@@ -92,6 +92,10 @@ void eigenpairs(int64_t n, double *A, int64_t lda, double *W, int64_t first, int
     }
     poison(W, 8 * static_cast<size_t>(n));
     const auto order = static_cast<int>(n);
+    // Half of the tridiagonalization's flops are products that stream the trailing triangle.
+    const double cube = std::pow(n, 3);
+    emulation.flops += 8 * cube / 3 + 2 * cube * static_cast<double>(count) / order;
+    emulation.traffic += 8 * cube / 6;
     if (!report(info, LAPACKE_dsyevd(LAPACK_COL_MAJOR, 'V', 'L', order, matrix.data(), order,
                                      values.data())))
         return;
@@ -99,6 +103,22 @@ void eigenpairs(int64_t n, double *A, int64_t lda, double *W, int64_t first, int
         std::copy_n(matrix.begin() + (first + j) * n, n, A + j * lda);
         W[j] = values[static_cast<size_t>(first + j)] + emulation.eigenvalue_error;
     }
+}
+
+void cholesky(int64_t n, double *matrix, int64_t lda, int *info)
+{
+    emulation.flops += std::pow(n, 3) / 3;
+    emulation.traffic += 8 * std::pow(n, 2);
+    int failed_at = LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', static_cast<int>(n), matrix,
+                                        static_cast<int>(lda));
+    if (failed_at > 0 && emulation.silent_failures) {
+        for (int64_t j = failed_at - 1; j < n; j++)
+            matrix[j * (lda + 1)] = j < failed_at ? NAN : 1;
+        failed_at = 0;
+    }
+    if (!report(info, failed_at))
+        for (int64_t j = 0; j < n; j++)
+            poison(matrix + j + j * lda, 8 * static_cast<size_t>(n - j));
 }
 
 double *square(const void *A, int64_t n, int64_t lda, int64_t batch = 1)
@@ -174,6 +194,7 @@ cusolverStatus_t cusolverDnXsyevd(cusolverDnHandle_t handle, cusolverDnParams_t 
         eigenpairs(n, square(A, n, lda), lda, device(static_cast<double *>(W), n), 0, n,
                    device(info, 1));
         emulation.eigensolves++;
+        count_work(0, 0);
     });
 }
 
@@ -211,6 +232,7 @@ cusolverStatus_t cusolverDnXsyevdx(cusolverDnHandle_t handle, cusolverDnParams_t
                    device(info, 1));
         deliver_later(handle->stream, meig64, &count, sizeof count);
         emulation.eigensolves++;
+        count_work(0, 0);
     });
 }
 
@@ -246,6 +268,7 @@ cusolverStatus_t cusolverDnXsyevBatched(cusolverDnHandle_t handle, cusolverDnPar
             eigenpairs(n, matrices + k * n * lda, lda, values + k * n, 0, n,
                        device(info, batchSize) + k);
         emulation.eigensolves++;
+        count_work(0, 0);
     });
 }
 
@@ -270,17 +293,8 @@ cusolverStatus_t cusolverDnXpotrf(cusolverDnHandle_t handle, cusolverDnParams_t 
     return solver_call(__func__, handle, params, uplo, {dataTypeA, computeType}, [&] {
         use_workspace(cholesky_workspace(n), bufferOnDevice, workspaceInBytesOnDevice, bufferOnHost,
                       workspaceInBytesOnHost);
-        double *matrix = square(A, n, lda);
-        int failed_at = LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', static_cast<int>(n), matrix,
-                                            static_cast<int>(lda));
-        if (failed_at > 0 && emulation.silent_failures) {
-            for (int64_t j = failed_at - 1; j < n; j++)
-                matrix[j * (lda + 1)] = j < failed_at ? NAN : 1;
-            failed_at = 0;
-        }
-        if (!report(device(info, 1), failed_at))
-            for (int64_t j = 0; j < n; j++)
-                poison(matrix + j + j * lda, 8 * static_cast<size_t>(n - j));
+        cholesky(n, square(A, n, lda), lda, device(info, 1));
+        count_work(0, 0);
     });
 }
 
@@ -290,6 +304,7 @@ cusolverStatus_t cusolverDnXpotrs(cusolverDnHandle_t handle, cusolverDnParams_t 
                                   cudaDataType dataTypeB, void *B, int64_t ldb, int *info)
 {
     return solver_call(__func__, handle, params, uplo, {dataTypeA, dataTypeB}, [&] {
+        count_work(2 * std::pow(n, 2), std::pow(n, 2));
         double *right_sides = device_matrix(static_cast<double *>(B), n, nrhs, ldb);
         if (!report(device(info, 1),
                     LAPACKE_dpotrs_work(LAPACK_COL_MAJOR, 'L', static_cast<int>(n),
@@ -297,4 +312,23 @@ cusolverStatus_t cusolverDnXpotrs(cusolverDnHandle_t handle, cusolverDnParams_t 
                                         static_cast<int>(lda), right_sides, static_cast<int>(ldb))))
             poison(right_sides, 8 * static_cast<size_t>(n));
     });
+}
+
+cusolverStatus_t cusolverDnDpotrfBatched(cusolverDnHandle_t handle, cublasFillMode_t uplo, int n,
+                                         double *Aarray[], int lda, int *infoArray, int batchSize)
+{
+    return call(__func__, CUSOLVER_STATUS_EXECUTION_FAILED, [&] {
+        require_handle(handle);
+        require(uplo == CUBLAS_FILL_MODE_LOWER, "only lower triangles are emulated");
+        for (int k = 0; k < batchSize; k++)
+            cholesky(n, square(device(Aarray, batchSize)[k], n, lda), lda,
+                     device(infoArray, batchSize) + k);
+        count_work(0, 0);
+    });
+}
+
+cusolverStatus_t cusolverGetProperty(libraryPropertyType type, int *value)
+{
+    *value = type == MAJOR_VERSION ? CUSOLVER_VER_MAJOR : CUSOLVER_VER_MINOR;
+    return CUSOLVER_STATUS_SUCCESS;
 }

@@ -1,5 +1,6 @@
-// cuSPARSE's generic matrix-vector product, on CSR with 32-bit indices.
+// cuSPARSE's generic products, on CSR with 32-bit indices.
 #include <cusparse.h>
+#include <numeric>
 
 #include "tests/emulation/internal.hpp"
 
@@ -12,7 +13,13 @@ struct cusparseContext {
 struct cusparseSpMatDescr {
     int64_t rows, cols, entries;
     const int32_t *offsets, *columns;
-    const double *values;
+    double *values;
+};
+
+struct cusparseDnMatDescr {
+    int64_t rows, cols, stride;
+    double *values;
+    cusparseOrder_t order;
 };
 
 struct cusparseDnVecDescr {
@@ -39,6 +46,55 @@ size_t check_product(cusparseHandle_t handle, cusparseOperation_t operation,
                 x->values != y->values,
             "the vectors do not suit the matrix");
     return static_cast<size_t>(64 + A->entries / 8);
+}
+
+// Calls visit(row, column, value) on each entry, in order.
+template <typename Visit> void for_entries(cusparseConstSpMatDescr_t A, Visit visit)
+{
+    const int32_t *offsets = device(A->offsets, A->rows + 1),
+                  *columns = device(A->columns, A->entries);
+    double *values = device(A->values, A->entries);
+    require(offsets[0] == 0 && offsets[A->rows] == A->entries,
+            "the offsets do not span the entries");
+    for (int64_t i = 0; i < A->rows; i++) {
+        for (int32_t k = offsets[i]; k < offsets[i + 1]; k++) {
+            require(columns[k] >= 0 && columns[k] < A->cols, "a column index is out of range");
+            require(k == offsets[i] || columns[k] > columns[k - 1], "a row is not sorted");
+            visit(i, columns[k], values[k]);
+        }
+    }
+}
+
+double *aligned(double *values, int64_t count)
+{
+    require(reinterpret_cast<uintptr_t>(values) % 16 == 0, "a vector is not aligned to 16 bytes");
+    return device(values, count);
+}
+
+double *entries_of(cusparseConstDnMatDescr_t A, int64_t rows, int64_t cols, cusparseOrder_t order)
+{
+    require_live(A);
+    require(A->rows == rows && A->cols == cols && A->order == order &&
+                A->stride == (order == CUSPARSE_ORDER_ROW ? cols : rows),
+            "a dense matrix does not suit the product");
+    return aligned(A->values, rows * cols);
+}
+
+// It grows with the dense matrices, so that a stale size does not pass.
+size_t workspace_for(cusparseHandle_t handle, cusparseOperation_t first, cusparseOperation_t second,
+                     cusparseConstSpMatDescr_t S, cusparseConstDnMatDescr_t dense)
+{
+    require_handle(handle);
+    require_live(S);
+    require_live(dense);
+    require(first == CUSPARSE_OPERATION_NON_TRANSPOSE && second == first,
+            "only untransposed products are emulated");
+    return static_cast<size_t>(S->entries / 8 + 16 * dense->cols);
+}
+
+double scalar(const void *address)
+{
+    return host_scalar(static_cast<const double *>(address));
 }
 
 } // namespace
@@ -85,7 +141,7 @@ cusparseStatus_t cusparseCreateDnVec(cusparseDnVecDescr_t *dnVecDescr, int64_t s
 {
     return call(__func__, INVALID, [&] {
         require(valueType == CUDA_R_64F, "the data must be real and double");
-        device(static_cast<double *>(values), size);
+        require(is_device(values), "a host pointer was given where device memory is needed");
         *dnVecDescr = create<cusparseDnVecDescr>({size, static_cast<double *>(values)});
     });
 }
@@ -122,28 +178,104 @@ cusparseStatus_t cusparseSpMV(cusparseHandle_t handle, cusparseOperation_t opA, 
     return call(__func__, CUSPARSE_STATUS_EXECUTION_FAILED, [&] {
         device_bytes(externalBuffer,
                      check_product(handle, opA, matA, vecX, vecY, computeType, alg));
-        const int32_t *offsets = device(matA->offsets, matA->rows + 1),
-                      *columns = device(matA->columns, matA->entries);
-        const double *values = device(matA->values, matA->entries),
-                     *x = device(vecX->values, vecX->size);
-        const double a = host_scalar(static_cast<const double *>(alpha)),
-                     b = host_scalar(static_cast<const double *>(beta));
-        double *y = device(vecY->values, vecY->size);
-        require((reinterpret_cast<uintptr_t>(vecX->values) |
-                 reinterpret_cast<uintptr_t>(vecY->values)) %
-                        16 ==
-                    0,
-                "a vector is not aligned to 16 bytes");
-        require(offsets[0] == 0 && offsets[matA->rows] == matA->entries,
-                "the offsets do not span the entries");
-        for (int64_t i = 0; i < matA->rows; i++) {
-            double sum = 0;
-            for (int32_t k = offsets[i]; k < offsets[i + 1]; k++) {
-                require(columns[k] >= 0 && columns[k] < matA->cols,
-                        "a column index is out of range");
-                sum += values[k] * x[columns[k]];
-            }
-            y[i] = a * sum + b * y[i];
-        }
+        const double *x = aligned(vecX->values, vecX->size), a = scalar(alpha), b = scalar(beta);
+        double *y = aligned(vecY->values, vecY->size);
+        for (int64_t i = 0; i < matA->rows; i++)
+            y[i] *= b;
+        for_entries(matA, [&](int64_t i, int64_t j, double value) { y[i] += a * value * x[j]; });
+        const auto entries = static_cast<double>(matA->entries);
+        count_work(2 * entries, 2.5 * entries + 2.5 * static_cast<double>(matA->rows));
+    });
+}
+
+cusparseStatus_t cusparseGetProperty(libraryPropertyType type, int *value)
+{
+    *value =
+        type == MAJOR_VERSION ? emulation.sparse_version / 100 : emulation.sparse_version % 100;
+    return CUSPARSE_STATUS_SUCCESS;
+}
+
+cusparseStatus_t cusparseCreateDnMat(cusparseDnMatDescr_t *dnMatDescr, int64_t rows, int64_t cols,
+                                     int64_t ld, void *values, cudaDataType valueType,
+                                     cusparseOrder_t order)
+{
+    return call(__func__, INVALID, [&] {
+        require(valueType == CUDA_R_64F, "the data must be real and double");
+        *dnMatDescr =
+            create<cusparseDnMatDescr>({rows, cols, ld, static_cast<double *>(values), order});
+    });
+}
+
+cusparseStatus_t cusparseDestroyDnMat(cusparseConstDnMatDescr_t dnMatDescr)
+{
+    return checked(__func__, INVALID, [&] { destroy(dnMatDescr); });
+}
+
+cusparseStatus_t cusparseSpMM_bufferSize(cusparseHandle_t handle, cusparseOperation_t opA,
+                                         cusparseOperation_t opB, const void * /*alpha*/,
+                                         cusparseConstSpMatDescr_t matA,
+                                         cusparseConstDnMatDescr_t matB, const void * /*beta*/,
+                                         cusparseDnMatDescr_t /*matC*/,
+                                         cudaDataType /*computeType*/, cusparseSpMMAlg_t /*alg*/,
+                                         size_t *bufferSize)
+{
+    return call(__func__, INVALID,
+                [&] { *bufferSize = workspace_for(handle, opA, opB, matA, matB); });
+}
+
+cusparseStatus_t cusparseSpMM(cusparseHandle_t handle, cusparseOperation_t opA,
+                              cusparseOperation_t opB, const void *alpha,
+                              cusparseConstSpMatDescr_t matA, cusparseConstDnMatDescr_t matB,
+                              const void *beta, cusparseDnMatDescr_t matC,
+                              cudaDataType /*computeType*/, cusparseSpMMAlg_t /*alg*/,
+                              void *externalBuffer)
+{
+    return call(__func__, CUSPARSE_STATUS_EXECUTION_FAILED, [&] {
+        device_bytes(externalBuffer, workspace_for(handle, opA, opB, matA, matB));
+        const int64_t width = matB->cols;
+        const double *B = entries_of(matB, matA->cols, width, CUSPARSE_ORDER_ROW),
+                     a = scalar(alpha), b = scalar(beta);
+        double *C = entries_of(matC, matA->rows, width, CUSPARSE_ORDER_ROW);
+        for (int64_t k = 0; k < matA->rows * width; k++)
+            C[k] *= b;
+        for_entries(matA, [&](int64_t i, int64_t j, double value) {
+            for (int64_t k = 0; k < width; k++)
+                C[i * width + k] += a * value * B[j * width + k];
+        });
+        const auto products = static_cast<double>(matA->entries * width);
+        count_work(2 * products, products + 2 * static_cast<double>(matA->rows * width));
+    });
+}
+
+cusparseStatus_t cusparseSDDMM_bufferSize(cusparseHandle_t handle, cusparseOperation_t opA,
+                                          cusparseOperation_t opB, const void * /*alpha*/,
+                                          cusparseConstDnMatDescr_t matA,
+                                          cusparseConstDnMatDescr_t /*matB*/, const void * /*beta*/,
+                                          cusparseSpMatDescr_t matC, cudaDataType /*computeType*/,
+                                          cusparseSDDMMAlg_t /*alg*/, size_t *bufferSize)
+{
+    return call(__func__, INVALID,
+                [&] { *bufferSize = workspace_for(handle, opA, opB, matC, matA); });
+}
+
+cusparseStatus_t cusparseSDDMM(cusparseHandle_t handle, cusparseOperation_t opA,
+                               cusparseOperation_t opB, const void *alpha,
+                               cusparseConstDnMatDescr_t matA, cusparseConstDnMatDescr_t matB,
+                               const void *beta, cusparseSpMatDescr_t matC,
+                               cudaDataType /*computeType*/, cusparseSDDMMAlg_t /*alg*/,
+                               void *externalBuffer)
+{
+    return call(__func__, CUSPARSE_STATUS_EXECUTION_FAILED, [&] {
+        device_bytes(externalBuffer, workspace_for(handle, opA, opB, matC, matA));
+        const int64_t width = matA->cols;
+        const double *A = entries_of(matA, matC->rows, width, CUSPARSE_ORDER_ROW),
+                     *B = entries_of(matB, width, matC->cols, CUSPARSE_ORDER_COL),
+                     a = scalar(alpha), b = scalar(beta);
+        for_entries(matC, [&](int64_t i, int64_t j, double &value) {
+            value = b * value +
+                    a * std::inner_product(A + i * width, A + (i + 1) * width, B + j * width, 0.0);
+        });
+        const auto products = static_cast<double>(matC->entries * width);
+        count_work(2 * products, products + static_cast<double>(matC->rows * width));
     });
 }

@@ -1,42 +1,19 @@
-// Compiles the shipped kernels, unchanged, for the host, and runs every thread of every block.
-#include <cuda_runtime.h>
-#include <tuple>
+// The shipped kernels, compiled for the host.
+#include "tests/emulation/device_code.hpp"
 
-#include "tests/emulation/internal.hpp"
+// NOLINTBEGIN(bugprone-suspicious-include)
+#include "cqr/batch/fused/programs.cu"
+#include "kernels/cuda/inspection.cu"
+#include "kernels/cuda/kernels.cu"
+// NOLINTEND(bugprone-suspicious-include)
 
-namespace
+// The back end launches only the batch's programs this way.
+#pragma GCC diagnostic ignored "-Wshadow" // NVIDIA names the parameters
+cudaError_t cudaLaunchKernel(const void *func, dim3 gridDim, dim3 blockDim, void **args,
+                             size_t sharedMem, cudaStream_t stream)
 {
-
-uint3 threadIdx, blockIdx, blockDim, gridDim;
-
-template <typename T> T on_device(T value)
-{
-    return value;
+    const cudaLaunchConfig_t config = {gridDim, blockDim, sharedMem, stream, nullptr, 0};
+    return emulated::launch_on_host(
+        &config, reinterpret_cast<void (*)(fused::fused_arguments)>(const_cast<void *>(func)),
+        *static_cast<const fused::fused_arguments *>(args[0]));
 }
-
-template <typename T> T *on_device(T *address)
-{
-    return emulated::device(address, 0);
-}
-
-// Backwards, so that a kernel which leans on the order of threads goes wrong.
-template <typename... Parameters, typename... Arguments>
-cudaError_t launch_on_host(const cudaLaunchConfig_t *config, void (*kernel)(Parameters...),
-                           Arguments... arguments)
-{
-    return emulated::call("a kernel launch", cudaErrorLaunchOutOfResources, [&] {
-        emulated::check_launch(config);
-        const std::tuple<Parameters...> translated(on_device(arguments)...);
-        gridDim = config->gridDim;
-        blockDim = config->blockDim;
-        for (blockIdx.y = gridDim.y; blockIdx.y-- > 0;)
-            for (blockIdx.x = gridDim.x; blockIdx.x-- > 0;)
-                for (threadIdx.x = blockDim.x; threadIdx.x-- > 0;)
-                    std::apply(kernel, translated);
-    });
-}
-
-} // namespace
-
-#define cudaLaunchKernelEx launch_on_host
-#include "kernels/cuda/kernels.cu" // NOLINT(bugprone-suspicious-include)

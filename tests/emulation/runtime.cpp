@@ -1,9 +1,10 @@
-// Streams, transfers, launches and device queries. Work is done at once, but its results reach the
-// host only at a synchronization, and an upload's source must not change before then.
+// The emulation's state, its record of live objects, and device queries.
+#include <chrono>
 #include <cstdio>
-#include <cstring>
+#include <cusparse.h>
+#include <map>
 #include <set>
-#include <vector>
+#include <unistd.h>
 
 #include "tests/emulation/internal.hpp"
 
@@ -12,36 +13,40 @@ using namespace emulated;
 namespace
 {
 
-struct transfer {
-    void *host;
-    std::vector<char> data;
-};
+constexpr int64_t SM_75_SHARED_MEMORY = 64 << 10, SHARED_MEMORY_WITHOUT_OPTING_IN = 48 << 10;
 
 constexpr emulation_state DEFAULTS = [] {
     emulation_state state{};
     state.driver_version = CUDART_VERSION;
     state.architecture = 80;
+    state.devices = 2;
+    state.sparse_version = 100 * CUSPARSE_VER_MAJOR + CUSPARSE_VER_MINOR;
+    state.checks_races = 1;
     state.capacity = int64_t{8} << 30;
+    state.shared_memory = SM_75_SHARED_MEMORY;
     return state;
 }();
 
-std::set<const void *> &objects()
+struct runtime_state {
+    std::set<const void *> objects;
+    std::map<std::pair<int, const void *>, int64_t> shared_memory; // by device and kernel
+    int device = 0, timers = 0;
+    pid_t process = 0; // that made the first call
+    std::chrono::steady_clock::time_point started;
+};
+
+runtime_state &runtime()
 {
-    static std::set<const void *> live;
-    return live;
+    static runtime_state state;
+    return state;
 }
 
-transfer snapshot(const void *host, const void *data, size_t bytes)
+bool exists(int device)
 {
-    return {const_cast<void *>(host),
-            {static_cast<const char *>(data), static_cast<const char *>(data) + bytes}};
+    return device >= 0 && device < emulation.devices;
 }
 
 } // namespace
-
-struct CUstream_st {
-    std::vector<transfer> uploads, downloads;
-};
 
 emulation_state emulation = DEFAULTS;
 
@@ -53,6 +58,30 @@ void emulation_reset(void)
     emulation.peak_bytes = emulation.live_bytes = before.live_bytes;
 }
 
+stopwatch::stopwatch()
+{
+    if (runtime().timers++ == 0)
+        runtime().started = std::chrono::steady_clock::now();
+}
+
+stopwatch::~stopwatch()
+{
+    const auto passed = std::chrono::steady_clock::now() - runtime().started;
+    if (--runtime().timers == 0)
+        emulation.seconds += std::chrono::duration<double>(passed).count();
+}
+
+bool emulated::in_forked_child()
+{
+    runtime().process = runtime().process ? runtime().process : getpid();
+    return getpid() != runtime().process;
+}
+
+int emulated::current_device()
+{
+    return runtime().device;
+}
+
 void emulated::record(const char *call, const violation &broken)
 {
     if (emulation.violations++ == 0)
@@ -62,49 +91,24 @@ void emulated::record(const char *call, const violation &broken)
 
 void emulated::adopt(const void *object)
 {
-    objects().insert(object);
+    runtime().objects.insert(object);
     emulation.live_objects++;
 }
 
 void emulated::require_live(const void *object)
 {
-    require(objects().count(object) == 1, "a handle was never created, or is already destroyed");
+    require(runtime().objects.count(object) == 1,
+            "a handle was never created, or is already destroyed");
 }
 
 void emulated::forget(const void *object)
 {
     require_live(object);
-    objects().erase(object);
+    runtime().objects.erase(object);
     emulation.live_objects--;
 }
 
-void emulated::require_stream(cudaStream_t stream)
-{
-    require(stream != nullptr, "the default stream does not wait for a non-blocking one");
-    require_live(stream);
-}
-
-void emulated::deliver_later(cudaStream_t stream, void *host, const void *data, size_t bytes)
-{
-    require_host(host);
-    stream->downloads.push_back(snapshot(host, data, bytes));
-    poison(host, bytes);
-}
-
-void emulated::synchronize(cudaStream_t stream)
-{
-    require_stream(stream);
-    const CUstream_st pending = std::move(*stream);
-    *stream = {};
-    emulation.synchronizations++;
-    for (const transfer &upload : pending.uploads)
-        require(std::memcmp(upload.host, upload.data.data(), upload.data.size()) == 0,
-                "an upload's source changed before a synchronization");
-    for (const transfer &download : pending.downloads)
-        std::memcpy(download.host, download.data.data(), download.data.size());
-}
-
-void emulated::check_launch(const cudaLaunchConfig_t *config)
+void emulated::check_launch(const cudaLaunchConfig_t *config, const void *kernel)
 {
     const dim3 grid = config->gridDim, block = config->blockDim;
     require_stream(config->stream);
@@ -112,46 +116,20 @@ void emulated::check_launch(const cudaLaunchConfig_t *config)
             "the grid's size is invalid");
     require(block.x >= 1 && block.x <= 1024 && block.y == 1 && block.z == 1,
             "the block's size is invalid");
+    require(static_cast<int64_t>(config->dynamicSmemBytes) <=
+                std::max(SHARED_MEMORY_WITHOUT_OPTING_IN,
+                         runtime().shared_memory[{current_device(), kernel}]),
+            "the block wants more shared memory than its kernel has opted in to");
     emulation.launches++;
 }
 
-cudaError_t cudaStreamCreateWithFlags(cudaStream_t *pStream, unsigned int /*flags*/)
-{
-    return call(__func__, cudaErrorUnknown, [&] { *pStream = create<CUstream_st>(); });
-}
-
-cudaError_t cudaStreamDestroy(cudaStream_t stream)
-{
-    return checked(__func__, cudaErrorInvalidValue, [&] {
-        require_stream(stream);
-        require(stream->downloads.empty(), "a download was never waited for");
-        destroy(stream);
-    });
-}
-
-cudaError_t cudaStreamSynchronize(cudaStream_t stream)
-{
-    // As on a GPU, a failure here reports on work that is over.
-    const cudaError_t status =
-        checked(__func__, cudaErrorInvalidValue, [&] { synchronize(stream); });
-    return status != cudaSuccess ? status : call(__func__, cudaErrorLaunchFailure, [] {});
-}
-
-cudaError_t cudaMemcpyAsync(void *dst, const void *src, size_t count, cudaMemcpyKind kind,
-                            cudaStream_t stream)
+cudaError_t cudaFuncSetAttribute(const void *func, cudaFuncAttribute attr, int value)
 {
     return call(__func__, cudaErrorInvalidValue, [&] {
-        require_stream(stream);
-        if (kind == cudaMemcpyDeviceToHost) {
-            deliver_later(stream, dst, device_bytes(src, count), count);
-            emulation.downloaded += static_cast<int64_t>(count);
-            return;
-        }
-        require(kind == cudaMemcpyHostToDevice, "this kind of copy is not emulated");
-        require_host(src);
-        std::memcpy(device_bytes(dst, count), src, count);
-        stream->uploads.push_back(snapshot(src, src, count));
-        emulation.uploaded += static_cast<int64_t>(count);
+        require(attr == cudaFuncAttributeMaxDynamicSharedMemorySize &&
+                    value <= emulation.shared_memory,
+                "the device does not have that much shared memory");
+        runtime().shared_memory[{current_device(), func}] = value;
     });
 }
 
@@ -159,12 +137,23 @@ cudaError_t cudaGetDeviceCount(int *count)
 {
     if (emulation.device_count_status != 0)
         return static_cast<cudaError_t>(emulation.device_count_status);
-    return call(__func__, cudaErrorInitializationError, [&] { *count = 1; });
+    if (in_forked_child())
+        return cudaErrorInitializationError;
+    return call(__func__, cudaErrorInitializationError, [&] { *count = emulation.devices; });
 }
 
 cudaError_t cudaGetDevice(int *device)
 {
-    return call(__func__, cudaErrorUnknown, [&] { *device = 0; });
+    *device = runtime().device;
+    return cudaSuccess;
+}
+
+cudaError_t cudaSetDevice(int device)
+{
+    if (!exists(device))
+        return cudaErrorInvalidDevice;
+    runtime().device = device;
+    return cudaSuccess;
 }
 
 cudaError_t cudaDriverGetVersion(int *driverVersion)
@@ -173,16 +162,37 @@ cudaError_t cudaDriverGetVersion(int *driverVersion)
     return cudaSuccess;
 }
 
+cudaError_t cudaRuntimeGetVersion(int *runtimeVersion)
+{
+    *runtimeVersion = CUDART_VERSION;
+    return cudaSuccess;
+}
+
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp *prop, int device)
 {
-    if (device != 0)
+    if (!exists(device))
         return cudaErrorInvalidDevice;
     return call(__func__, cudaErrorUnknown, [&] {
         *prop = {};
-        std::snprintf(prop->name, sizeof prop->name, "CUDA emulation, not a GPU");
+        std::snprintf(prop->name, sizeof prop->name, "CUDA emulation %d, not a GPU", device);
         prop->major = emulation.architecture / 10;
         prop->minor = emulation.architecture % 10;
         prop->totalGlobalMem = static_cast<size_t>(emulation.capacity);
+        prop->sharedMemPerBlockOptin = static_cast<size_t>(emulation.shared_memory);
+    });
+}
+
+// The figures of an A100 with 40 GB.
+cudaError_t cudaDeviceGetAttribute(int *value, cudaDeviceAttr attr, int device)
+{
+    const std::map<cudaDeviceAttr, int> figures = {{cudaDevAttrMultiProcessorCount, 108},
+                                                   {cudaDevAttrClockRate, 1410000},
+                                                   {cudaDevAttrSingleToDoublePrecisionPerfRatio, 2},
+                                                   {cudaDevAttrMemoryClockRate, 1215000},
+                                                   {cudaDevAttrGlobalMemoryBusWidth, 5120}};
+    return call(__func__, cudaErrorInvalidValue, [&] {
+        require(exists(device) && figures.count(attr) == 1, "this attribute is not emulated");
+        *value = figures.at(attr);
     });
 }
 

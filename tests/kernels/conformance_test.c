@@ -1,5 +1,6 @@
 /* Every operation of the back-end interface, against its definition, on each device. Outputs and
  * unused triangles start as NaN, so that reading them shows. */
+#include "cqr/cli/device_checks.h"
 #include "kernels/sketch.h"
 #include "tests/support/testing.h"
 
@@ -88,7 +89,10 @@ TEST_ON_EACH_DEVICE(conformance, matrix_vector_products)
         ASSERT_NEAR(result[i], expected, CLOSE);
     }
     ASSERT_NEAR(coefficients[K - 1], 2 * host_dot(N, V.host + (K - 1) * (int64_t)N, x.host), CLOSE);
-    cr_assert_arr_eq(fetch(b, shared), A.host, sizeof(double) * N * N);
+    const double *image = fetch(b, shared);
+    for (int64_t j = 0; j < N; j++)
+        cr_assert_arr_eq(image + j * (N + 1), A.host + j * (N + 1),
+                         sizeof(double) * (size_t)(N - j));
 }
 
 TEST_ON_EACH_DEVICE(conformance, sparse_product)
@@ -182,8 +186,8 @@ TEST_ON_EACH_DEVICE(conformance, eigenpairs_of_any_range)
     for (int k = 0; k < 5; k++) {
         const mirrored A = make_symmetric(b, N, 1);
         const index_range wanted = ranges[k], part = {wanted.first + 1, wanted.count - 1};
-        const index_range known = b->op->eigenvalues(
-            b, solver, A.on_device, (eigen_request){.wanted = wanted}, k ? values : all);
+        const index_range known =
+            b->op->eigenvalues(b, solver, A.on_device, wanted, k ? values : all);
         cr_assert(known.first <= wanted.first &&
                   known.first + known.count >= wanted.first + wanted.count);
         const double *vectors = fetch(b, b->op->eigenvectors(b, solver, A.on_device, part));
@@ -194,38 +198,20 @@ TEST_ON_EACH_DEVICE(conformance, eigenpairs_of_any_range)
     }
 }
 
-TEST_ON_EACH_DEVICE(conformance, inexact_eigenpairs_follow_a_moving_matrix)
-{
-    backend *b = open_backend(device);
-    backend_eigen *solver = b->op->create_eigen(b, test_arena(), N, 0);
-    const mirrored A = make_symmetric(b, N, 1);
-    double *values = doubles(N);
-    for (int step = 0; step < 12; step++) {
-        const bool top = step < 6;
-        A.host[0] = (top ? 1 : -1) * (200 + step);
-        b->op->upload(b, A.host, A.on_device);
-        const eigen_request request = {{top ? N - 4 - step : 0, 4 + step}, 1e-7, top ? 100 : -100};
-        const index_range extreme = {top ? N - 1 : 0, 1};
-        b->op->eigenvalues(b, solver, A.on_device, request, values);
-        assert_eigenpair(N, A.host, values[extreme.first],
-                         fetch(b, b->op->eigenvectors(b, solver, A.on_device, extreme)), 1e-7);
-        cr_assert_gt(fabs(values[extreme.first]), 200);
-    }
-}
-
 TEST_ON_EACH_DEVICE(conformance, batched_eigenpairs_fail_one_by_one)
 {
     const int64_t n = 9, count = 4;
     const double scales[] = {1, 1e150, NAN, 1e-150};
     backend *b = open_backend(device);
-    double *matrices = doubles(count * n * n), *values = doubles(count * n);
+    double *matrices = doubles(count * n * n);
     for (int64_t k = 0; k < count; k++)
         host_add_multiple(n * n, scales[k], make_symmetric(b, n, (uint64_t)k + 1).host,
                           matrices + k * n * n);
-    const view A = backend_matrix(b, test_arena(), n, n * count);
+    const view A = backend_matrix(b, test_arena(), n, n * count),
+               found = backend_matrix(b, test_arena(), n, count);
     b->op->upload(b, matrices, A);
-    b->op->eigen_batch(b, b->op->create_eigen(b, test_arena(), n, count + 1), A, values);
-    const double *vectors = fetch(b, A);
+    b->op->eigen_batch(b, b->op->create_eigen(b, test_arena(), n, count + 1), A, found);
+    const double *vectors = fetch(b, A), *values = fetch(b, found);
     for (int64_t j = 0; j < count * n; j++) {
         if (isnan(scales[j / n]))
             cr_assert(isnan(values[j]));
@@ -267,7 +253,7 @@ TEST_ON_EACH_DEVICE(conformance, full_matrices)
                    inverse = make(b, n, n, 0), x = make(b, n, 1, 2);
     backend_scale(b, 1, A.on_device, L.on_device);
     b->op->add_transpose(b, 0, 1, L.on_device);
-    b->op->multiply(b, 1, L.on_device, A.on_device, 0, Y.on_device);
+    b->op->multiply(b, false, 1, L.on_device, A.on_device, 0, Y.on_device);
     const double *gram = fetch(b, Y.on_device);
     for (int64_t k = 0; k < n * n; k++)
         ASSERT_NEAR(gram[k], host_dot(n, A.host + k % n * n, A.host + k / n * n), CLOSE);
@@ -288,13 +274,13 @@ TEST_ON_EACH_DEVICE(conformance, products_with_a_symmetric_pattern)
 {
     backend *b = open_backend(device);
     const int64_t n = 9, positions[] = {0, 3, 8, 1 + 1 * n, 8 + 3 * n, 8 + 8 * n}, count = 6;
-    const symmetric_pattern S = backend_symmetric_pattern(b, test_arena(), n, positions, count);
+    backend_symmetric *S = backend_symmetric_pattern(b, test_arena(), n, positions, count);
     for (int64_t rows = 1; rows < 40; rows += 7) {
         const mirrored U = make(b, rows, n, 1), V = make(b, rows, n, 2), Y = make(b, rows, n, 0),
                        values = make(b, count, 1, 3), sampled = make(b, count, 1, 0);
-        b->op->sparse_multiply(b, &S, values.on_device, V.on_device, 0, Y.on_device);
-        b->op->sparse_multiply(b, &S, values.on_device, V.on_device, 2, Y.on_device);
-        b->op->sampled_product(b, &S, U.on_device, V.on_device, sampled.on_device);
+        b->op->sparse_multiply(b, S, values.on_device, V.on_device, 0, Y.on_device);
+        b->op->sparse_multiply(b, S, values.on_device, V.on_device, 2, Y.on_device);
+        b->op->sampled_product(b, S, U.on_device, V.on_device, sampled.on_device);
         const double *product = fetch(b, Y.on_device), *entries = fetch(b, sampled.on_device);
         double *expected = doubles(rows * n);
         for (int64_t k = 0; k < count; k++) {
@@ -330,4 +316,48 @@ TEST_ON_EACH_DEVICE(conformance, columns_on_spheres)
         ASSERT_NEAR(g[k] + removed[j] * r[k], G.host[k], CLOSE);
         ASSERT_NEAR(j % 3 ? host_dot(K, g + j * K, r + j * K) : removed[j], 0, CLOSE);
     }
+}
+
+TEST_ON_EACH_DEVICE(conformance, scalars_stay_on_the_back_end)
+{
+    backend *b = open_backend(device);
+    const mirrored x = make(b, N, 1, 1), y = make(b, N, 1, 2), numbers = make(b, 3, 1, 0);
+    const view square = view_segment(numbers.on_device, 0, 1),
+               norm = view_segment(numbers.on_device, 1, 1),
+               unset = view_segment(numbers.on_device, 2, 1);
+    b->op->dot_into(b, x.on_device, x.on_device, square);
+    b->op->norm_into(b, x.on_device, norm);
+    b->op->combine_if(b, unset, constant(1), x.on_device, constant(0), x.on_device, constant(0),
+                      y.on_device);
+    b->op->combine_if(b, norm, (backend_scalar){2, square, norm}, x.on_device, constant(0),
+                      x.on_device, constant(-1), y.on_device);
+    const double *result = fetch(b, y.on_device);
+    for (int64_t i = 0; i < N; i++)
+        ASSERT_NEAR(result[i], 2 * host_norm(N, x.host) * x.host[i] - y.host[i], CLOSE);
+}
+
+TEST_ON_EACH_DEVICE(conformance, normals_are_the_hosts)
+{
+    backend *b = open_backend(device);
+    const mirrored expected = make(b, N, 1, 1), x = make(b, N, 1, 0);
+    random_stream random = {(uint64_t)1 << 40};
+    b->op->normals(b, &random, x.on_device);
+    const double *result = fetch(b, x.on_device);
+    for (int64_t i = 0; i < N; i++)
+        ASSERT_NEAR(result[i], expected.host[i], CLOSE);
+}
+
+static void require_success(void *count, const char *name, const char *failure)
+{
+    cr_assert_null(failure, "%s: %s", name, failure);
+    ++*(int *)count;
+}
+
+TEST(conformance, the_device_test_passes_cuda)
+{
+    int checks = 0;
+    skip_without_gpu();
+    check_operations(options_from("device=cuda"), require_success, &checks);
+    check_solves(options_from("device=cuda"), require_success, &checks);
+    cr_assert_eq(checks, 19);
 }

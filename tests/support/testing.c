@@ -68,8 +68,9 @@ backend *open_backend(const char *device)
 {
     error_record error = {0};
     backend *opened = NULL;
-    ASSERT_OK(device_choice_open(test_arena(), strcmp(device, "cuda") == 0,
-                                 NEW(test_arena(), backend, 1), &opened, &error));
+    ASSERT_OK(device_choice_open(test_arena(), options_or_defaults(NULL),
+                                 strcmp(device, "cuda") == 0, NEW(test_arena(), backend, 1),
+                                 &opened, &error));
     return opened;
 }
 

@@ -81,7 +81,12 @@ static void check_against_single_solves(const stack *problems, bool shared, cons
         ASSERT_NEAR(summary->value, single->value, 1e-11 * fabs(single->value));
         cr_assert(summary->lower_bound <= reached && summary->tight == single->tight &&
                   summary->minimizer_count == single->minimizer_count);
-        cr_assert(strcmp(summary->device, device) == 0 && strcmp(summary->method, method) == 0);
+        /* The GPU's programs leave hard and non-tight problems to the CPU. */
+        const bool regular = single->tight && single->minimizer_count == 1 && single->value < 0;
+        const bool by_programs = !shared || strcmp(method, "admm") == 0;
+        cr_assert_str_eq(summary->device, regular || !by_programs ? device : "cpu", "problem %d",
+                         (int)k);
+        cr_assert_str_eq(summary->method, method);
         cr_assert_eq(summary->admm_iterations > 0, strcmp(method, "admm") == 0);
     }
 }

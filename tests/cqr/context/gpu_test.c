@@ -1,7 +1,10 @@
-/* What only the emulation can show: failures on demand, and counts of memory and traffic. */
+/* What only the emulation can show: failures on demand, and the choice of device. */
 #include <cuda_runtime_api.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
-#include "cqr_batch.h"
+#include "cqr/cli/device_checks.h"
+#include "cqr/context/device_choice.h"
 #include "cqr_sdp.h"
 #include "tests/emulation/emulation.h"
 #include "tests/support/testing.h"
@@ -218,75 +221,6 @@ TEST(gpu_choice, a_small_problem_does_not_start_cuda)
     cr_assert_eq(emulation.calls, 0);
 }
 
-typedef struct {
-    emulation_state before;
-    int64_t iterations, most_bytes, most_waits, allocations;
-} traffic;
-
-static int count_iteration(const cqr_progress *progress, void *context)
-{
-    traffic *seen = context;
-    if (strcmp(progress->phase, "admm") == 0 && progress->iteration > 1) {
-        const emulation_state *before = &seen->before;
-        seen->iterations++;
-        seen->most_bytes = max_index(seen->most_bytes, emulation.uploaded + emulation.downloaded -
-                                                           before->uploaded - before->downloaded);
-        seen->most_waits =
-            max_index(seen->most_waits, emulation.synchronizations - before->synchronizations);
-        seen->allocations += emulation.allocations - before->allocations;
-    }
-    seen->before = emulation;
-    return 0;
-}
-
-TEST(gpu_budget, the_full_block_stays_on_the_device)
-{
-    const int64_t n = 500, doubles_of_h = 8 * n * n;
-    const instance data = random_instance(n, -10, 1);
-    traffic seen = {0};
-    cqr_options *options = options_from("device=cuda subspace=off max_iterations=30");
-    cqr_options_set_progress(options, count_iteration, &seen);
-    cr_assert_eq(solve_dense(&data, options).status, CQR_OPTIMAL);
-    cr_assert_eq(seen.iterations, 29);
-    cr_assert_leq(seen.most_bytes, 8 * 20 * n);
-    cr_assert_leq(seen.most_waits, 4);
-    cr_assert_eq(seen.allocations, 0);
-    cr_assert_leq(emulation.peak_bytes - emulation.eigen_workspace, 4 * doubles_of_h);
-    cr_assert_lt(emulation.uploaded, 3 * doubles_of_h / 2, "H was uploaded more than once");
-}
-
-TEST(gpu_budget, the_subspace_path_holds_little_more_than_two_matrices)
-{
-    const int64_t n = 300;
-    const instance data = random_instance(n, -100, 1);
-    cr_assert_eq(solve_dense(&data, options_from("device=cuda")).status, CQR_OPTIMAL);
-    cr_assert_leq((double)emulation.peak_bytes, 2.2 * 8 * (double)(n * n));
-}
-
-TEST(gpu_budget, a_batch_waits_once_an_iteration_and_is_cut_to_fit)
-{
-    const int64_t count = 200, n = 6;
-    const double beta = 1, sigma = 4;
-    double *H = doubles(count * n * n);
-    for (int64_t k = 0; k < count; k++)
-        copy_doubles(n * n, random_instance(n, 1, (uint64_t)k).H, H + k * n * n);
-    const char *const settings[] = {"device=cuda", "device=cuda method=admm max_iterations=10",
-                                    "device=cuda"};
-    const int64_t eigensolves[] = {1, 10, 4};
-    for (int k = 0; k < 3; k++) {
-        cqr_batch *batch = NULL;
-        cqr_error error;
-        emulation_reset();
-        emulation.capacity = k == 2 ? 128000000 + 250000 : emulation.capacity;
-        ASSERT_OK(cqr_solve_batch(count, n, H, H, &beta, &sigma, CQR_SHARED_BETA | CQR_SHARED_SIGMA,
-                                  options_from(settings[k]), &batch, &error));
-        cr_assert_eq(cqr_batch_summary(batch, count - 1)->status, CQR_OPTIMAL);
-        cr_assert_eq(emulation.eigensolves, eigensolves[k]);
-        cr_assert_leq(emulation.synchronizations, 2 * eigensolves[k] + 1);
-        cqr_batch_free(batch);
-    }
-}
-
 TEST(gpu_choice, a_factorization_that_fails_silently_proves_nothing)
 {
     /* g is orthogonal to the leftmost eigenvector, so only the factorization can reveal it. */
@@ -308,4 +242,100 @@ TEST(gpu_choice, sparse_products_of_odd_order_use_aligned_vectors)
     const double value = certified(solve_instance(&data, ""))->value;
     ASSERT_NEAR(certified(solve_problem(problem_from(&data, AS_SPARSE), "device=cuda"))->value,
                 value, 1e-11);
+}
+
+TEST(gpu_choice, the_named_gpu_is_used_and_the_callers_is_restored)
+{
+    const instance data = random_instance(70, 1, 1);
+    int current = -1;
+    for (int callers = 0; callers < 2; callers++) {
+        cudaSetDevice(callers);
+        for (int named = -1; named < 2; named++) {
+            const cqr_result *result = solve_instance(
+                &data, named < 0 ? "device=cuda" : formatted("device=cuda:%d", named));
+            certified(result);
+            ASSERT_MENTIONS(cqr_result_work(result)->device_name,
+                            formatted("emulation %d", named < 0 ? callers : named));
+            cr_assert(cudaGetDevice(&current) == cudaSuccess && current == callers);
+        }
+    }
+    const outcome missing = solve_dense(&data, options_from("device=cuda:2"));
+    ASSERT_MENTIONS(missing.error.message, "no GPU cuda:2");
+    cr_assert_eq(cqr_options_set(options_from(""), "device", "cuda:-1", NULL), CQR_ERROR_INPUT);
+}
+
+TEST(gpu_choice, a_library_of_another_toolkit_is_named)
+{
+    const instance data = random_instance(20, 1, 1);
+    emulation.sparse_version = 1205;
+    const outcome refused = solve_dense(&data, options_from("device=cuda"));
+    cr_assert_eq(refused.code, CQR_ERROR_DEVICE);
+    ASSERT_MENTIONS(refused.error.message, "cuSPARSE 12.5 is loaded");
+}
+
+TEST(gpu_choice, a_forked_child_is_told_why_it_has_no_gpu)
+{
+    const instance data = random_instance(70, 1, 1);
+    cqr_problem *problem = problem_from(&data, AS_DENSE);
+    const cqr_options *options = options_from("device=cuda");
+    certified(solve_problem(problem, "device=cuda"));
+    const pid_t child = fork();
+    if (child == 0) {
+        bool told = true;
+        for (int attempt = 0; attempt < 2;
+             attempt++) { /* with the parent's back end, and without */
+            cqr_result *result = NULL;
+            cqr_error error;
+            told &= cqr_solve(problem, options, &result, &error) == CQR_ERROR_DEVICE &&
+                    strstr(error.message, "forked");
+        }
+        _exit(!told || emulation.violations > 0);
+    }
+    int status = -1;
+    cr_assert(waitpid(child, &status, 0) == child && status == 0);
+}
+
+static void count_failures(void *count, const char *name, const char *failure)
+{
+    (void)name;
+    *(int *)count += failure != NULL;
+}
+
+TEST(gpu_choice, the_device_test_finds_a_gpu_that_is_quietly_wrong)
+{
+    int failures[2] = {0, 0};
+    emulation.eigenvalue_error = 1e-3;
+    check_operations(options_from("device=cuda"), count_failures, &failures[0]);
+    emulation.capacity = 1 << 20;
+    check_solves(options_from("device=cuda"), count_failures, &failures[1]);
+    cr_assert(failures[0] == 2 && failures[1] == 10, "%d and %d", failures[0], failures[1]);
+}
+
+static void release_context(void *context)
+{
+    cqr_context_free(context);
+}
+
+TEST(gpu_choice, auto_weighs_the_start_of_cuda_against_the_gain)
+{
+    cqr_options *options = options_from("device=auto");
+    cqr_context *context = NULL;
+    cr_assert(cqr_context_create(&context, NULL) == CQR_OK &&
+              arena_defer(test_arena(), release_context, context));
+    cqr_options_set_context(options, context);
+    thread_scope scope;
+    threads_enter(&scope, 2);
+    const job_estimate small = estimate_dense(100), moderate = estimate_dense(4000),
+                       large = estimate_dense(20000),
+                       batch = estimate_batch(10000, 32, false, true);
+    threads_leave(&scope);
+    cr_assert(!device_choice_wants_gpu(options, moderate) &&
+              !device_choice_wants_gpu(options, batch));
+    cr_assert_eq(emulation.calls, 0);
+    cr_assert(device_choice_wants_gpu(options, large));
+    backend *device = NULL;
+    error_record error = {0};
+    ASSERT_OK(gpu_open(test_arena(), context, CURRENT_GPU, &device, &error));
+    cr_assert(device_choice_wants_gpu(options, moderate) &&
+              !device_choice_wants_gpu(options, small));
 }
