@@ -4,6 +4,7 @@ A thin layer over libcqr. Options are keyword arguments, named as in the C API.
 """
 
 from cqr._batch import BatchResult, solve_batch
+from cqr._device import DeviceArray
 from cqr._minimize import minimize
 from cqr._native import VERSION, DeviceError
 from cqr._sdp import SdpResult, solve_sdp
@@ -12,6 +13,7 @@ from cqr._solve import MinimizerSet, Problem, Result, Verdict, solve
 __version__: str = VERSION
 __all__ = [
     "BatchResult",
+    "DeviceArray",
     "DeviceError",
     "MinimizerSet",
     "Problem",

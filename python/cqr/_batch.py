@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cqr import _core
-from cqr._matrix import Symmetry, symmetry_flags
+from cqr._device import DeviceArray, DeviceView, Residence, device_view, is_on_device
+from cqr._matrix import Symmetry, oriented_flags
 from cqr._native import Array, real_array
 from cqr._solve import weights_or_zero
 
@@ -33,8 +34,8 @@ class BatchResult:
 
 
 def solve_batch(
-    H: ArrayLike,
-    g: ArrayLike,
+    H: Any,
+    g: Any,
     *,
     beta: ArrayLike | None = None,
     sigma: ArrayLike | None = None,
@@ -42,12 +43,19 @@ def solve_batch(
     symmetry: Symmetry = "check",
     **options: Any,
 ) -> BatchResult:
-    """Solves problems of one order. Each argument is one item for all, or a stack of them."""
+    """Solves problems of one order. Each argument is one item for all, or a stack of them.
+
+    H and g may both be on a GPU, and then so are the minimizers.
+    """
     names = ("H", "g", "beta", "sigma", "radius")
     given = [H, g, *weights_or_zero(beta, sigma, radius), *([] if radius is None else [radius])]
-    arrays = [real_array(*pair) for pair in zip(given, names, strict=False)]
+    views = [device_view(H, "H"), device_view(g, "g")] if is_on_device(H) or is_on_device(g) else []
+    if views and views[1].transposed:
+        raise ValueError("g is on the GPU, where it must be stored row by row")
+    arrays: list[Array | DeviceView] = [*views]
+    arrays += [real_array(given[k], names[k]) for k in range(len(views), len(given))]
     n = arrays[0].shape[-1] if arrays[0].ndim else 0
-    flags, counts = symmetry_flags(symmetry), set()
+    flags, counts = oriented_flags(symmetry, bool(views) and views[0].transposed), set()
     for k, item in enumerate(((n, n), (n,), (), (), ())[: len(arrays)]):
         if arrays[k].shape == item:
             flags |= _FIRST_SHARED_FLAG << k
@@ -59,7 +67,11 @@ def solve_batch(
         raise ValueError(f"the stacks have different lengths: {sorted(counts)}")
     count = counts.pop() if counts else 1
 
-    rows, minimizers, seconds = _core.solve_batch(count, n, flags, options, *arrays)
+    residence = Residence.of(g, "g") if views else None
+    there = DeviceArray.empty((count, n), residence.device) if residence else None
+    output = device_view(there, "the minimizers").address if there else None
+    inputs = [array.address if isinstance(array, DeviceView) else array for array in arrays]
+    rows, minimizers, seconds = _core.solve_batch(count, n, flags, options, output, *inputs)
     columns = [list(column) for column in zip(*rows, strict=True)] or [[] for _ in range(10)]
     status, value, bound, sdp_value, tight, counted, certificate, method, device, message = columns
     return BatchResult(
@@ -68,7 +80,7 @@ def solve_batch(
         lower_bound=np.array(bound),
         sdp_value=np.array(sdp_value),
         tight=np.array(tight, dtype=bool),
-        minimizer=minimizers.reshape(count, n),
+        minimizer=residence.adopt(there) if residence and there else minimizers.reshape(count, n),
         minimizer_count=counted,
         certificate=certificate,
         method=method,

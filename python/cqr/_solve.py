@@ -4,9 +4,8 @@ import threading
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
-from numpy.typing import ArrayLike
-
 from cqr import _core
+from cqr._device import Residence, device_vector, is_on_device
 from cqr._matrix import Symmetry, make_matrix, product_function
 from cqr._native import Array, real_vector
 
@@ -29,7 +28,10 @@ class MinimizerSet:
 
 @dataclass(frozen=True)
 class Result:
-    """The attributes are the keys of `cqr solve --json`, with minus infinity for a null bound."""
+    """The attributes are the keys of `cqr solve --json`, with minus infinity for a null bound.
+
+    If g was on a GPU, so is the minimizer. The sets are on the host.
+    """
 
     status: Literal["optimal", "uncertified", "unbounded"]
     value: float
@@ -73,12 +75,14 @@ _RESULT_FIELDS, _SET_FIELDS = ([f.name for f in fields(kind)] for kind in (Resul
 _PHASES = ("solve", "validate", "reduce", "admm", "extract", "certify")
 
 
-def _make_result(values: tuple[Any, ...]) -> Result:
+def _make_result(values: tuple[Any, ...], residence: Residence | None) -> Result:
     """The constructor of a frozen dataclass would take longer than a small solve."""
     result = object.__new__(Result)
     members = result.__dict__
     members.update(zip(_RESULT_FIELDS, values))  # noqa: B905
     members["seconds"] = dict(zip(_PHASES, members["seconds"]))  # noqa: B905
+    if residence and result.minimizer is not None:
+        members["minimizer"] = residence.upload(result.minimizer)
     sets = members["minimizer_sets"]
     for k, set_values in enumerate(sets):
         sets[k] = found = object.__new__(MinimizerSet)
@@ -87,24 +91,33 @@ def _make_result(values: tuple[Any, ...]) -> Result:
     return result
 
 
+def _gradient(g: Any, n: int) -> tuple[Any, object, Residence | None]:
+    """g as the compiled module takes it, what keeps that valid, and its GPU if it has one."""
+    if not is_on_device(g):
+        return real_vector(g, n, "g"), None, None
+    view = device_vector(g, n, "g")
+    return view.address, view, Residence.of(g, "g")
+
+
 def _make_problem(
     H: Any,
-    g: ArrayLike,
+    g: Any,
     weights: tuple[float, float],
     radius: float | None,
     f0: float,
     W: Any,
     preconditioner: Any,
     symmetry: str,
-) -> tuple[object, int]:
-    hessian, n = make_matrix(H, "H", symmetry)
+) -> tuple[object, int, Residence | None]:
+    hessian, n = make_matrix(H, "H", symmetry, g)
+    gradient, _owner, residence = _gradient(g, n)
     weight = None if W is None else make_matrix(W, "W", symmetry)[0]
     if preconditioner is not None:
         preconditioner = product_function(preconditioner, n, "the preconditioner")
-    problem = _core.problem(hessian, weight, real_vector(g, n, "g"), *weights, f0, preconditioner)
+    problem = _core.problem(hessian, weight, gradient, *weights, f0, preconditioner)
     if radius is not None:
         _core.update(problem, *weights, None, real_vector(radius, 1, "radius"))
-    return problem, n
+    return problem, n, residence
 
 
 def weights_or_zero(beta: Any, sigma: Any, radius: Any) -> tuple[Any, Any]:
@@ -121,6 +134,9 @@ class Problem:
     copied, and must not change while the problem lives. W is a matrix, or its diagonal.
     A radius adds the constraint |s| <= radius; beta and sigma then default to 0.
 
+    A dense or CSR H and g may be on a GPU, through DLPack or __cuda_array_interface__. If g is, a
+    product function takes and returns arrays there, and must not keep its argument.
+
     The preconditioner, for a sparse or matrix-free H, is a function, a LinearOperator or a matrix.
     It must be symmetric positive definite, and should be near the inverse of H + lambda W.
     """
@@ -128,7 +144,7 @@ class Problem:
     def __init__(
         self,
         H: Any,
-        g: ArrayLike,
+        g: Any,
         *,
         beta: float | None = None,
         sigma: float | None = None,
@@ -140,14 +156,14 @@ class Problem:
     ) -> None:
         self._lock = threading.Lock()
         self._weights = weights_or_zero(beta, sigma, radius)
-        self._handle, self._n = _make_problem(
+        self._handle, self._n, self._residence = _make_problem(
             H, g, self._weights, radius, f0, W, preconditioner, symmetry
         )
 
     def solve(
         self,
         *,
-        g: ArrayLike | None = None,
+        g: Any = None,
         beta: float | None = None,
         sigma: float | None = None,
         radius: float | None = None,
@@ -160,11 +176,13 @@ class Problem:
                 self._weights[0] if beta is None else beta,
                 self._weights[1] if sigma is None else sigma,
             )
-            gradient = None if g is None else real_vector(g, self._n, "g")
+            gradient, _owner, residence = (
+                (None, None, self._residence) if g is None else _gradient(g, self._n)
+            )
             bound = None if radius is None else real_vector(radius, 1, "radius")
             _core.update(self._handle, *weights, gradient, bound)
-            self._weights = weights
-            return _make_result(_core.solve(self._handle, options, certificate_json))
+            self._weights, self._residence = weights, residence
+            return _make_result(_core.solve(self._handle, options, certificate_json), residence)
 
     def verify(self, certificate_json: str, **options: Any) -> Verdict:
         """Checks a certificate rigorously against this problem."""
@@ -174,7 +192,7 @@ class Problem:
 
 def solve(
     H: Any,
-    g: ArrayLike,
+    g: Any,
     *,
     beta: float | None = None,
     sigma: float | None = None,
@@ -187,5 +205,7 @@ def solve(
 ) -> Result:
     """Finds and certifies every global minimizer. See Problem for the arguments."""
     weights = weights_or_zero(beta, sigma, radius)
-    problem, _ = _make_problem(H, g, weights, radius, f0, W, preconditioner, symmetry)
-    return _make_result(_core.solve(problem, options, options.pop("certificate_json", False)))
+    problem, _, residence = _make_problem(H, g, weights, radius, f0, W, preconditioner, symmetry)
+    return _make_result(
+        _core.solve(problem, options, options.pop("certificate_json", False)), residence
+    )

@@ -11,6 +11,7 @@ enum { EXIT_WAIT_MILLISECONDS = 20000 };
 
 // NOLINTBEGIN(*-avoid-non-const-global-variables): the interpreter is one for the process
 static PyObject *make_vector, *make_exception; /* from setup() */
+static cqr_context *gpus;                      /* keeps GPUs open from one call to the next */
 static _Thread_local python_call *current;
 static atomic_int calls_running;
 static atomic_int exiting_thread; /* its id, once the interpreter has begun to exit */
@@ -26,7 +27,9 @@ static void forget_other_threads(void)
 PyObject *py_setup(PyObject *module, PyObject *arguments)
 {
     (void)module;
-    if (!PyArg_ParseTuple(arguments, "OO", &make_vector, &make_exception))
+    cqr_error error;
+    if (!PyArg_ParseTuple(arguments, "OO", &make_vector, &make_exception) ||
+        !succeeded(cqr_context_create(&gpus, &error), &error))
         return NULL;
     Py_INCREF(make_vector);
     Py_INCREF(make_exception);
@@ -148,6 +151,7 @@ bool call_begin(python_call *call, PyObject *options)
         cqr_options_free(call->options);
         return false;
     }
+    cqr_options_set_context(call->options, gpus);
     cqr_options_set_progress(call->options, on_progress, call);
     cqr_options_set_messages(call->options, on_message, call);
     current = call;
@@ -182,6 +186,14 @@ int as_array(PyObject *object, void *view)
     return 1;
 }
 
+int as_address(PyObject *object, void *view)
+{
+    if (!PyLong_Check(object))
+        return as_array(object, view);
+    *(array_view *)view = (array_view){PyLong_AsVoidPtr(object), 0, true};
+    return !PyErr_Occurred();
+}
+
 PyObject *new_array(int64_t count, const double *values)
 {
     if (!values)
@@ -213,4 +225,18 @@ int call_function(PyObject *function, int64_t n, const double *x, const double *
     Py_XDECREF(returned);
     call->thread = PyEval_SaveThread();
     return stop;
+}
+
+int call_on_device(PyObject *function, const double *x, double *y, void *stream)
+{
+    python_call *call = current;
+    if (call->raised || must_exit())
+        return 1;
+    PyEval_RestoreThread(call->thread);
+    PyObject *returned = PyObject_CallFunction(function, "NNN", PyLong_FromVoidPtr((void *)x),
+                                               PyLong_FromVoidPtr(y), PyLong_FromVoidPtr(stream));
+    call->raised = !returned;
+    Py_XDECREF(returned);
+    call->thread = PyEval_SaveThread();
+    return call->raised;
 }

@@ -10,7 +10,7 @@
 #include <Python.h>
 #include <stdbool.h>
 
-#include "cqr.h"
+#include "cqr_device.h"
 
 typedef struct python_call {
     struct python_call *outer;
@@ -39,13 +39,20 @@ bool succeeded(cqr_code code, const cqr_error *error);
 int call_function(PyObject *function, int64_t n, const double *x, const double *y, int64_t size,
                   double *out);
 
+/* Calls function(x, y, stream) with their addresses. Returns nonzero to stop. */
+int call_on_device(PyObject *function, const double *x, double *y, void *stream);
+
 /* For PyArg_ParseTuple's "O&": an array's memory, which stays valid while the array lives. None
  * gives NULL. */
 typedef struct {
     void *data;
     int64_t count; /* of 8-byte items */
+    bool on_device;
 } array_view;
 int as_array(PyObject *object, void *view);
+
+/* The same, where an integer is an address on a GPU. */
+int as_address(PyObject *object, void *view);
 
 /* A NumPy vector with a copy of the values; None for NULL. */
 PyObject *new_array(int64_t count, const double *values);
@@ -55,6 +62,12 @@ PyObject *py_setup(PyObject *module, PyObject *arguments);
 PyObject *py_has_option(PyObject *module, PyObject *arguments);
 PyObject *py_wait_for_calls(PyObject *module, PyObject *arguments);
 PyObject *py_matrix(PyObject *module, PyObject *arguments);
+PyObject *py_device_matrix(PyObject *module, PyObject *arguments);
+PyObject *py_device_allocate(PyObject *module, PyObject *arguments);
+PyObject *py_device_copy(PyObject *module, PyObject *arguments);
+PyObject *py_device_of(PyObject *module, PyObject *arguments);
+PyObject *py_read_dlpack(PyObject *module, PyObject *arguments);
+PyObject *py_write_dlpack(PyObject *module, PyObject *arguments);
 PyObject *py_problem(PyObject *module, PyObject *arguments);
 PyObject *py_update(PyObject *module, PyObject *arguments);
 PyObject *py_solve(PyObject *module, PyObject *arguments);

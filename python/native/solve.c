@@ -1,8 +1,6 @@
 /* Matrices, problems and batches. */
 #include "python/native/call.h"
 
-#include "cqr_batch.h"
-
 /* What a capsule owns. `borrowed` is the tuple of arguments that the library's object points into.
  */
 typedef struct {
@@ -80,6 +78,40 @@ PyObject *py_matrix(PyObject *module, PyObject *arguments)
     return keep_if(call_end(&call, code), capsule);
 }
 
+static int multiply_on_device(const double *x, double *y, void *stream, void *context)
+{
+    return call_on_device(((const holder *)context)->function, x, y, stream);
+}
+
+/* `source` is a product function, or else what owns the arrays. */
+PyObject *py_device_matrix(PyObject *module, PyObject *arguments)
+{
+    (void)module;
+    long long n = 0, entries = 0;
+    int flags = 0, index_bytes = 0;
+    array_view values = {0}, offsets = {0}, columns = {0};
+    PyObject *source = NULL, *options = NULL, *capsule = NULL;
+    holder *held = NULL;
+    python_call call;
+    if (!PyArg_ParseTuple(arguments, "LO!O|iO&LiO&O&", &n, &PyDict_Type, &options, &source, &flags,
+                          as_address, &values, &entries, &index_bytes, as_address, &offsets,
+                          as_address, &columns) ||
+        !(capsule = new_holder(arguments, &held)) || !call_begin(&call, options))
+        return keep_if(false, capsule);
+    held->n = n;
+    held->function = source;
+    const cqr_code code =
+        offsets.on_device
+            ? cqr_matrix_csr_on_device(n, entries, index_bytes, offsets.data, columns.data,
+                                       values.data, flags, call.options, &held->matrix, &call.error)
+        : values.on_device
+            ? cqr_matrix_dense_on_device(n, values.data, flags, call.options, &held->matrix,
+                                         &call.error)
+            : cqr_matrix_operator_on_device(n, multiply_on_device, held, call.options,
+                                            &held->matrix, &call.error);
+    return keep_if(call_end(&call, code), capsule);
+}
+
 PyObject *py_problem(PyObject *module, PyObject *arguments)
 {
     (void)module;
@@ -88,14 +120,18 @@ PyObject *py_problem(PyObject *module, PyObject *arguments)
     double beta = 0, sigma = 0, f0 = 0;
     PyObject *preconditioner = NULL, *capsule = NULL;
     python_call call;
-    if (!PyArg_ParseTuple(arguments, "O&O&O&dddO", as_holder, &H, as_holder, &W, as_array, &g,
+    if (!PyArg_ParseTuple(arguments, "O&O&O&dddO", as_holder, &H, as_holder, &W, as_address, &g,
                           &beta, &sigma, &f0, &preconditioner) ||
         !(capsule = new_holder(arguments, &held)) || !call_begin(&call, NULL))
         return keep_if(false, capsule);
     held->n = H->n;
     held->function = preconditioner;
-    cqr_code code = cqr_problem_create(H->matrix, W ? W->matrix : NULL, g.data, beta, sigma,
-                                       &held->problem, &call.error);
+    const cqr_matrix *weight = W ? W->matrix : NULL;
+    cqr_code code = g.on_device
+                        ? cqr_problem_create_on_device(H->matrix, weight, g.data, beta, sigma,
+                                                       call.options, &held->problem, &call.error)
+                        : cqr_problem_create(H->matrix, weight, g.data, beta, sigma, &held->problem,
+                                             &call.error);
     if (code == CQR_OK)
         code = cqr_problem_set_constant(held->problem, f0, &call.error);
     if (preconditioner != Py_None)
@@ -110,7 +146,7 @@ PyObject *py_update(PyObject *module, PyObject *arguments)
     array_view g, radius;
     double beta = 0, sigma = 0;
     python_call call;
-    if (!PyArg_ParseTuple(arguments, "O&ddO&O&", as_holder, &held, &beta, &sigma, as_array, &g,
+    if (!PyArg_ParseTuple(arguments, "O&ddO&O&", as_holder, &held, &beta, &sigma, as_address, &g,
                           as_array, &radius) ||
         !call_begin(&call, NULL))
         return NULL;
@@ -118,7 +154,9 @@ PyObject *py_update(PyObject *module, PyObject *arguments)
     if (code == CQR_OK && radius.data)
         code = cqr_problem_set_radius(held->problem, *(const double *)radius.data, &call.error);
     if (code == CQR_OK && g.data)
-        code = cqr_problem_set_gradient(held->problem, g.data, &call.error);
+        code = g.on_device ? cqr_problem_set_gradient_on_device(held->problem, g.data, call.options,
+                                                                &call.error)
+                           : cqr_problem_set_gradient(held->problem, g.data, &call.error);
     return call_end(&call, code) ? Py_NewRef(Py_None) : NULL;
 }
 
@@ -223,19 +261,23 @@ PyObject *py_solve_batch(PyObject *module, PyObject *arguments)
     (void)module;
     long long count = 0, n = 0;
     int flags = 0;
-    array_view H, g, beta, sigma, radius = {0};
+    array_view H, g, beta, sigma, radius = {0}, minimizers;
     PyObject *options = NULL;
     cqr_batch *batch = NULL;
     python_call call;
-    if (!PyArg_ParseTuple(arguments, "LLiO!O&O&O&O&|O&", &count, &n, &flags, &PyDict_Type, &options,
-                          as_array, &H, as_array, &g, as_array, &beta, as_array, &sigma, as_array,
-                          &radius) ||
+    if (!PyArg_ParseTuple(arguments, "LLiO!O&O&O&O&O&|O&", &count, &n, &flags, &PyDict_Type,
+                          &options, as_address, &minimizers, as_address, &H, as_address, &g,
+                          as_array, &beta, as_array, &sigma, as_array, &radius) ||
         !call_begin(&call, options))
         return NULL;
     const double started = seconds_now();
     const cqr_code code =
-        cqr_solve_batch_with_radius(count, n, H.data, g.data, beta.data, sigma.data, radius.data,
-                                    flags, call.options, &batch, &call.error);
+        minimizers.on_device
+            ? cqr_solve_batch_on_device(count, n, H.data, g.data, beta.data, sigma.data,
+                                        radius.data, flags, minimizers.data, call.options, &batch,
+                                        &call.error)
+            : cqr_solve_batch_with_radius(count, n, H.data, g.data, beta.data, sigma.data,
+                                          radius.data, flags, call.options, &batch, &call.error);
     const double seconds = seconds_now() - started;
     PyObject *fields =
         call_end(&call, code)

@@ -40,7 +40,7 @@ TEST(fused, regular_problems_of_every_size_are_certified_there_cuda)
 
 TEST(fused, every_shared_case_gets_the_general_solvers_answer_cuda)
 {
-    const char *const files[] = {"worked-examples.jsonl", "edge-cases.jsonl"};
+    const char *const files[] = {"worked-examples", "edge-cases"};
     int there = 0;
     skip_without_gpu();
     for (int k = 0; k < 4; k++) {

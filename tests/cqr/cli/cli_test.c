@@ -75,7 +75,7 @@ CLI_TEST(the_summary_describes_the_minimizers_and_json_has_the_contracts_keys)
     for (size_t k = 0; k < sizeof keys / sizeof *keys; k++)
         cr_assert_not_null(json_object_get(got.json, keys[k]), "%s", keys[k]);
     ASSERT_NEAR(number(got, "value"), -22.0 / 3, 1e-13);
-    ASSERT_MENTIONS(got.err, "using the CPU: the problem is too small");
+    ASSERT_MENTIONS(got.err, "using the CPU: the estimates are");
     ASSERT_MENTIONS(run("cqr solve --help", 0).out, "Examples:");
 }
 

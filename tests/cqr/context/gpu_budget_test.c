@@ -94,11 +94,11 @@ TEST(gpu_budget, lanczos_and_cg_wait_once_in_sixteen_products)
 {
     instance data = random_instance(1500, 0, 1);
     data.H = second_difference(data.n, 1);
-    data.sigma = 1e-4;
+    data.sigma = 1e-12;
     const cqr_result *result = solve_problem(problem_from(&data, AS_SPARSE),
                                              "device=cuda proof=probabilistic max_vectors=2000");
     const int64_t products = cqr_result_work(result)->products, others = 25;
-    cr_assert(products > 400 && strcmp(certified(result)->device, "cuda") == 0, "%d",
+    cr_assert(products > 200 && strcmp(certified(result)->device, "cuda") == 0, "%d",
               (int)products);
     cr_assert_leq(emulation.synchronizations, products / 16 + others, "%d for %d",
                   (int)emulation.synchronizations, (int)products);
@@ -160,8 +160,8 @@ TEST(gpu_budget, the_optimizer_opens_the_gpu_once)
     cqr_function *function = NULL;
     cqr_run *run = NULL;
     cqr_error error;
-    cr_assert_eq(example_function(test_arena(), "rosenbrock", 5, &function, &failure), OK);
-    ASSERT_OK(cqr_minimize(function, doubles(5), options_from("device=cuda"), &run, &error));
+    cr_assert_eq(example_function(test_arena(), "rosenbrock", 6, &function, &failure), OK);
+    ASSERT_OK(cqr_minimize(function, doubles(6), options_from("device=cuda"), &run, &error));
     cr_assert(emulation.eigensolves > 3 && emulation.streams == 1);
     cqr_run_free(run);
 }

@@ -198,6 +198,7 @@ TEST(emulation, each_planted_fault_in_a_kernel_is_caught)
     for (int fault = NO_FAULT + 1; fault < PLANTED_FAULTS; fault++)
         assert_caught((int)launch_planted(made.gpu->stream, fault, made.work, doubles(1)),
                       causes[fault]);
+    cr_assert_eq(cudaStreamSynchronize(made.gpu->stream), cudaSuccess);
 }
 
 TEST(emulation, blocks_and_threads_run_in_shuffled_orders)
