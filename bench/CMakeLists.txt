@@ -1,2 +1,11 @@
 add_library(baselines MODULE baselines.c)
 target_link_libraries(baselines PRIVATE cqr_io cqr_loader)
+
+if(CQR_HAVE_CUDA)
+  add_library(offload_objects OBJECT offload.c offload_jobs.c)
+  target_link_libraries(offload_objects PUBLIC cqr_inside)
+  add_executable(offload_emulated)
+  target_link_libraries(offload_emulated PRIVATE offload_objects emulation)
+  add_executable(offload_hardware)
+  target_link_libraries(offload_hardware PRIVATE offload_objects cqr_loader)
+endif()
