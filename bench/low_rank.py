@@ -13,7 +13,7 @@ from bench.sdp_families import graph, laplacian
 from bench.sdp_peers import run_command
 
 CSDP_SECONDS_IN_NOTES = 8.4  # for G1, on the machine of the LoRADS times
-ORDERS = [1200, 12_000, 10**5]
+ORDERS = [1200, 12_000, 10**5, 10**6]
 
 
 def write(path: Path, order: int, b: Array, entries: list[Any]) -> Path:

@@ -5,6 +5,6 @@ add_library(cqr_host OBJECT
   interior/schur_block.c interior/schur_matrix.c interior/schur_plan.c interior/step_length.c
   interior/vector_cone.c
   low_rank/factor_errors.c low_rank/lagrangian.c low_rank/lbfgs.c low_rank/low_rank.c
-  low_rank/rank_change.c low_rank/slack_test.c
+  low_rank/mixing.c low_rank/rank_change.c low_rank/slack_test.c
   driver/block_splitting.c driver/handover.c driver/method_choice.c driver/solve.c)
 target_link_libraries(cqr_host PUBLIC cqr_settings OpenMP::OpenMP_C)

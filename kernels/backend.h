@@ -49,6 +49,16 @@ typedef struct {
     view numerator, denominator;
 } backend_scalar;
 
+/* The columns that relax_columns() moves. Row k of S has the couplings of column columns[k], and
+ * none of them is to a column that moves. */
+typedef struct {
+    backend_sparse *S;
+    backend_pattern *columns;
+    index_range part; /* of that list */
+    view radii;
+    double omega;
+} relaxation_sweep;
+
 typedef struct {
     /* Memory. The three sizes let a caller plan before it allocates. */
     double (*free_bytes)(backend *self);
@@ -124,6 +134,9 @@ typedef struct {
      * multiples, or 0. */
     void (*normalize_columns)(backend *self, view radii, view R);
     void (*orthogonalize_columns)(backend *self, view radii, view R, view G, view multiples);
+    /* With g = R s, for its row s of S, each column r becomes (1 - omega) r - omega radius g / |g|,
+     * scaled to its radius. `work` has the shape of R. */
+    void (*relax_columns)(backend *self, relaxation_sweep sweep, view R, view work);
 
     /* For batch = 0, a solver for one matrix of up to that order; otherwise for up to that many of
      * that order at once. */

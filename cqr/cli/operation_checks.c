@@ -118,6 +118,17 @@ static void spheres(workbench *w)
     w->op->combine(w->b, 1, random_matrix(w, K, N), 0, G, 0, G);
     w->op->normalize_columns(w->b, radii, R);
     w->op->orthogonalize_columns(w->b, radii, R, G, column(w, K));
+    static const int64_t columns[] = {0, 2}, start[] = {0, 2, 3};
+    static const int32_t coupled[] = {1, N - 1, 3};
+    static const double couplings[] = {1, -2, 3};
+    static const csr_matrix S = {2, N, (int64_t *)start, (int32_t *)coupled, (double *)couplings};
+    const relaxation_sweep sweep = {w->op->share_sparse(w->b, &w->memory, &S),
+                                    w->op->share_pattern(w->b, &w->memory, columns, 2),
+                                    {0, 2},
+                                    radii,
+                                    1.5};
+    w->op->relax_columns(w->b, sweep, R, random_matrix(w, K, N));
+    w->op->combine(w->b, 1, R, 0, R, 1, G);
 }
 
 /* V diag(values) V' does not depend on the signs of the vectors. */

@@ -43,12 +43,14 @@ error_code lbfgs_load(lbfgs *solver, int64_t rank, const double *R, error_record
     backend *device = solver->L->device;
     const int64_t order = solver->L->form->order;
     view *const named[] = {&solver->R, &solver->gradient, &solver->trial, &solver->trial_gradient};
+    const int count = solver->only_evaluates ? 2 : 4,
+              pairs = solver->only_evaluates ? 0 : LBFGS_MEMORY;
     arena_release(&solver->memory);
-    TRY(backend_reserve(device, sizeof(double) * LBFGS_MATRICES * (double)rank * (double)order,
+    TRY(backend_reserve(device, sizeof(double) * (count + 2 * pairs) * (double)rank * (double)order,
                         error));
-    for (size_t k = 0; k < sizeof named / sizeof(view *); k++)
+    for (int k = 0; k < count; k++)
         *named[k] = backend_matrix(device, &solver->memory, rank, order);
-    for (int k = 0; k < LBFGS_MEMORY; k++) {
+    for (int k = 0; k < pairs; k++) {
         solver->steps[k] = backend_matrix(device, &solver->memory, rank, order);
         solver->changes[k] = backend_matrix(device, &solver->memory, rank, order);
     }

@@ -18,6 +18,7 @@ typedef struct {
     view gram, preconditioner; /* of order rank */
     backend_cholesky *cholesky;
     bool preconditioned;
+    bool only_evaluates; /* another method moves R, so there are only R and the gradient */
     int kept;
     double scaling; /* the inverse Hessian's first estimate, or 0 before the first step */
     double value, gradient_norm;

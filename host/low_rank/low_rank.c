@@ -5,6 +5,7 @@
 
 #include "host/dimacs.h"
 #include "host/low_rank/factor_errors.h"
+#include "host/low_rank/mixing.h"
 #include "host/low_rank/rank_change.h"
 #include "kernels/base/vector.h"
 
@@ -24,6 +25,7 @@ enum {
     FIRST_RANK = 8,
     RANK_MULTIPLE = 4,
     PROBE_STEPS = 40,
+    LEAST_SWEEPS = 32,
     STEPS_A_PROBE = 20,
     LEAST_INNER_STEPS =
         10, /* fewer leave errors in the multipliers that only a higher rank removes */
@@ -41,6 +43,7 @@ typedef struct {
     standard_form form;
     lagrangian L;
     lbfgs solver;
+    mixing mixer;
     slack_test slack;
     double *y, *violation; /* on the host, at the last measurement */
     sdp_progress progress;
@@ -64,21 +67,42 @@ static bool has_ended(const low_rank_run *run)
            backend_failed(run->L.device);
 }
 
-/* Returns whether it met the target. */
-static bool minimize(low_rank_run *run, double target)
+static void count_step(low_rank_run *run)
 {
     const sdp_settings *settings = run->settings;
+    run->progress.iteration++;
+    run->progress.primal_objective = run->L.objective;
+    run->solution->stopped =
+        (settings->observe && settings->observe(&run->progress, settings->context)) ||
+        run->progress.iteration >= settings->max_iterations;
+}
+
+/* These two return whether they met the target. */
+static bool minimize_by_lbfgs(low_rank_run *run, double target)
+{
     for (int step = 0; step < MOST_INNER_STEPS && !has_ended(run); step++) {
         const bool moved = lbfgs_step(&run->solver);
-        run->progress.iteration++;
-        run->progress.primal_objective = run->L.objective;
-        run->solution->stopped =
-            (settings->observe && settings->observe(&run->progress, settings->context)) ||
-            run->progress.iteration >= settings->max_iterations;
+        count_step(run);
         if (!moved || (run->solver.gradient_norm <= target && step + 1 >= LEAST_INNER_STEPS))
             return moved;
     }
     return false;
+}
+
+/* Each run is half as long as all before it. */
+static bool minimize_by_mixing(low_rank_run *run, double target)
+{
+    lbfgs *solver = &run->solver;
+    const int64_t sweeps =
+        min_index(max_index(LEAST_SWEEPS, run->progress.iteration / 2), MOST_INNER_STEPS);
+    for (int64_t left = sweeps; left > 0 && !has_ended(run); left--) {
+        mixing_sweep(&run->mixer, left, solver->R, solver->gradient);
+        solver->flops +=
+            (double)solver->R.rows * (run->L.flops_a_row + 10 * (double)solver->R.cols);
+        count_step(run);
+    }
+    lbfgs_evaluate(solver);
+    return solver->gradient_norm <= target;
 }
 
 /* The trace of the user's X. */
@@ -297,7 +321,8 @@ static error_code iterate(low_rank_run *run, error_record *error)
     for (int failures = 0, idle = 0;
          failures < MOST_FAILURES && idle < PATIENCE && !run->rank_too_high;) {
         const double best = run->best_error, value = run->solver.value;
-        const bool reached = minimize(run, INNER_REDUCTION * run->solver.gradient_norm);
+        const bool reached = (run->mixer.colours > 0 ? minimize_by_mixing : minimize_by_lbfgs)(
+            run, INNER_REDUCTION * run->solver.gradient_norm);
         TRY(examine(run, error));
         if (has_ended(run) || run->L.penalty > MOST_PENALTY_GROWTH * run->first_penalty)
             break;
@@ -324,6 +349,8 @@ static error_code solve(arena *owner, arena *scratch, backend *device, low_rank_
     TRY(standard_form_build(scratch, run->problem, run->settings->equilibrate, &run->form, error));
     TRY(lagrangian_create(scratch, device, &run->form, &run->L, error));
     TRY(slack_test_create(scratch, &run->L, run->limits->seed, &run->slack, error));
+    TRY(mixing_create(scratch, &run->L, &run->mixer, error));
+    run->solver.only_evaluates = run->mixer.colours > 0;
     TRY(start(run, error));
     TRY(iterate(run, error));
     run->solution->common.last.iteration = run->progress.iteration;

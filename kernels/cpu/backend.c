@@ -350,6 +350,7 @@ static const backend_operations CPU_OPERATIONS = {
     .sampled_product = cpu_sampled_product,
     .normalize_columns = cpu_normalize_columns,
     .orthogonalize_columns = cpu_orthogonalize_columns,
+    .relax_columns = cpu_relax_columns,
     .create_eigen = cpu_create_eigen,
     .eigenvalues = cpu_eigenvalues,
     .eigenvectors = cpu_eigenvectors,

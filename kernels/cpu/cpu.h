@@ -24,6 +24,7 @@ void cpu_sparse_multiply(backend *self, backend_symmetric *S, view values, view 
 void cpu_sampled_product(backend *self, backend_symmetric *S, view U, view V, view values);
 void cpu_normalize_columns(backend *self, view radii, view R);
 void cpu_orthogonalize_columns(backend *self, view radii, view R, view G, view multiples);
+void cpu_relax_columns(backend *self, relaxation_sweep sweep, view R, view work);
 void cpu_invert(backend *self, view L, view inverse);
 
 double cpu_eigen_bytes(backend *self, int64_t order, int64_t batch);

@@ -2,6 +2,7 @@
 #include <lapacke.h>
 #include <math.h>
 
+#include "kernels/base/sphere_step.h"
 #include "kernels/base/vector.h"
 #include "kernels/cpu/cpu.h"
 
@@ -13,6 +14,7 @@ enum {
     LONGEST_PREFETCH = 128,
     CACHED_ENTRIES = 1 << 20,
     PREFETCH_COLUMNS = 2,
+    PREFETCH_ENTRIES = 256,
     CACHE_LINE_ENTRIES = 8,
 };
 
@@ -66,13 +68,13 @@ typedef struct {
     double c;
 } sparse_job;
 
-/* Rows first to first + width - 1 of column j of the output, which is the job's U. With a constant
+/* Rows first to first + width - 1 of column j of the product, in `column`. With a constant
  * width, the sums stay in registers. */
-static inline __attribute__((always_inline)) void multiply_rows(const sparse_job *job, int64_t j,
-                                                                int64_t first, int width)
+static inline __attribute__((always_inline)) void
+multiply_rows(const sparse_job *job, int64_t j, int64_t first, int width, double *column)
 {
     const int64_t *start = job->S->start, *row = job->S->row, *entry = job->S->entry;
-    double *y = dense_at(job->U, first, j), sums[WIDEST_ROWS];
+    double *y = column + first, sums[WIDEST_ROWS];
     for (int i = 0; i < width; i++)
         sums[i] = job->c == 0 ? 0 : job->c * y[i];
     for (int64_t k = start[j]; k < start[j + 1]; k++) {
@@ -85,36 +87,112 @@ static inline __attribute__((always_inline)) void multiply_rows(const sparse_job
         y[i] = sums[i];
 }
 
-VECTORIZED static void multiply_columns(void *context, int64_t begin, int64_t end)
+/* It fetches what column `ahead` will need. */
+static inline __attribute__((always_inline)) void multiply_column(const sparse_job *job, int64_t j,
+                                                                  int64_t ahead, double *column)
 {
-    const sparse_job *job = context;
     const int64_t *start = job->S->start, *row = job->S->row, rows = job->V.rows;
     const bool prefetch =
         rows > 1 && rows <= LONGEST_PREFETCH && rows * job->V.cols > CACHED_ENTRIES;
-    for (int64_t j = begin; j < end; j++) {
-        const int64_t ahead = min_index(j + PREFETCH_COLUMNS, end - 1);
-        for (int64_t k = start[ahead]; prefetch && k < start[ahead + 1]; k++)
-            for (int64_t i = 0; i < rows; i += CACHE_LINE_ENTRIES)
-                __builtin_prefetch(dense_at(job->V, i, row[k]));
-        int64_t first = 0;
-        for (; first + WIDEST_ROWS <= rows; first += WIDEST_ROWS)
-            multiply_rows(job, j, first, WIDEST_ROWS);
-        for (; first + 8 <= rows; first += 8)
-            multiply_rows(job, j, first, 8);
-        for (; first + 4 <= rows; first += 4)
-            multiply_rows(job, j, first, 4);
-        for (; first < rows; first++)
-            multiply_rows(job, j, first, 1);
+    for (int64_t k = start[ahead]; prefetch && k < start[ahead + 1]; k++) {
+        __builtin_prefetch(job->values + job->S->entry[k]);
+        for (int64_t i = 0; i < rows; i += CACHE_LINE_ENTRIES)
+            __builtin_prefetch(dense_at(job->V, i, row[k]));
     }
+    int64_t first = 0;
+    for (; first + WIDEST_ROWS <= rows; first += WIDEST_ROWS)
+        multiply_rows(job, j, first, WIDEST_ROWS, column);
+    for (; first + 8 <= rows; first += 8)
+        multiply_rows(job, j, first, 8, column);
+    for (; first + 4 <= rows; first += 4)
+        multiply_rows(job, j, first, 4, column);
+    for (; first < rows; first++)
+        multiply_rows(job, j, first, 1, column);
+}
+
+VECTORIZED static void multiply_columns(void *context, int64_t begin, int64_t end)
+{
+    const sparse_job *job = context;
+    for (int64_t j = begin; j < end; j++)
+        multiply_column(job, j, min_index(j + PREFETCH_COLUMNS, end - 1), dense_at(job->U, 0, j));
+}
+
+static int64_t columns_a_chunk(view values, view V)
+{
+    return CHUNK_PRODUCTS / (V.rows * (2 * values.rows / max_index(V.cols, 1) + 1) + 1) + 1;
 }
 
 void cpu_sparse_multiply(backend *self, backend_symmetric *S, view values, view V, double c, view Y)
 {
     sparse_job job = {(const symmetric_pattern *)S, cpu_data(values), cpu_matrix(Y), cpu_matrix(V),
                       c};
-    const int64_t products_a_column = V.rows * (2 * values.rows / max_index(Y.cols, 1) + 1);
-    parallel_for(backend_failed(self) ? 0 : Y.cols, CHUNK_PRODUCTS / (products_a_column + 1) + 1,
-                 multiply_columns, &job);
+    parallel_for(backend_failed(self) ? 0 : Y.cols, columns_a_chunk(values, V), multiply_columns,
+                 &job);
+}
+
+typedef struct {
+    const csr_matrix *S;
+    const int64_t *columns;
+    int64_t first;
+    const double *radii;
+    double omega;
+    dense_matrix R, work;
+} relaxation_job;
+
+static inline __attribute__((always_inline)) void fetch_column(dense_matrix R, int64_t j)
+{
+    for (int64_t i = 0; i < R.rows; i += CACHE_LINE_ENTRIES)
+        __builtin_prefetch(dense_at(R, i, j));
+    __builtin_prefetch(dense_at(R, R.rows - 1, j));
+}
+
+VECTORIZED static void relax_some(void *context, int64_t begin, int64_t end)
+{
+    const relaxation_job *job = context;
+    const csr_matrix *S = job->S;
+    const int64_t rows = job->R.rows, last = job->first + end - 1,
+                  ahead = PREFETCH_ENTRIES / rows + 2;
+    double *g = dense_at(job->work, 0, begin);
+    for (int64_t k = job->first + begin; k <= last; k++) {
+        double *r = dense_at(job->R, 0, job->columns[k]), rr = 0, rg = 0, gg = 0;
+        fetch_column(job->R, job->columns[min_index(k + PREFETCH_COLUMNS, last)]);
+        for (int64_t i = 0; i < rows; i++)
+            g[i] = 0;
+        for (int64_t at = S->start[k]; at < S->start[k + 1]; at++) {
+            const double *v = dense_at(job->R, 0, S->column[at]), value = S->value[at];
+            fetch_column(job->R, S->column[min_index(at + ahead, S->start[last + 1] - 1)]);
+#pragma omp simd
+            for (int64_t i = 0; i < rows; i++)
+                g[i] += value * v[i];
+        }
+#pragma omp simd reduction(+ : rr, rg, gg)
+        for (int64_t i = 0; i < rows; i++) {
+            rr += r[i] * r[i];
+            rg += r[i] * g[i];
+            gg += g[i] * g[i];
+        }
+        const sphere_step step =
+            step_on_sphere(job->radii[job->columns[k]], job->omega, rr, rg, gg);
+#pragma omp simd
+        for (int64_t i = 0; i < rows; i++)
+            r[i] = step.keep * r[i] + step.follow * g[i];
+    }
+}
+
+void cpu_relax_columns(backend *self, relaxation_sweep sweep, view R, view work)
+{
+    if (backend_failed(self))
+        return;
+    const csr_matrix *S = (const csr_matrix *)sweep.S;
+    relaxation_job job = {S,
+                          (const int64_t *)sweep.columns,
+                          sweep.part.first,
+                          cpu_data(sweep.radii),
+                          sweep.omega,
+                          cpu_matrix(R),
+                          cpu_matrix(work)};
+    parallel_for(sweep.part.count, CHUNK_PRODUCTS / (R.rows * (csr_entries(S) / S->rows + 2)) + 1,
+                 relax_some, &job);
 }
 
 VECTORIZED static void sample_entries(void *context, int64_t begin, int64_t end)

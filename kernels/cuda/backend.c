@@ -297,6 +297,7 @@ const backend_operations CUDA_OPERATIONS = {
     .sampled_product = cuda_sampled_product,
     .normalize_columns = normalize_columns,
     .orthogonalize_columns = orthogonalize_columns,
+    .relax_columns = cuda_relax_columns,
     .create_eigen = cuda_create_eigen,
     .eigenvalues = cuda_eigenvalues,
     .eigenvectors = cuda_eigenvectors,

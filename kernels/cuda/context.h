@@ -108,6 +108,7 @@ void cuda_sparse_product(backend *self, backend_sparse *A, view x, view y);
 backend_symmetric *cuda_share_symmetric(backend *self, arena *owner, const symmetric_pattern *S);
 void cuda_sparse_multiply(backend *self, backend_symmetric *S, view values, view V, double c,
                           view Y);
+void cuda_relax_columns(backend *self, relaxation_sweep sweep, view R, view work);
 void cuda_sampled_product(backend *self, backend_symmetric *S, view U, view V, view values);
 
 double cuda_eigen_bytes(backend *self, int64_t order, int64_t batch);

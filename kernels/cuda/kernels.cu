@@ -3,6 +3,7 @@
 #include <cfloat>
 #include <cmath>
 
+#include "kernels/base/sphere_step.h"
 #include "kernels/cuda/launch.cuh"
 #include "kernels/sketch.h"
 
@@ -179,6 +180,37 @@ __global__ void orthogonalize_columns(int64_t rows, int64_t cols, const double *
     }
 }
 
+// G = R S'. Neighbouring threads read neighbouring entries of R.
+__global__ void multiply_rows(int64_t rows, int64_t count, const int32_t *start,
+                              const int32_t *index, const double *values, const double *R,
+                              double *G)
+{
+    for (int64_t at = first_row(); at < rows * count; at += row_step()) {
+        const int64_t j = at / rows, i = at % rows;
+        double sum = 0;
+        for (int32_t k = start[j], end = start[j + 1]; k < end; k++)
+            sum += values[k] * R[i + index[k] * rows];
+        G[at] = sum;
+    }
+}
+
+__global__ void relax_listed(int64_t rows, int64_t count, const int64_t *columns,
+                             const double *radii, double omega, const double *G, double *R)
+{
+    for (int64_t k = first_row(); k < count; k += row_step()) {
+        const double *g = G + k * rows;
+        double *r = R + columns[k] * rows, rr = 0, rg = 0, gg = 0;
+        for (int64_t i = 0; i < rows; i++) {
+            rr += r[i] * r[i];
+            rg += r[i] * g[i];
+            gg += g[i] * g[i];
+        }
+        const sphere_step step = step_on_sphere(radii[columns[k]], omega, rr, rg, gg);
+        for (int64_t i = 0; i < rows; i++)
+            r[i] = step.keep * r[i] + step.follow * g[i];
+    }
+}
+
 __device__ double larger_or_infinite(double largest, double entry)
 {
     return fabs(entry) <= DBL_MAX ? fmax(largest, fabs(entry)) : HUGE_VAL;
@@ -316,6 +348,20 @@ cudaError_t launch_orthogonalize_columns(cudaStream_t stream, int64_t rows, int6
                                          double *multiples)
 {
     return launch(stream, cols, 1, orthogonalize_columns, rows, cols, radii, R, G, multiples);
+}
+
+cudaError_t launch_multiply_rows(cudaStream_t stream, int64_t rows, int64_t count,
+                                 const int32_t *start, const int32_t *index, const double *values,
+                                 const double *R, double *G)
+{
+    return launch(stream, rows * count, 1, multiply_rows, rows, count, start, index, values, R, G);
+}
+
+cudaError_t launch_relax_listed(cudaStream_t stream, int64_t rows, int64_t count,
+                                const int64_t *columns, const double *radii, double omega,
+                                const double *G, double *R)
+{
+    return launch(stream, count, 1, relax_listed, rows, count, columns, radii, omega, G, R);
 }
 
 cudaError_t launch_combine_if(cudaStream_t stream, int64_t count, const double *condition,

@@ -43,6 +43,12 @@ cudaError_t launch_add_rectangle(cudaStream_t stream, int64_t rows, int64_t cols
                                  int64_t y_stride);
 cudaError_t launch_normals(cudaStream_t stream, uint64_t state, int64_t count, double *x);
 cudaError_t launch_mirror(cudaStream_t stream, int64_t n, double *A, int64_t stride);
+cudaError_t launch_multiply_rows(cudaStream_t stream, int64_t rows, int64_t count,
+                                 const int32_t *start, const int32_t *index, const double *values,
+                                 const double *R, double *G);
+cudaError_t launch_relax_listed(cudaStream_t stream, int64_t rows, int64_t count,
+                                const int64_t *columns, const double *radii, double omega,
+                                const double *G, double *R);
 cudaError_t launch_normalize_columns(cudaStream_t stream, int64_t rows, int64_t cols,
                                      const double *radii, double *R);
 cudaError_t launch_orthogonalize_columns(cudaStream_t stream, int64_t rows, int64_t cols,

@@ -1,9 +1,11 @@
 /* Sparse products by cuSPARSE, with both triangles stored and its repeatable algorithm. */
 #include "kernels/cuda/context.h"
+#include "kernels/cuda/kernels.h"
 
 static const double ONE = 1;
 
 struct backend_sparse {
+    device_csr entries;
     cusparseSpMatDescr_t matrix;
     cusparseDnVecDescr_t x, y;
     void *workspace;
@@ -39,6 +41,8 @@ static backend_sparse *describe(cuda_backend *gpu, arena *owner, int64_t cols, d
 {
     backend *self = &gpu->base;
     backend_sparse *shared = cuda_host_object(gpu, owner, sizeof *shared);
+    if (shared)
+        shared->entries = A;
     if (!shared || A.entries == 0)
         return shared;
     arena_defer(owner, destroy, shared);
@@ -101,4 +105,16 @@ void cuda_sparse_product(backend *self, backend_sparse *A, view x, view y)
              A->x, &ONE, A->y, CUDA_R_64F, CUSPARSE_SPMV_CSR_ALG2, A->workspace) &&
         !is_aligned(y))
         backend_scale(self, 1, out, y);
+}
+
+void cuda_relax_columns(backend *self, relaxation_sweep sweep, view R, view work)
+{
+    if (backend_failed(self) || !sweep.S->matrix)
+        return;
+    const device_csr *S = &sweep.S->entries;
+    LAUNCH(self, launch_multiply_rows, R.rows, sweep.part.count, S->start + sweep.part.first,
+           S->column, S->value, device_data(R), device_data(work));
+    LAUNCH(self, launch_relax_listed, R.rows, sweep.part.count,
+           (const int64_t *)sweep.columns + sweep.part.first, device_data(sweep.radii), sweep.omega,
+           device_data(work), device_data(R));
 }

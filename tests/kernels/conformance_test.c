@@ -318,6 +318,33 @@ TEST_ON_EACH_DEVICE(conformance, columns_on_spheres)
     }
 }
 
+TEST_ON_EACH_DEVICE(conformance, over_relaxation_moves_the_listed_columns)
+{
+    backend *b = open_backend(device);
+    const mirrored R = make(b, K, N, 1), work = make(b, K, N, 2), radii = make(b, N, 1, 0);
+    int64_t columns[] = {1, 0, 2}, start[] = {0, 1, 3, 3};
+    int32_t coupled[] = {0, 1, 3};
+    double couplings[] = {5, 1, -2}, g[K], moved[K];
+    const csr_matrix S = {3, N, start, coupled, couplings};
+    for (int64_t j = 0; j < N; j++)
+        radii.host[j] = host_norm(K, R.host + j * K);
+    b->op->upload(b, radii.host, radii.on_device);
+    const relaxation_sweep sweep = {b->op->share_sparse(b, test_arena(), &S),
+                                    b->op->share_pattern(b, test_arena(), columns, 3),
+                                    {1, 2},
+                                    radii.on_device,
+                                    1.5};
+    b->op->relax_columns(b, sweep, R.on_device, work.on_device);
+    for (int i = 0; i < K; i++)
+        g[i] = R.host[K + i] - 2 * R.host[3 * K + i];
+    for (int i = 0; i < K; i++)
+        moved[i] = -0.5 * R.host[i] - 1.5 * radii.host[0] * g[i] / host_norm(K, g);
+    const double *r = fetch(b, R.on_device);
+    for (int64_t k = 0; k < (int64_t)K * N; k++) /* column 2 has no coupling, and stays */
+        ASSERT_NEAR(r[k], k < K ? moved[k] * radii.host[0] / host_norm(K, moved) : R.host[k],
+                    CLOSE);
+}
+
 TEST_ON_EACH_DEVICE(conformance, scalars_stay_on_the_back_end)
 {
     backend *b = open_backend(device);
