@@ -3,6 +3,7 @@ project(cqr VERSION 0.1.0 LANGUAGES C
         DESCRIPTION "Certified global minimizers of cubic-quartic regularization problems")
 
 option(CQR_CUDA "Build the CUDA module if a toolkit is found" ON)
+option(CQR_MPI "Build libcqr_mpi and cqr-mpi if MPI and ScaLAPACK are found" ${PROJECT_IS_TOP_LEVEL})
 option(CQR_PROGRAM "Build the cqr program" ${PROJECT_IS_TOP_LEVEL})
 option(CQR_TESTS "Build the tests, examples and benchmarks" OFF)
 option(CQR_WERROR "Treat warnings as errors" OFF)

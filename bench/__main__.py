@@ -18,6 +18,8 @@ SUITES = (
     "sdplib",
     "low_rank",
     "files",
+    "mpi",
+    "offload",
     "gpu",
 )
 

@@ -1,7 +1,8 @@
 """The CPU against the GPU, by size and method, with the time of each phase.
 
-Every time includes opening the device and all transfers. Loading the CUDA libraries happens once a
-process, and is reported apart. Only real hardware is timed: the emulation cannot be reached here.
+Every time includes all transfers. Loading the CUDA libraries and opening the device happen once a
+process, and are reported apart.
+Only real hardware is timed: the emulation cannot be reached here.
 """
 
 import csv
@@ -31,10 +32,9 @@ def workloads(large: bool) -> Iterator[Work]:
         )
     for n in (10**5, 10**6):
         yield "sparse", n, cqr.solve, grid_problem(n, "Laplacian"), {}
-    whole_blocks = {"method": "admm", "subspace": "off"}  # which the GPU takes in any case
     for n in (8, 32, 64):
         yield "2000 direct", n, cqr.solve_batch, random_stack(2000, n), {}
-        yield "200 admm", n, cqr.solve_batch, random_stack(200, n), whole_blocks
+        yield "200 admm", n, cqr.solve_batch, random_stack(200, n), {"method": "admm"}
 
 
 def available_devices() -> list[str]:

@@ -59,17 +59,39 @@ endforeach()
 
 if(CQR_PROGRAM)
   add_library(cqr_io STATIC
-    io/array.c io/delimited.c io/input.c io/mat.c io/mat_hdf5.c io/octave.c io/matrix_market.c io/npy.c io/npz.c io/output.c
+    io/array.c io/delimited.c io/input.c io/mat.c io/mat_hdf5.c io/octave.c io/matrix_market.c io/npy.c io/npy_part.c io/npz.c io/output.c
     io/problem_file.c io/real.cpp io/sdpa.c io/sedumi.c io/table.c)
   target_link_libraries(cqr_io PUBLIC cqr_inside ${CQR_MATIO_LIBRARY} ${CQR_HDF5_LIBRARY} ${CQR_ZIP_LIBRARY} ${CQR_ZLIB_LIBRARY})
 
   add_library(cqr_cli OBJECT
     cli/arguments.c cli/devices.c cli/operation_checks.c cli/solve_checks.c
-    cli/batch.c cli/batch_lines.c cli/examples.c cli/load.c cli/main.c cli/minimize.c
+    cli/batch.c cli/batch_lines.c cli/examples.c cli/load.c cli/minimize.c cli/program.c
     cli/progress.c cli/report.c cli/sdp.c cli/solve.c)
   target_link_libraries(cqr_cli PUBLIC cqr_io)
 
-  add_executable(cqr_program)
+  add_executable(cqr_program cli/main.c)
   target_link_libraries(cqr_program PRIVATE cqr_cli cqr_loader)
   set_target_properties(cqr_program PROPERTIES OUTPUT_NAME cqr)
+endif()
+
+if(CQR_HAVE_MPI)
+  add_library(cqr_spread STATIC mpi/api.c mpi/spread_matrix.c mpi/spread_solve.c
+    ../kernels/mpi/backend.c ../kernels/mpi/block_cyclic.c ../kernels/mpi/cluster.c)
+  target_link_libraries(cqr_spread PUBLIC cqr_inside ${CQR_SCALAPACK_LIBRARY} MPI::MPI_C)
+
+  # It has its own copy of libcqr's inner functions, and exports only cqr_mpi_*.
+  add_library(cqr_mpi SHARED)
+  add_library(cqr::cqr_mpi ALIAS cqr_mpi)
+  target_link_libraries(cqr_mpi PRIVATE cqr_spread cqr_loader INTERFACE cqr)
+  target_link_options(cqr_mpi PRIVATE LINKER:--undefined=cqr_mpi_solve LINKER:-z,nodelete
+    LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/mpi-exports.map)
+  set_target_properties(cqr_mpi PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
+
+  if(CQR_PROGRAM)
+    add_library(cqr_mpi_cli OBJECT cli/mpi/batch.c cli/mpi/load.c cli/mpi/main.c cli/mpi/solve.c)
+    target_link_libraries(cqr_mpi_cli PUBLIC cqr_spread cqr_io)
+    add_executable(cqr_mpi_program)
+    target_link_libraries(cqr_mpi_program PRIVATE cqr_mpi_cli cqr_cli cqr_loader)
+    set_target_properties(cqr_mpi_program PROPERTIES OUTPUT_NAME cqr-mpi)
+  endif()
 endif()

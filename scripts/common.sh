@@ -59,7 +59,8 @@ build() {
 }
 
 build_with_tests() {
-    need_packages libcriterion-dev libboost-context-dev coinor-csdp locales
+    need_packages libcriterion-dev libboost-context-dev coinor-csdp locales \
+        libopenmpi-dev openmpi-bin libscalapack-openmpi-dev
     build "$@" -DCQR_TESTS=ON
 }
 
@@ -82,4 +83,5 @@ run_suite() {
     else
         "$1/bin/test_hardware"
     fi
+    [[ ! -x $1/bin/test_mpi ]] || "$1/bin/test_mpi"
 }

@@ -7,7 +7,7 @@ target_compile_definitions(test_settings INTERFACE
   CQR_SOURCE_DIR="${PROJECT_SOURCE_DIR}" CQR_PROGRAM="$<TARGET_FILE:cqr_program>")
 
 add_library(test_objects OBJECT
-  fuzz/readers.c support/brute_force.c support/oracle.c support/problems.c support/sdp.c support/testing.c
+  fuzz/readers.c support/brute_force.c support/oracle.c support/problems.c support/sdp.c support/shell.c support/testing.c
   ${PROJECT_SOURCE_DIR}/cqr/cli/examples.c
   ${PROJECT_SOURCE_DIR}/cqr/cli/operation_checks.c ${PROJECT_SOURCE_DIR}/cqr/cli/solve_checks.c
   kernels/conformance_test.c
@@ -39,6 +39,21 @@ if(CQR_HAVE_CUDA)
     COMPILE_OPTIONS "${CQR_KERNEL_OPTIONS}")
   target_link_libraries(test_emulated PRIVATE test_objects emulation)
   add_dependencies(test_emulated cqr_program)
+endif()
+
+if(CQR_HAVE_MPI)
+  add_executable(test_mpi cqr/mpi/mpi_test.c support/problems.c support/shell.c support/testing.c)
+  target_link_libraries(test_mpi PRIVATE test_settings cqr_loader)
+  add_executable(mpi_caller cqr/mpi/caller.c)
+  target_link_libraries(mpi_caller PRIVATE cqr_settings cqr_mpi ${CQR_SCALAPACK_LIBRARY} MPI::MPI_C m)
+  set_target_properties(mpi_caller PROPERTIES INSTALL_RPATH $ORIGIN/${CQR_BIN_TO_LIB})
+  add_dependencies(test_mpi cqr_program cqr_mpi_program mpi_caller)
+  if(CQR_HAVE_CUDA)
+    add_executable(mpi_emulated cqr/mpi/emulated_rank.c)
+    target_link_libraries(mpi_emulated PRIVATE cqr_mpi_cli cqr_cli emulation)
+    target_compile_definitions(test_mpi PRIVATE CQR_HAVE_EMULATION)
+    add_dependencies(test_mpi mpi_emulated)
+  endif()
 endif()
 
 add_executable(test_races races/main.c)

@@ -54,7 +54,7 @@ static error_code solve_chunk(problem_list list, const cqr_options *options, boo
 {
     arena scratch = {0};
     backend *device = NULL;
-    if (*on_gpu && gpu_open(&scratch, options->context, options_gpu(options), &device, error) == OK)
+    if (*on_gpu && device_choice_open_gpu(&scratch, options, &device, error) == OK)
         batch_try_on_gpu(&scratch, device, list, options, error);
     arena_release(&scratch);
     *on_gpu &= !device_choice_falls_back(options, error);

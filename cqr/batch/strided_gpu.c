@@ -148,8 +148,7 @@ static error_code open_route(gpu_route *route, error_record *error)
 {
     strided_batch *self = route->self;
     if (!self->device_minimizers)
-        return gpu_open(&self->scratch, self->options->context, options_gpu(self->options),
-                        &route->device, error);
+        return device_choice_open_gpu(&self->scratch, self->options, &route->device, error);
     TRY(gpu_open_at(&self->scratch, self->options, self->H, "H", &route->device, error));
     int gpu = route->device->gpu;
     TRY(gpu_locate(self->g, "g", &gpu, error));

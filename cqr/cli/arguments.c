@@ -73,6 +73,7 @@ static const flag FLAGS[] = {
      "auto: the GPU, if a cost model says it wins"},
     {"gpu-threshold", "N", FOR_SOLVERS, OPTION("gpu_threshold"),
      "auto takes the GPU from this order instead"},
+    {"block-size", "B", FOR_RANKS, FIELD(block_size), "of the block-cyclic layout (128)"},
     {"threads", "T", FOR_SOLVERS | FOR_ONE_PROBLEM, OPTION("threads"), "CPU threads (all)"},
     {"tol", "E", FOR_SOLVERS | FOR_VERIFY, OPTION("tol"),
      "the relative gap (1e-8); for sdp, the DIMACS errors (1e-4)"},
@@ -92,21 +93,21 @@ static const flag FLAGS[] = {
 
 enum { FLAG_COUNT = sizeof FLAGS / sizeof *FLAGS };
 
-void print_flags(int command)
+void print_flags(int command_id)
 {
     for (const flag *entry = FLAGS; entry < FLAGS + FLAG_COUNT; entry++) {
         char left[48];
         snprintf(left, sizeof left, "--%s %s", entry->name, entry->value ? entry->value : "");
-        if (entry->commands & command)
+        if (entry->commands & command_id)
             printf("  %-30s %s\n", left, entry->help);
     }
 }
 
-static error_code find_flag(span name, int command, const flag **found, error_record *error)
+static error_code find_flag(span name, int command_id, const flag **found, error_record *error)
 {
     const flag *similar = NULL, *elsewhere = NULL;
     for (*found = FLAGS; *found < FLAGS + FLAG_COUNT; ++*found) {
-        const bool applies = ((*found)->commands & command) != 0;
+        const bool applies = ((*found)->commands & command_id) != 0;
         if (span_is(name, (*found)->name) && applies)
             return OK;
         elsewhere = span_is(name, (*found)->name) ? *found : elsewhere;
@@ -130,20 +131,21 @@ static error_code store(session *run, const flag *entry, const char *value, erro
     return FAIL(error, ERROR_INPUT, "--%s%s", entry->name, cause.message + strlen(entry->option));
 }
 
-error_code parse_arguments(session *run, int command, int count, char **words, error_record *error)
+error_code parse_arguments(session *run, int command_id, int count, char **words,
+                           error_record *error)
 {
     for (int k = 0; k < count; k++) {
         const char *word = strcmp(words[k], "-h") == 0 ? "--help" : words[k],
                    *equals = strchr(word, '=');
         if (word[0] != '-' || word[1] == '\0') {
-            if (run->given.file || command & (FOR_MINIMIZE | FOR_DEVICES))
+            if (run->given.file || command_id & (FOR_MINIMIZE | FOR_DEVICES))
                 return FAIL(error, ERROR_INPUT, "unexpected argument '%s'; see --help", word);
             run->given.file = word;
             continue;
         }
         const flag *entry = NULL;
         TRY(find_flag((span){word + 1 + (word[1] == '-'), equals ? equals : word + strlen(word)},
-                      command, &entry, error));
+                      command_id, &entry, error));
         const bool next_is_value = k + 1 < count && strncmp(words[k + 1], "--", 2) != 0;
         if (entry->value ? !equals && !next_is_value : equals != NULL)
             return FAIL(error, ERROR_INPUT, "--%s %s%s", entry->name,

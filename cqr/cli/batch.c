@@ -4,18 +4,11 @@
 
 #include "cqr/api/result_json.h"
 #include "cqr/batch/batch.h"
-#include "cqr/cli/cli.h"
+#include "cqr/cli/stack.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
 enum { FAILURES_SHOWN = 10 };
-
-typedef struct {
-    int64_t n, count; /* the count is 0 while every array is shared */
-    int flags;
-    array H, g, beta, sigma, radius;
-    double f0;
-} stacked_input;
 
 /* An array with one item is shared. The others must agree on the number of problems. */
 static error_code count_items(stacked_input *input, const char *source, int64_t items,
@@ -62,14 +55,22 @@ static error_code read_weights(session *run, stacked_input *input, const char *n
     return count_items(input, text, array_vector_length(data), shared_flag, error);
 }
 
-static error_code read_stack(session *run, stacked_input *input, error_record *error)
+error_code read_stack(session *run, const array *shape, stacked_input *input, error_record *error)
 {
     const arguments *given = &run->given;
     const array *H = &input->H, *g = &input->g;
+    if (given->file || !given->hessian || !given->gradient ||
+        !(given->radius || (given->beta && given->sigma)))
+        return FAIL(error, ERROR_INPUT,
+                    "give a JSON Lines file, or --hessian, --gradient, --beta and --sigma (or "
+                    "--radius); see --help");
     TRY(matrix_flags(given, &input->flags, error));
     TRY(real_argument("f0", given->f0, &input->f0, error));
-    TRY(read_dense(run, given->hessian, (array_request){.shape = WANT_SQUARE, .variable = "H"},
-                   &input->H, error));
+    if (shape)
+        input->H = *shape;
+    else
+        TRY(read_dense(run, given->hessian, (array_request){.shape = WANT_SQUARE, .variable = "H"},
+                       &input->H, error));
     if (H->rank < 2 || H->shape[H->rank - 1] != H->shape[H->rank - 2] || array_size(H) == 0)
         return FAIL(error, ERROR_INPUT, "%s: it is %s, and must be n x n or count x n x n",
                     given->hessian, array_describe(H).text);
@@ -105,16 +106,16 @@ static const char *common_word(const char *so_far, const char *word)
     return !so_far || strcmp(so_far, word) == 0 ? word : "mixed";
 }
 
-static tally count_statuses(const session *run, const cqr_batch *batch, int64_t count)
+static tally count_statuses(const session *run, const batch_member *members, int64_t count)
 {
     tally total = {.worst = CQR_OPTIMAL};
     for (int64_t k = 0; k < count; k++) {
-        const cqr_summary *summary = cqr_batch_summary(batch, k);
+        const cqr_summary *summary = &members[k].summary;
         total.worst = summary->status > total.worst ? summary->status : total.worst;
         if (total.counts[summary->status]++ < FAILURES_SHOWN && summary->status == CQR_FAILED &&
             !was_interrupted())
             fprintf(stderr, "cqr: %s: problem %lld: %s\n", run->given.hessian, (long long)k,
-                    cqr_batch_message(batch, k));
+                    members[k].message);
         if (summary->minimizer) {
             total.method = common_word(total.method, summary->method);
             total.device = common_word(total.device, summary->device);
@@ -125,13 +126,13 @@ static tally count_statuses(const session *run, const cqr_batch *batch, int64_t 
     return total;
 }
 
-static json_t *member_to_json(const cqr_batch *batch, int64_t k, double f0, bool with_vector)
+static json_t *member_to_json(const batch_member *members, int64_t k, double f0, bool with_vector)
 {
-    cqr_summary summary = *cqr_batch_summary(batch, k);
+    cqr_summary summary = members[k].summary;
     json_t *object = json_pack("{s:I}", "index", (json_int_t)k);
     if (summary.status == CQR_FAILED)
         return json_merged(object, json_pack("{s:s, s:o}", "status", "error", "message",
-                                             json_message(cqr_batch_message(batch, k))));
+                                             json_message(members[k].message)));
     summary.value += f0;
     summary.sdp_value += f0;
     summary.lower_bound = round_down(f0, summary.lower_bound);
@@ -142,10 +143,14 @@ static json_t *member_to_json(const cqr_batch *batch, int64_t k, double f0, bool
                : object;
 }
 
-static error_code report(session *run, const stacked_input *input, const cqr_batch *batch,
-                         double seconds, error_record *error)
+error_code report_stack(session *run, const stacked_input *input, stack_answers answers,
+                        double seconds, output_file *file, error_record *error)
 {
-    const tally total = count_statuses(run, batch, input->count);
+    end_progress(run);
+    if (file)
+        write_array(file, input->count, input->n, answers.minimizers);
+    TRY(output_commit(1, &file, error));
+    const tally total = count_statuses(run, answers.members, input->count);
     run->exit_status = exit_status_of(total.worst);
     if (!run->given.json) {
         printf("%lld problems of order %lld:", (long long)input->count, (long long)input->n);
@@ -158,7 +163,8 @@ static error_code report(session *run, const stacked_input *input, const cqr_bat
     }
     json_t *results = json_array();
     for (int64_t k = 0; k < input->count; k++)
-        results = json_appended(results, member_to_json(batch, k, input->f0, !run->given.output));
+        results = json_appended(results,
+                                member_to_json(answers.members, k, input->f0, !run->given.output));
     return print_json(
         json_pack("{s:s, s:I, s:I, s:{s:I, s:I, s:I, s:I}, s:s, s:s, s:{s:f}, s:o}", "status",
                   cqr_status_name(total.worst), "count", (json_int_t)input->count, "n",
@@ -170,39 +176,40 @@ static error_code report(session *run, const stacked_input *input, const cqr_bat
         error);
 }
 
-error_code command_batch(session *run, error_record *error)
+error_code solve_stack(session *run, const stacked_input *input, stack_answers *answers,
+                       error_record *error)
 {
-    const arguments *given = &run->given;
-    if (given->file && !given->hessian && !given->gradient)
-        return command_batch_lines(run, error);
-    if (given->file || !given->hessian || !given->gradient ||
-        !(given->radius || (given->beta && given->sigma)))
-        return FAIL(error, ERROR_INPUT,
-                    "give a JSON Lines file, or --hessian, --gradient, --beta and --sigma (or "
-                    "--radius); see --help");
-    stacked_input input = {0};
-    output_file *file = NULL;
     cqr_batch *batch = NULL;
     cqr_error cause;
-    TRY(read_stack(run, &input, error));
-    run->loaded = true;
-    TRY(output_open(&run->memory, given->output, &file, error));
-    run->batch_total = input.count;
-    start_progress(run);
-    const double started = clock_seconds();
-    if (adopt(cqr_solve_batch_with_radius(input.count, input.n, input.H.values, input.g.values,
-                                          input.beta.values, input.sigma.values,
-                                          input.radius.values, input.flags, run->options, &batch,
+    run->batch_total = input->count;
+    if (adopt(cqr_solve_batch_with_radius(input->count, input->n, input->H.values, input->g.values,
+                                          input->beta.values, input->sigma.values,
+                                          input->radius.values, input->flags, run->options, &batch,
                                           &cause),
               &cause, error) == ERROR_INPUT)
-        error_prefix(error, "%s", given->hessian);
+        error_prefix(error, "%s", run->given.hessian);
     TRY(error->code);
-    const double seconds = clock_seconds() - started;
-    end_progress(run);
     arena_defer(&run->memory, handle_free, batch);
+    batch_member *members = NEW(&run->memory, batch_member, input->count);
     TRY(arena_check(&run->memory, error));
-    if (file)
-        write_array(file, input.count, input.n, cqr_batch_minimizers(batch));
-    TRY(output_commit(1, &file, error));
-    return report(run, &input, batch, seconds, error);
+    for (int64_t k = 0; k < input->count; k++)
+        members[k] = (batch_member){*cqr_batch_summary(batch, k), cqr_batch_message(batch, k)};
+    *answers = (stack_answers){members, cqr_batch_minimizers(batch)};
+    return OK;
+}
+
+error_code command_batch(session *run, error_record *error)
+{
+    if (run->given.file && !run->given.hessian && !run->given.gradient)
+        return command_batch_lines(run, error);
+    stacked_input input = {0};
+    stack_answers answers;
+    output_file *file = NULL;
+    TRY(read_stack(run, NULL, &input, error));
+    run->loaded = true;
+    TRY(output_open(&run->memory, run->given.output, &file, error));
+    start_progress(run);
+    const double started = clock_seconds();
+    TRY(solve_stack(run, &input, &answers, error));
+    return report_stack(run, &input, answers, clock_seconds() - started, file, error);
 }

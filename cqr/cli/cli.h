@@ -6,6 +6,7 @@
 #include "cqr/context/options.h"
 #include "cqr/io/output.h"
 #include "cqr/io/problem_file.h"
+#include "kernels/base/random.h"
 
 enum { EXIT_OPTIMAL, EXIT_UNCERTIFIED, EXIT_USAGE, EXIT_NO_MINIMUM, EXIT_RESOURCE };
 
@@ -17,6 +18,7 @@ enum {
     FOR_MINIMIZE = 16,
     FOR_SDP = 32,
     FOR_DEVICES = 64,
+    FOR_RANKS = 128, /* beside FOR_SOLVE, in cqr-mpi */
 };
 
 /* The command line, as given. A switch that is on has its own name as its value. */
@@ -24,23 +26,44 @@ typedef struct {
     const char *file, *hessian, *gradient, *weight, *beta, *sigma, *radius, *f0, *random, *seed;
     const char *symmetrize, *triangle, *delimiter, *decimal;
     const char *output, *certificate, *history, *json, *quiet, *verbose, *help, *test;
-    const char *function, *n, *start;
+    const char *function, *n, *start, *block_size;
 } arguments;
 
-typedef struct {
+typedef struct session {
     arena memory;
     arguments given;
     cqr_options *options;
     bool loaded; /* once the input is in, running out of memory is no longer the input's error */
     int exit_status;
+    /* For one process of several: passes its interruption on, and says whether any has had one. */
+    bool (*relay_stop)(struct session *run);
     /* The live log */
     double objective_sign, objective_offset, last_shown;
     int64_t batch_total;
     bool log_started, bar_shown;
 } session;
 
-error_code parse_arguments(session *run, int command, int count, char **words, error_record *error);
-void print_flags(int command);
+typedef struct {
+    const char *name;
+    int id;
+    error_code (*run)(session *, error_record *);
+    const char *purpose, *examples;
+} command;
+
+typedef struct {
+    const char *name;
+    const command *commands; /* up to one without a name */
+    error_code (*begin)(session *,
+                        error_record *); /* before a command, with any error so far; or NULL */
+    bool silent;
+} program;
+
+/* Returns the exit status. */
+int program_run(const program *self, session *run, int count, char **words, error_record *error);
+
+error_code parse_arguments(session *run, int command_id, int count, char **words,
+                           error_record *error);
+void print_flags(int command_id);
 
 error_code real_argument(const char *name, const char *text, double *value, error_record *error);
 error_code whole_argument(const char *name, const char *text, int64_t lowest, int64_t *value,
@@ -53,10 +76,20 @@ error_code read_argument_array(session *run, arena *owner, const char *location,
  * left out, and are then 0. */
 error_code complete_scalars(const arguments *given, problem_data *data, error_record *error);
 
+/* H and its Cholesky factor. */
+static const double DENSE_COPIES = 2.1;
+
+/* Checks that one problem is named, reads it if it is a whole file, and completes its scalars. */
+error_code load_scalars(session *run, problem_data *data, error_record *error);
+
+/* --random takes g from this stream, and then a matrix by rows, whose symmetric part is H. */
+error_code random_problem_stream(const arguments *given, random_stream *random,
+                                 error_record *error);
+
 /* The problem from a file, from --hessian and --gradient, or from --random. */
 error_code load_problem(session *run, cqr_problem **problem, error_record *error);
 
-/* Installs the log and the handler for Ctrl-C. */
+/* Installs the log and the handler for Ctrl-C, and for SIGTERM too in one process of several. */
 void start_progress(session *run);
 void end_progress(session *run);
 bool was_interrupted(void);
@@ -71,6 +104,8 @@ error_code adopt(cqr_code code, const cqr_error *cause, error_record *error);
 error_code print_json(json_t *value, error_record *error);
 void print_vector(const char *label, int64_t n, const double *values);
 void print_summary(const cqr_result *result, bool verbose);
+
+error_code solve_and_report(session *run, cqr_problem *problem, error_record *error);
 
 error_code command_solve(session *run, error_record *error);
 error_code command_verify(session *run, error_record *error);

@@ -3,10 +3,6 @@
 
 #include "cqr/cli/cli.h"
 #include "cqr/problem/problem.h"
-#include "kernels/base/random.h"
-
-/* H and its Cholesky factor. */
-static const double DENSE_COPIES = 2.1;
 
 static error_code check_dense_fits(const char *source, int64_t n, error_record *error)
 {
@@ -19,16 +15,24 @@ static error_code check_dense_fits(const char *source, int64_t n, error_record *
         source, (long long)n, bytes / 1e9, host_memory_bytes() / 1e9);
 }
 
+error_code random_problem_stream(const arguments *given, random_stream *random, error_record *error)
+{
+    int64_t seed = 0;
+    TRY(whole_argument("seed", given->seed, 0, &seed, error));
+    *random = (random_stream){(uint64_t)seed * 0xD1342543DE82EF95U};
+    return OK;
+}
+
 /* g = randn(n, 1), H1 = randn(n, n), H = (H1 + H1') / 2. */
 static error_code make_random(session *run, problem_data *data, error_record *error)
 {
-    int64_t n = 0, seed = 0;
+    int64_t n = 0;
+    random_stream random;
     TRY(whole_argument("random", run->given.random, 1, &n, error));
-    TRY(whole_argument("seed", run->given.seed, 0, &seed, error));
+    TRY(random_problem_stream(&run->given, &random, error));
     TRY(check_dense_fits("--random", n, error));
     double *H = NEW(&run->memory, double, n *n), *g = NEW(&run->memory, double, n);
     TRY(arena_check(&run->memory, error));
-    random_stream random = {(uint64_t)seed * 0xD1342543DE82EF95U};
     random_normals(&random, n, g);
     random_normals(&random, n * n, H);
     cqr_matrix *averaged = NULL;
@@ -85,25 +89,32 @@ error_code complete_scalars(const arguments *given, problem_data *data, error_re
     return check_regularizer((regularization){data->beta, data->sigma}, error);
 }
 
+error_code load_scalars(session *run, problem_data *data, error_record *error)
+{
+    const arguments *given = &run->given;
+    if ((given->file != NULL) + (given->hessian != NULL) + (given->random != NULL) != 1 ||
+        (given->hessian && !given->gradient))
+        return FAIL(
+            error, ERROR_INPUT,
+            "give one problem: a file, or --hessian and --gradient, or --random; see --help");
+    if (given->file)
+        TRY(read_problem_file(run, data, error));
+    if (complete_scalars(given, data, error) != OK) {
+        if (given->file && !given->beta && !given->sigma && !given->radius && !given->f0)
+            error_prefix(error, "%s", given->file);
+        return error->code;
+    }
+    return OK;
+}
+
 static error_code assemble(session *run, arena *entries, cqr_problem **problem, error_record *error)
 {
     const arguments *given = &run->given;
     problem_data data = no_problem_data();
     int flags = 0;
     int64_t n = 0;
-    if ((given->file != NULL) + (given->hessian != NULL) + (given->random != NULL) != 1 ||
-        (given->hessian && !given->gradient))
-        return FAIL(
-            error, ERROR_INPUT,
-            "give one problem: a file, or --hessian and --gradient, or --random; see --help");
     TRY(matrix_flags(given, &flags, error));
-    if (given->file)
-        TRY(read_problem_file(run, &data, error));
-    if (complete_scalars(given, &data, error) != OK) {
-        if (given->file && !given->beta && !given->sigma && !given->radius && !given->f0)
-            error_prefix(error, "%s", given->file);
-        return error->code;
-    }
+    TRY(load_scalars(run, &data, error));
     if (given->random)
         TRY(make_random(run, &data, error));
     TRY(read_part(run, entries, given->hessian, PART_H,

@@ -70,6 +70,8 @@ static int on_progress(const cqr_progress *progress, void *context)
         show_iteration(run, progress);
     else if (!run->given.file)
         show_batch_progress(run, progress->iteration, progress->seconds);
+    if (run->relay_stop && run->relay_stop(run))
+        interrupted = 1;
     return interrupted;
 }
 
@@ -85,6 +87,9 @@ void start_progress(session *run)
     /* A second Ctrl-C ends the program at once. */
     struct sigaction action = {.sa_handler = on_interrupt, .sa_flags = (int)SA_RESETHAND};
     sigaction(SIGINT, &action, NULL);
+    action.sa_flags = SA_RESTART; /* a scheduler and a launcher may each send one */
+    if (run->relay_stop)
+        sigaction(SIGTERM, &action, NULL);
     cqr_options_set_progress(run->options, on_progress, run);
     cqr_options_set_messages(run->options, on_message, run);
 }

@@ -29,13 +29,11 @@ static error_code write_files(const session *run, const cqr_result *result, outp
     return output_commit(2, files, error);
 }
 
-error_code command_solve(session *run, error_record *error)
+error_code solve_and_report(session *run, cqr_problem *problem, error_record *error)
 {
-    cqr_problem *problem = NULL;
     cqr_result *result = NULL;
     cqr_error cause;
     output_file *vector = NULL, *proof = NULL;
-    TRY(load_problem(run, &problem, error));
     /* Before the solve, so that a bad path costs no work. */
     TRY(output_open(&run->memory, run->given.output, &vector, error));
     TRY(output_open(&run->memory, run->given.certificate, &proof, error));
@@ -51,6 +49,13 @@ error_code command_solve(session *run, error_record *error)
         return print_json(result_to_json(result, !vector), error);
     print_summary(result, run->given.verbose != NULL);
     return OK;
+}
+
+error_code command_solve(session *run, error_record *error)
+{
+    cqr_problem *problem = NULL;
+    TRY(load_problem(run, &problem, error));
+    return solve_and_report(run, problem, error);
 }
 
 static error_code check_certificate(session *run, const cqr_problem *problem, cqr_verdict *verdict,

@@ -74,7 +74,18 @@ error_code device_choice_open(arena *owner, const cqr_options *options, bool on_
 {
     backend_open_cpu(cpu);
     *device = cpu;
-    return on_gpu ? gpu_open(owner, options->context, options_gpu(options), device, error) : OK;
+    return on_gpu ? device_choice_open_gpu(owner, options, device, error) : OK;
+}
+
+error_code device_choice_open_gpu(arena *owner, const cqr_options *options, backend **device,
+                                  error_record *error)
+{
+    int index = options_gpu(options), count = 0;
+    if (index == CURRENT_GPU && options->gpu_turn > 0) {
+        TRY(count_gpus(&count, error));
+        index = (int)((options->gpu_turn - 1) % count);
+    }
+    return gpu_open(owner, options->context, index, device, error);
 }
 
 cqr_code cqr_gpu_count(int *count, cqr_error *error)

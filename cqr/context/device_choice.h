@@ -16,4 +16,8 @@ bool device_choice_falls_back(const cqr_options *options, error_record *error);
 error_code device_choice_open(arena *owner, const cqr_options *options, bool on_gpu, backend *cpu,
                               backend **device, error_record *error);
 
+/* The one that the options name, or else this process's by its turn, or else the current one. */
+error_code device_choice_open_gpu(arena *owner, const cqr_options *options, backend **device,
+                                  error_record *error);
+
 #endif

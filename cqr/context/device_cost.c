@@ -49,6 +49,12 @@ job_estimate estimate_dense(int64_t n)
                                    products / 4, 7 * products});
 }
 
+job_estimate estimate_dense_products(int64_t n, int ranks)
+{
+    const double part = 8 * (double)n * (double)n / ranks, products = DENSE_PRODUCTS;
+    return same_work(n, (gpu_work){0, part * products, part, products, products});
+}
+
 job_estimate estimate_sparse(int64_t n, int64_t entries)
 {
     const double matrix = 12 * (double)entries, vector = 8 * (double)n, products = SPARSE_PRODUCTS;

@@ -23,6 +23,7 @@ typedef struct {
 } job_estimate;
 
 job_estimate estimate_dense(int64_t n);
+job_estimate estimate_dense_products(int64_t n, int ranks); /* of one rank, on its part of H */
 job_estimate estimate_sparse(int64_t n, int64_t entries);
 job_estimate estimate_full_block(int64_t n);
 job_estimate estimate_full_spectrum(int64_t n);

@@ -20,6 +20,8 @@ struct cqr_options {
     arena memory;
     int64_t method, device, subspace, polish, proof, scheme, solution, curvature, projection;
     int64_t gpu; /* 1 + the K of cuda:K, or 0 */
+    int64_t
+        gpu_turn; /* 1 + the place of this process among those that share a machine's GPUs, or 0 */
     int64_t max_iterations, threads, seed, max_vectors, gpu_threshold, rank, curvature_products;
     double tol, time_limit, gradient_tol, step_tol, initial_radius, noise;
     cqr_progress_callback progress;

@@ -84,6 +84,11 @@ error_code parse_delimited(arena *owner, buffer text, array_request request, arr
                            error_record *error);
 error_code parse_npy(arena *owner, buffer file, array *data, error_record *error);
 
+/* From the first bytes of an .npy file: the shape, and the byte at which the elements start. */
+enum { LONGEST_NPY_HEADER = 1 << 16 };
+error_code parse_npy_layout(buffer head, size_t file_size, element_type *type, array *data,
+                            int64_t *start, error_record *error);
+
 /* A compressed file expands by at most this factor. */
 enum { LARGEST_COMPRESSION = 1100 };
 

@@ -4,7 +4,7 @@
 
 #include "cqr/io/array.h"
 
-enum { MAGIC_SIZE = 6, LONGEST_HEADER = 1 << 16 };
+enum { MAGIC_SIZE = 6 };
 
 bool is_npy(buffer file)
 {
@@ -74,7 +74,7 @@ static error_code read_header(buffer file, element_type *type, array *data, buff
     size_t length = 0;
     for (size_t k = start; k-- > MAGIC_SIZE + 2;)
         length = length << 8 | bytes[k];
-    if (length > LONGEST_HEADER || length > file.size - start)
+    if (length > LONGEST_NPY_HEADER || length > file.size - start)
         return FAIL(error, ERROR_INPUT,
                     "the .npy header claims %zu bytes: the file is truncated or corrupt", length);
     const span header = {file.bytes + start, file.bytes + start + length};
@@ -98,25 +98,36 @@ static void transpose_square(int64_t n, double *values)
     }
 }
 
+error_code parse_npy_layout(buffer head, size_t file_size, element_type *type, array *data,
+                            int64_t *start, error_record *error)
+{
+    buffer elements;
+    TRY(read_header(head, type, data, &elements, error));
+    if (!element_type_is_known(*type))
+        return FAIL(error, ERROR_INPUT, "the array is %s, and must be real",
+                    type->kind == 'c' ? "complex" : "not numeric");
+    *start = elements.bytes - head.bytes;
+    const size_t size = file_size - (size_t)*start;
+    const double expected = array_size(data) * type->size;
+    if (expected != (double)size)
+        return FAIL(error, ERROR_INPUT,
+                    "the header promises %s, or %.0f bytes, but the file holds %zu%s",
+                    array_describe(data).text, expected, size,
+                    expected > (double)size ? ": it may be truncated" : "");
+    return OK;
+}
+
 error_code parse_npy(arena *owner, buffer file, array *data, error_record *error)
 {
     element_type type;
-    buffer elements;
-    TRY(read_header(file, &type, data, &elements, error));
-    if (!element_type_is_known(type))
-        return FAIL(error, ERROR_INPUT, "the array is %s, and must be real",
-                    type.kind == 'c' ? "complex" : "not numeric");
-    const double expected = array_size(data) * type.size;
-    if (expected != (double)elements.size)
-        return FAIL(error, ERROR_INPUT,
-                    "the header promises %s, or %.0f bytes, but the file holds %zu%s",
-                    array_describe(data).text, expected, elements.size,
-                    expected > (double)elements.size ? ": it may be truncated" : "");
+    int64_t start = 0;
+    TRY(parse_npy_layout(file, file.size, &type, data, &start, error));
+    char *elements = file.bytes + start;
     const bool square = data->rank == 2 && data->shape[0] == data->shape[1];
     if (type.kind != 'f' || type.size != sizeof(double) || type.swapped ||
-        (type.fortran_order && !square) || (uintptr_t)elements.bytes % sizeof(double) != 0)
-        return array_from_elements(owner, type, elements.bytes, data, error);
-    data->values = (double *)(void *)elements.bytes;
+        (type.fortran_order && !square) || (uintptr_t)elements % sizeof(double) != 0)
+        return array_from_elements(owner, type, elements, data, error);
+    data->values = (double *)(void *)elements;
     if (type.fortran_order)
         transpose_square(data->shape[0], data->values);
     return OK;

@@ -163,12 +163,16 @@ error_code parse_problem(arena *owner, buffer file, problem_data *data, error_re
     return parse_problem_json(owner, file.bytes, file.size, data, error);
 }
 
+error_code blame_part(const problem_data *data, int part, error_record *error)
+{
+    error_prefix(error, "%s%s%s", data->sources[part] ? data->sources[part] : "",
+                 data->sources[part] ? ": " : "", PART_NAMES[part]);
+    return error->code;
+}
+
 static error_code blame(error_code code, const problem_data *data, int part, error_record *error)
 {
-    if (code != OK)
-        error_prefix(error, "%s%s%s", data->sources[part] ? data->sources[part] : "",
-                     data->sources[part] ? ": " : "", PART_NAMES[part]);
-    return code;
+    return code == OK ? OK : blame_part(data, part, error);
 }
 
 error_code hessian_order(const problem_data *data, int64_t *n, error_record *error)
@@ -216,20 +220,16 @@ static error_code prepare_gradient(arena *owner, array *g, int64_t n, error_reco
                           isnan(g->values[bad]) ? "NaN" : "infinite");
 }
 
-error_code build_problem(arena *owner, problem_data *data, int matrix_flags, cqr_problem **problem,
-                         error_record *error)
+error_code check_gradient(arena *owner, problem_data *data, int64_t n, error_record *error)
+{
+    return blame(prepare_gradient(owner, &data->parts[PART_G], n, error), data, PART_G, error);
+}
+
+error_code problem_of_data(arena *owner, const problem_data *data, const cqr_matrix *H,
+                           const cqr_matrix *W, cqr_problem **problem, error_record *error)
 {
     const regularization regularizer = {data->beta, data->sigma,
                                         isnan(data->radius) ? 0 : data->radius};
-    int64_t n = 0;
-    cqr_matrix *H = NULL, *W = NULL;
-    TRY(hessian_order(data, &n, error));
-    TRY(blame(prepare_gradient(owner, &data->parts[PART_G], n, error), data, PART_G, error));
-    TRY(blame(build_matrix(owner, &data->parts[PART_H], n, matrix_flags, &H, error), data, PART_H,
-              error));
-    if (data->has_weight)
-        TRY(blame(build_matrix(owner, &data->parts[PART_W], n, matrix_flags, &W, error), data,
-                  PART_W, error));
     if (problem_create(H, W, data->parts[PART_G].values, regularizer, problem, error) != OK) {
         if (W && data->sources[PART_W])
             error_prefix(error, "%s", data->sources[PART_W]);
@@ -238,4 +238,19 @@ error_code build_problem(arena *owner, problem_data *data, int matrix_flags, cqr
     (*problem)->f0 = isnan(data->f0) ? 0 : data->f0;
     arena_defer(owner, problem_release, *problem);
     return arena_check(owner, error);
+}
+
+error_code build_problem(arena *owner, problem_data *data, int matrix_flags, cqr_problem **problem,
+                         error_record *error)
+{
+    int64_t n = 0;
+    cqr_matrix *H = NULL, *W = NULL;
+    TRY(hessian_order(data, &n, error));
+    TRY(check_gradient(owner, data, n, error));
+    TRY(blame(build_matrix(owner, &data->parts[PART_H], n, matrix_flags, &H, error), data, PART_H,
+              error));
+    if (data->has_weight)
+        TRY(blame(build_matrix(owner, &data->parts[PART_W], n, matrix_flags, &W, error), data,
+                  PART_W, error));
+    return problem_of_data(owner, data, H, W, problem, error);
 }

@@ -32,6 +32,14 @@ error_code parse_problem_json(arena *owner, const char *text, size_t size, probl
 error_code build_problem(arena *owner, problem_data *data, int matrix_flags, cqr_problem **problem,
                          error_record *error);
 
+/* Two of its steps: making g a dense, finite vector of n; and the last, given the matrices. */
+error_code check_gradient(arena *owner, problem_data *data, int64_t n, error_record *error);
+error_code problem_of_data(arena *owner, const problem_data *data, const cqr_matrix *H,
+                           const cqr_matrix *W, cqr_problem **problem, error_record *error);
+
+/* Puts the part's file and name before the error, and returns its code. */
+error_code blame_part(const problem_data *data, int part, error_record *error);
+
 /* The order of H, if it is square. */
 error_code hessian_order(const problem_data *data, int64_t *n, error_record *error);
 

@@ -72,16 +72,26 @@ bool matrix_is_diagonal(const cqr_matrix *A)
     return true;
 }
 
+error_code refuse_entry(int64_t i, int64_t j, double value, error_record *error)
+{
+    return FAIL(error, ERROR_INPUT, "entry (%lld, %lld) is %s", (long long)i + 1, (long long)j + 1,
+                isnan(value) ? "NaN" : "infinite");
+}
+
+error_code refuse_row(int64_t i, error_record *error)
+{
+    return FAIL(error, ERROR_INPUT, "the sum of row %lld overflows", (long long)i + 1);
+}
+
 static error_code report_bad_row(const cqr_matrix *A, int64_t i, error_record *error)
 {
     int64_t count = 0;
     const double *values = row_values(A, i, &count);
     const int64_t k = first_not_finite(count, values);
     if (k < 0)
-        return FAIL(error, ERROR_INPUT, "the sum of row %lld overflows", (long long)i + 1);
+        return refuse_row(i, error);
     const int64_t j = A->kind == MATRIX_DENSE ? k : A->sparse.column[A->sparse.start[i] + k];
-    return FAIL(error, ERROR_INPUT, "entry (%lld, %lld) is %s", (long long)i + 1, (long long)j + 1,
-                isnan(values[k]) ? "NaN" : "infinite");
+    return refuse_entry(i, j, values[k], error);
 }
 
 typedef struct {

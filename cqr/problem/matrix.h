@@ -83,6 +83,16 @@ error_code matrix_measure(cqr_matrix *matrix, error_record *error);
 /* Applies the flags, or checks and removes asymmetry at rounding level. */
 error_code matrix_make_symmetric(cqr_matrix *matrix, int flags, error_record *error);
 
+/* The symmetric entry that the flags make of a pair; and an error unless the pair differs by
+ * rounding. */
+double symmetry_merge(double lower, double upper, int flags);
+error_code symmetry_check_pair(const cqr_matrix *A, int64_t i, int64_t j, double entry,
+                               double mirror, error_record *error);
+
+/* The errors for an entry that is not finite, and for a row whose absolute sum is not. */
+error_code refuse_entry(int64_t i, int64_t j, double value, error_record *error);
+error_code refuse_row(int64_t i, error_record *error);
+
 /* The grain of a parallel loop over the rows. */
 int64_t matrix_rows_per_chunk(const cqr_matrix *A);
 

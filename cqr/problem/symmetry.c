@@ -9,16 +9,15 @@
 
 enum { TILE = 64 };
 
-/* The symmetric entry that the flags make of a pair. */
-static double merge(double lower, double upper, int flags)
+double symmetry_merge(double lower, double upper, int flags)
 {
     if (flags & (CQR_LOWER | CQR_UPPER))
         return flags & CQR_LOWER ? lower : upper;
     return lower == upper ? lower : 0.5 * lower + 0.5 * upper;
 }
 
-static error_code check_pair(const cqr_matrix *A, int64_t i, int64_t j, double entry, double mirror,
-                             error_record *error)
+error_code symmetry_check_pair(const cqr_matrix *A, int64_t i, int64_t j, double entry,
+                               double mirror, error_record *error)
 {
     if (fabs(entry - mirror) <= ROUNDING_ASYMMETRY * fmax(A->row_sums[i], A->row_sums[j]))
         return OK;
@@ -63,7 +62,7 @@ static error_code check_dense(const cqr_matrix *A, error_record *error)
     for (int64_t top = 0; top < n; top += TILE)
         for (int64_t j = top; j < n; j++)
             for (int64_t i = top; i < min_index(top + TILE, j); i++)
-                TRY(check_pair(A, i, j, A->dense[i * n + j], A->dense[j * n + i], error));
+                TRY(symmetry_check_pair(A, i, j, A->dense[i * n + j], A->dense[j * n + i], error));
     return OK;
 }
 
@@ -76,7 +75,7 @@ static void merge_columns(void *context, int64_t begin, int64_t end)
         for (int64_t i = left; i < n; i++)
             for (int64_t j = left; j < min_index(left + TILE, i + 1); j++)
                 job->merged[i * n + j] = job->merged[j * n + i] =
-                    merge(given[i * n + j], given[j * n + i], job->flags);
+                    symmetry_merge(given[i * n + j], given[j * n + i], job->flags);
 }
 
 static error_code merge_dense(cqr_matrix *A, int flags, error_record *error)
@@ -113,8 +112,8 @@ static error_code check_sparse(const cqr_matrix *matrix, error_record *error)
     const csr_matrix *A = &matrix->sparse;
     for (int64_t i = 0; i < A->rows; i++)
         for (int64_t k = A->start[i]; k < A->start[i + 1]; k++)
-            TRY(check_pair(matrix, i, A->column[k], A->value[k], sparse_entry(A, A->column[k], i),
-                           error));
+            TRY(symmetry_check_pair(matrix, i, A->column[k], A->value[k],
+                                    sparse_entry(A, A->column[k], i), error));
     return OK;
 }
 
@@ -132,8 +131,8 @@ static error_code merge_sparse(arena *scratch, cqr_matrix *matrix, int flags, er
                 continue; /* the pair is taken at its lower entry */
             row[count] = max_index(i, j);
             column[count] = min_index(i, j);
-            value[count] = merge(sparse_entry(&A, row[count], column[count]),
-                                 sparse_entry(&A, column[count], row[count]), flags);
+            value[count] = symmetry_merge(sparse_entry(&A, row[count], column[count]),
+                                          sparse_entry(&A, column[count], row[count]), flags);
             count++;
         }
     }

@@ -1,0 +1,94 @@
+/* The agreements and the alarm of cluster.h. */
+#include "kernels/mpi/cluster.h"
+
+#include <omp.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "kernels/base/vector.h"
+
+enum { TAG_ALARM = 1, TAG_DATA, LONGEST_MESSAGE = 1 << 30 };
+
+void cluster_open(MPI_Comm communicator, cluster *ranks)
+{
+    *ranks = (cluster){0};
+    MPI_Comm_dup(communicator, &ranks->all);
+    MPI_Comm_set_errhandler(ranks->all, MPI_ERRORS_ARE_FATAL);
+    MPI_Comm_rank(ranks->all, &ranks->rank);
+    MPI_Comm_size(ranks->all, &ranks->size);
+    MPI_Comm_split_type(ranks->all, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &ranks->machine);
+    MPI_Comm_rank(ranks->machine, &ranks->local_rank);
+    MPI_Comm_size(ranks->machine, &ranks->local_size);
+}
+
+void cluster_close(cluster *ranks)
+{
+    int alarms = ranks->raised_alarm;
+    MPI_Allreduce(MPI_IN_PLACE, &alarms, 1, MPI_INT, MPI_SUM, ranks->all);
+    for (int k = 0; k < alarms; k++)
+        MPI_Recv(NULL, 0, MPI_BYTE, MPI_ANY_SOURCE, TAG_ALARM, ranks->all, MPI_STATUS_IGNORE);
+    MPI_Comm_free(&ranks->machine);
+    MPI_Comm_free(&ranks->all);
+}
+
+error_code cluster_agree(const cluster *ranks, error_record *error)
+{
+    const error_code own = error->code;
+    int first = own == OK ? ranks->size : ranks->rank;
+    MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, ranks->all);
+    if (first == ranks->size)
+        return own;
+    if (first > 0 && first == ranks->rank)
+        error_prefix(error, "rank %d", first);
+    MPI_Bcast(error, sizeof *error, MPI_BYTE, first, ranks->all);
+    return error->code;
+}
+
+error_code cluster_reserve(const cluster *ranks, double bytes, error_record *error)
+{
+    MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, ranks->machine);
+    if (bytes > 1e8 && bytes > host_memory_bytes())
+        error_set(error, ERROR_MEMORY,
+                  "the ranks of one machine need %.3g GB of memory, and it has %.3g GB",
+                  bytes / 1e9, host_memory_bytes() / 1e9);
+    return cluster_agree(ranks, error);
+}
+
+int cluster_threads(const cluster *ranks)
+{
+    const int64_t share = max_index(sysconf(_SC_NPROCESSORS_ONLN) / ranks->local_size, 1);
+    return (int)(getenv("OMP_NUM_THREADS") ? omp_get_max_threads()
+                                           : min_index(omp_get_max_threads(), share));
+}
+
+/* The messages stay in their queues, where a probe sees them, until cluster_close(). */
+void cluster_raise_alarm(cluster *ranks)
+{
+    for (int rank = 0; rank < ranks->size && !ranks->raised_alarm; rank++) {
+        MPI_Request request = MPI_REQUEST_NULL;
+        MPI_Isend(NULL, 0, MPI_BYTE, rank, TAG_ALARM, ranks->all, &request);
+        MPI_Request_free(&request);
+    } // NOLINT(clang-analyzer-optin.mpi.MPI-Checker): a freed request needs no wait
+    ranks->raised_alarm = true;
+}
+
+bool cluster_alarm_is_raised(const cluster *ranks)
+{
+    int raised = 0;
+    MPI_Iprobe(MPI_ANY_SOURCE, TAG_ALARM, ranks->all, &raised, MPI_STATUS_IGNORE);
+    return raised || ranks->raised_alarm;
+}
+
+void cluster_send(const cluster *ranks, const void *bytes, int64_t size)
+{
+    for (int64_t at = 0; at < size; at += LONGEST_MESSAGE)
+        MPI_Send((const char *)bytes + at, (int)min_index(size - at, LONGEST_MESSAGE), MPI_BYTE, 0,
+                 TAG_DATA, ranks->all);
+}
+
+void cluster_receive(const cluster *ranks, int from, void *bytes, int64_t size)
+{
+    for (int64_t at = 0; at < size; at += LONGEST_MESSAGE)
+        MPI_Recv((char *)bytes + at, (int)min_index(size - at, LONGEST_MESSAGE), MPI_BYTE, from,
+                 TAG_DATA, ranks->all, MPI_STATUS_IGNORE);
+}

@@ -1,0 +1,36 @@
+/* The ranks of one job. Rank 0 is the root. A function is collective unless it says otherwise. */
+#ifndef KERNELS_MPI_CLUSTER_H
+#define KERNELS_MPI_CLUSTER_H
+
+#include <mpi.h>
+
+#include "kernels/base/arena.h"
+
+typedef struct {
+    MPI_Comm all, machine; /* the second holds the ranks that share this one's memory */
+    int rank, size, local_rank, local_size;
+    bool raised_alarm;
+} cluster;
+
+/* It works on a copy of the communicator, so its messages do not mix with the caller's. */
+void cluster_open(MPI_Comm communicator, cluster *ranks);
+void cluster_close(cluster *ranks);
+
+/* Gives every rank the error of the lowest rank that has one. */
+error_code cluster_agree(const cluster *ranks, error_record *error);
+
+/* Fails everywhere if the ranks of some machine together need more memory than it has. */
+error_code cluster_reserve(const cluster *ranks, double bytes, error_record *error);
+
+/* This rank's share of its machine's processors. Not collective. */
+int cluster_threads(const cluster *ranks);
+
+/* Any rank may tell all to stop, at any time; neither of these two waits. */
+void cluster_raise_alarm(cluster *ranks);
+bool cluster_alarm_is_raised(const cluster *ranks);
+
+/* From any other rank to the root. Only those two call them. */
+void cluster_send(const cluster *ranks, const void *bytes, int64_t size);
+void cluster_receive(const cluster *ranks, int from, void *bytes, int64_t size);
+
+#endif
