@@ -17,7 +17,7 @@ const void *block_program(int number);
 #ifdef __cplusplus
 }
 
-#define BLOCK_PROGRAM __global__ __launch_bounds__(MOST_BLOCK_THREADS)
+#define BLOCK_PROGRAM __global__ __launch_bounds__(MOST_BLOCK_THREADS, 1)
 #define BLOCK_FUNCTION __device__ inline
 
 extern __shared__ double block_memory[];

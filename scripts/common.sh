@@ -43,6 +43,17 @@ need_python() {
     printf '%s\n' "${missing[@]}" >>"$VENV/installed"
 }
 
+# need_conda NAME PACKAGE...: conda-forge's packages, in build/conda/NAME.
+need_conda() {
+    local prefix=$PWD/build/conda/$1
+    shift
+    [[ ! -e $prefix/complete ]] || return 0
+    echo "Installing from conda-forge: $*" >&2
+    rm -rf "$prefix"
+    micromamba create --quiet --yes --prefix "$prefix" --channel conda-forge "$@" >/dev/null
+    touch "$prefix/complete"
+}
+
 # build DIRECTORY [CMAKE OPTION...]
 build() {
     local directory=$1
@@ -84,4 +95,10 @@ run_suite() {
         "$1/bin/test_hardware"
     fi
     [[ ! -x $1/bin/test_mpi ]] || "$1/bin/test_mpi"
+}
+
+# check_examples LANGUAGE COMMAND...: gives the command each of the manual's examples in that language,
+# and compares what it prints with the text block that follows.
+check_examples() {
+    python3 tests/support/check_examples.py "$@"
 }

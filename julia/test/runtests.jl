@@ -1,0 +1,81 @@
+using CQR, LinearAlgebra, SparseArrays, Test
+
+# The cases' JSON is Julia too, once its objects are written as dictionaries.
+function read_case(line)
+    code = replace(line, r"\"(\w+)\": " => s"\"\1\" => ", "{" => "Dict(", "}" => ")", "null" => "nothing")
+    return eval(Meta.parse(code))
+end
+
+struct Products
+    matrix::Any
+end
+LinearAlgebra.mul!(y, A::Products, x) = mul!(y, A.matrix, x)
+
+band(n, diagonal) = spdiagm(-1 => -ones(n - 1), 0 => fill(diagonal, n), 1 => -ones(n - 1))
+
+@testset "CQR" begin
+    @testset "the worked examples" begin
+        for case in read_case.(eachline(joinpath(@__DIR__, "../../tests/cases/worked-examples.jsonl")))
+            H, expected = stack(case["H"]), case["expected"]
+            W = haskey(case, "W") ? stack(case["W"]) : nothing
+            for form in (H, sparse(H), Symmetric(triu(H)), Symmetric(sparse(tril(H)), :L), Products(H), x -> H * x)
+                r = CQR.solve(form, case["g"]; beta = case["beta"], sigma = case["sigma"], f0 = case["f0"], W)
+                @test (r.status, r.tight, r.minimizer_count) ==
+                      ("optimal", expected["tight"], expected["minimizer_count"])
+                @test r.value ≈ expected["value"] atol = 1e-9 rtol = 1e-9
+                @test [set.radius for set in r.minimizer_sets] ≈ expected["radii"] atol = 1e-6
+            end
+        end
+    end
+
+    @testset "beside Julia's own OpenBLAS and CHOLMOD" begin
+        grid = kron(band(20, 2.0), I(400)) + kron(I(20), band(20, 2.0), I(20)) + kron(I(400), band(20, 2.0))
+        for H in (grid^2, Matrix(grid[1:500, 1:500])^2) # which Gershgorin does not settle
+            g = cos.(1:size(H, 1))
+            r = CQR.solve(H - I, g; beta = 1, sigma = 4e-4, proof = :numerical)
+            @test (r.status, r.proof) == ("optimal", "factorization")
+            @test r.minimizer ≈ -(cholesky(H + (r.minimizer_sets[1].multiplier - 1) * I) \ g) rtol = 1e-5
+        end
+    end
+
+    @testset "solving again, and verifying" begin
+        H, g = Matrix(band(100, 1.0)), cos.(1:100)
+        problem = CQR.Problem(copy(H), g; beta = 1, sigma = 4)
+        first = CQR.solve!(problem; certificate_json = true)
+        GC.gc()
+        @test CQR.verify(problem, first.certificate_json).accepted
+        @test CQR.solve!(problem; g = 2g, sigma = 8).value ≈ CQR.solve(H, 2g; beta = 1, sigma = 8).value
+        @test !CQR.verify(problem, first.certificate_json).accepted
+        @test norm(CQR.solve(H, g; radius = 0.5, W = fill(4, 100)).minimizer) ≈ 0.25
+        @test occursin("lower bound", repr("text/plain", first))
+        @test CQR.solve([-1;;], [1]; beta = 0, sigma = 0).minimizer === nothing
+    end
+
+    @testset "batches" begin
+        r = CQR.solve_batch(cat([1 0; 0 1], [NaN 0; 0 1], [-1 0; 0 -1]; dims = 3), [1, 2]; beta = 1, sigma = 1:3)
+        @test r.status == ["optimal", "error", "optimal"] && occursin("NaN", r.message[2])
+        @test r.minimizer[:, 3] ≈ CQR.solve(Diagonal([-1, -1]), [1, 2]; beta = 1, sigma = 3).minimizer
+    end
+
+    @testset "SDPs" begin
+        C, A = [0 2; 0 0], [[1 0; 0 0], sparse([2], [2], [1.0])]
+        @test only(CQR.solve_sdp(C, A, [1, 1]; tol = 1e-8).X) ≈ [1 -1; -1 1] atol = 1e-6
+        R = only(CQR.solve_sdp(C, A, [1, 1]; method = "low-rank").R)
+        @test R * R' ≈ [1 -1; -1 1] atol = 1e-3
+        r = CQR.solve_sdp([[1, 0, 0], [1]], [[[0, 1, 0], nothing], [[0, 0, 1], nothing], [nothing, [1]]],
+            [3, 4, -2]; cones = [:second_order, :free], tol = 1e-8)
+        @test r.status == "optimal" && isapprox(r.value, 3; atol = 1e-6)
+    end
+
+    @testset "errors" begin
+        g = ones(100)
+        @test_throws "not symmetric" CQR.solve([1 2; 3 4], [1, 1]; beta = 1, sigma = 1)
+        @test_throws CQR.CQRError CQR.solve([1;;], [1]; beta = 1, sigma = 1, tolerance = 1)
+        @test_throws DimensionMismatch CQR.solve([1 0; 0 1], g; beta = 1, sigma = 1)
+        @test_throws ArgumentError CQR.solve([1;;], [1]; beta = 1)
+        @test_throws DomainError CQR.solve(x -> sqrt.(-abs.(x) .- 1), g; beta = 1, sigma = 1)
+        Base.exit_on_sigint(false)
+        interrupt(x) = (ccall(:kill, Cint, (Cint, Cint), getpid(), 2); Libc.systemsleep(0.2); GC.safepoint(); x)
+        @test_throws InterruptException CQR.solve(interrupt, g; beta = 1, sigma = 1)
+    end
+end

@@ -1,0 +1,66 @@
+function [x, y, info] = cqr_sdp(A, b, c, K, options)
+%CQR_SDP  Solve a semidefinite program that is given by SeDuMi's arguments.
+%   [X, Y, INFO] = CQR_SDP(A, B, C, K) minimizes C'*x subject to A*x = B, with x in the cone K.
+%   x holds K.f free variables, K.l nonnegative ones, second-order cones of the lengths K.q, and
+%   semidefinite blocks of the orders K.s, each by columns. A may be transposed.
+%
+%   INFO.status is 'optimal' only if all of INFO.dimacs_errors meet the tolerance. INFO.z is
+%   C - A'*Y. The low-rank method gives INFO.factor, with a row for each index of each block; a
+%   block is R*R' for its rows R, and X may then be [].
+%
+%   [X, Y, INFO] = CQR_SDP(A, B, C, K, OPTIONS) takes the library's options, such as tol (1e-4),
+%   method and time_limit, as the fields of a struct.
+%
+%   Example:
+%       x = cqr_sdp([1 0 0 0; 0 0 0 1], [1; 1], [0; 1; 1; 0], struct('s', 2))
+%
+%   See also CQR_SOLVE.
+  if nargin < 4 || ~isstruct(K)
+    error('cqr:input', 'cqr_sdp needs A, b, c and the struct K');
+  elseif nargin < 5
+    options = struct();
+  end
+  [~, options] = take_option(options, '', []);
+  [cones, orders] = blocks_of(K);
+  sizes = orders .^ (1 + (cones == 0));
+  m = numel(b);
+  if ~isequal(size(A), [m, sum(sizes)])
+    A = A.';
+  end
+  if ~isequal(size(A), [m, sum(sizes)]) || numel(c) ~= sum(sizes)
+    error('cqr:input', 'K has %d variables and b has %d entries, and A or c does not fit them', ...
+          sum(sizes), m);
+  end
+  [at, constraint, value] = find([sparse(c(:)), sparse(A).']);
+  starts = cumsum([0; sizes]);
+  [~, block] = histc(at(:) - 1, starts);
+  place = at(:) - 1 - starts(block);
+  row = mod(place, orders(block));
+  column = row + (cones(block) == 0) .* (floor(place ./ orders(block)) - row);
+  value = real_array(value(:), 'A and c') ./ (1 + (row ~= column));  % the library adds the mirror
+  [x, info] = run_job('sdp', options, [], cones, orders, real_array(b, 'b', m), ...
+                      [constraint(:) - 2, block - 1, row, column, value]');
+  y = info.y;
+  info = rmfield(info, 'y');
+  info.factor = info.factor';
+end
+
+function [cones, orders] = blocks_of(K)
+% The cones are numbered as in cqr_sdp.h.
+  cones = zeros(0, 1);
+  orders = zeros(0, 1);
+  for kind = {'f', 'l', 'q', 's'; 2, 1, 3, 0}
+    [given, K] = take_option(K, kind{1}, []);
+    given = real_array(given(:), ['K.' kind{1}]);
+    if any(given < 0 | given ~= round(given))
+      error('cqr:input', 'K.%s must hold whole numbers', kind{1});
+    end
+    orders = [orders; given(given > 0)];
+    cones(end + 1:numel(orders), 1) = kind{2};
+  end
+  for name = fieldnames(K)'
+    if any(K.(name{1})(:))
+      error('cqr:input', 'K.%s is not supported', name{1});
+    end
+  end
+end
