@@ -8,6 +8,10 @@ add_library(cqr_kernels OBJECT
 target_link_libraries(cqr_kernels PUBLIC cqr_settings OpenMP::OpenMP_C)
 # Vector code is slow without optimization, whatever the build type of an enclosing project.
 set_source_files_properties(base/dense.c cpu/lanes_plain.c cpu/backend.c PROPERTIES COMPILE_OPTIONS -O3)
+if(NOT CQR_GPL)
+  target_sources(cqr_kernels PRIVATE cpu/no_supernodes.c)
+  target_compile_definitions(cqr_kernels PRIVATE CQR_NO_SUPERNODES)
+endif()
 check_symbol_exists(__x86_64__ "" CQR_X86_64)
 if(CQR_X86_64)
   target_sources(cqr_kernels PRIVATE cpu/lanes_avx2.c cpu/lanes_avx512.c)
@@ -39,4 +43,10 @@ if(CQR_HAVE_CUDA)
   set_target_properties(cqr_cuda PROPERTIES CUDA_STANDARD 17 CUDA_RUNTIME_LIBRARY Shared
     INSTALL_RPATH ${CUDAToolkit_LIBRARY_DIR} # CMake leaves the toolkit's folder out by itself
     LIBRARY_OUTPUT_DIRECTORY ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/cqr)
+  set(nvidia_wheels $ORIGIN/../../../nvidia/cu13/lib) # from site-packages/cqr/lib/cqr
+  if(CQR_WHEEL)
+    set_target_properties(cqr_cuda PROPERTIES INSTALL_RPATH ${nvidia_wheels} INSTALL_RPATH_USE_LINK_PATH OFF)
+  elseif(SKBUILD)
+    set_target_properties(cqr_cuda PROPERTIES INSTALL_RPATH "${nvidia_wheels};${CUDAToolkit_LIBRARY_DIR}")
+  endif()
 endif()

@@ -55,7 +55,10 @@ error_code device_module_load(const device_module **module, error_record *error)
         return FAIL(error, ERROR_DEVICE, "no NVIDIA driver is installed (libcuda.so.1 not found)");
     void *library = dlopen(path, RTLD_NOW | RTLD_LOCAL);
     if (!library)
-        return FAIL(error, ERROR_DEVICE, "the CUDA module cannot be loaded: %s", dlerror());
+        return FAIL(error, ERROR_DEVICE,
+                    "the CUDA module cannot be loaded: %s; it needs CUDA 13's libraries, from the "
+                    "toolkit or from pip install 'cqr-solver[cuda]'",
+                    dlerror());
     const device_module *(*entry)(void) = NULL;
     *(void **)&entry = dlsym(library, "cqr_cuda_module");
     if (!entry || entry()->version != DEVICE_MODULE_VERSION)

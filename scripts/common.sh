@@ -3,9 +3,10 @@
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
-BUILD_PACKAGES=(build-essential cmake ninja-build pkg-config libopenblas-openmp-dev liblapacke-dev
-    libsuitesparse-dev libjansson-dev zlib1g-dev libzip-dev libmatio-dev libhdf5-dev libfast-float-dev
-    libdlpack-dev python3-dev)
+LIBRARY_PACKAGES=(libopenblas-openmp-dev liblapacke-dev libsuitesparse-dev libjansson-dev zlib1g-dev
+    libzip-dev libmatio-dev libhdf5-dev libfast-float-dev)
+BUILD_PACKAGES=(build-essential cmake ninja-build pkg-config "${LIBRARY_PACKAGES[@]}" libdlpack-dev
+    python3-dev)
 VENV=$PWD/.venv
 
 need_packages() {

@@ -1,10 +1,15 @@
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(CRITERION REQUIRED IMPORTED_TARGET criterion)
 
+set(program $<TARGET_FILE:cqr_program>)
+if(CMAKE_CROSSCOMPILING)
+  set(program ${PROJECT_BINARY_DIR}/launcher/cqr) # from scripts/test-aarch64
+endif()
+
 add_library(test_settings INTERFACE)
 target_link_libraries(test_settings INTERFACE cqr_io PkgConfig::CRITERION)
 target_compile_definitions(test_settings INTERFACE
-  CQR_SOURCE_DIR="${PROJECT_SOURCE_DIR}" CQR_PROGRAM="$<TARGET_FILE:cqr_program>")
+  CQR_SOURCE_DIR="${PROJECT_SOURCE_DIR}" CQR_PROGRAM="${program}")
 
 add_library(test_objects OBJECT
   fuzz/readers.c support/brute_force.c support/oracle.c support/problems.c support/sdp.c support/shell.c support/testing.c
@@ -26,6 +31,9 @@ target_link_libraries(test_objects PUBLIC test_settings)
 add_executable(test_hardware)
 target_link_libraries(test_hardware PRIVATE test_objects cqr_loader)
 add_dependencies(test_hardware cqr_program)
+if(CMAKE_CROSSCOMPILING)
+  target_sources(test_hardware PRIVATE support/emulator.c)
+endif()
 
 if(CQR_HAVE_CUDA)
   add_dependencies(test_hardware cqr_cuda)

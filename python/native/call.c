@@ -176,13 +176,14 @@ bool call_end(python_call *call, cqr_code code)
     return sound;
 }
 
+/* The stable ABI of 3.10 has no Py_buffer, but this format takes NumPy's contiguous arrays. */
 int as_array(PyObject *object, void *view)
 {
-    Py_buffer buffer = {0};
-    if (object != Py_None && PyObject_GetBuffer(object, &buffer, PyBUF_SIMPLE) != 0)
+    char *bytes = NULL;
+    Py_ssize_t size = 0;
+    if (object != Py_None && !PyArg_Parse(object, "y#", &bytes, &size))
         return 0;
-    *(array_view *)view = (array_view){buffer.buf, buffer.len / 8};
-    PyBuffer_Release(&buffer);
+    *(array_view *)view = (array_view){bytes, size / 8};
     return 1;
 }
 

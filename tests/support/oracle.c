@@ -5,7 +5,11 @@
  * units. */
 #include "tests/support/testing.h"
 
+#if __LDBL_MANT_DIG__ == 113
+typedef long double quad;
+#else
 typedef __float128 quad;
+#endif
 
 enum { BISECTIONS = 110 };
 
