@@ -55,8 +55,10 @@ static void raise_unless_ok(const cqr_error *error)
 
 static void require_memory(bool obtained)
 {
-    if (!obtained)
-        mexErrMsgIdAndTxt("cqr:memory", "out of memory");
+    if (obtained)
+        return;
+    mexErrMsgIdAndTxt("cqr:memory", "out of memory");
+    __builtin_unreachable();
 }
 
 /* ---- On the worker's thread ---- */
@@ -326,24 +328,23 @@ static void release(job *self)
 
 /* With no arguments it returns a new job; otherwise they are a job, a command and what that takes.
  */
-void mexFunction(int outputs, mxArray **out, int inputs,
-                 const mxArray **in) // NOLINT(readability-identifier-naming)
+void mexFunction(int nlhs, mxArray **plhs, int nrhs, const mxArray **prhs)
 {
-    (void)outputs;
+    (void)nlhs;
     char command[WORD_SIZE] = "";
-    if (inputs == 0) {
+    if (nrhs == 0) {
         if (!mexIsLocked())
             mexLock(); /* a callback's "clear all" must not unload code that a worker runs */
-        out[0] = mxCreateNumericMatrix(1, 1, mxUINT64_CLASS, mxREAL);
-        require_memory((*(job **)mxGetData(out[0]) = calloc(1, sizeof(job))) != NULL);
+        plhs[0] = mxCreateNumericMatrix(1, 1, mxUINT64_CLASS, mxREAL);
+        require_memory((*(job **)mxGetData(plhs[0]) = calloc(1, sizeof(job))) != NULL);
         return;
     }
-    job *self = *(job **)mxGetData(in[0]);
-    mxGetString(in[1], command, sizeof command);
+    job *self = *(job **)mxGetData(prhs[0]);
+    mxGetString(prhs[1], command, sizeof command);
     if (strcmp(command, "advance") == 0)
-        advance(self, in[2], out);
+        advance(self, prhs[2], plhs);
     else if (strcmp(command, "finish") == 0)
-        finish(self, out);
+        finish(self, plhs);
     else if (strcmp(command, "release") == 0)
         release(self);
     else
@@ -351,5 +352,5 @@ void mexFunction(int outputs, mxArray **out, int inputs,
               strcmp(command, "solve") == 0   ? solve
               : strcmp(command, "batch") == 0 ? solve_batch
                                               : solve_sdp,
-              inputs - 2, in + 2);
+              nrhs - 2, prhs + 2);
 }

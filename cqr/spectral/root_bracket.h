@@ -34,7 +34,7 @@ typedef struct {
 
 static inline PORTABLE root_bracket open_bracket(strided_tridiagonal T, regularization regularizer)
 {
-    double pole = -INFINITY, disc = 0, squares = 0, above = 0;
+    double pole = -(double)INFINITY, disc = 0, squares = 0, above = 0;
     for (int64_t i = 0; i < T.size; i++) {
         const double diagonal = T.diagonal[i * T.stride];
         const double below = i + 1 < T.size ? fabs(T.off_diagonal[i * T.stride]) : 0;

@@ -22,7 +22,7 @@ double hessian_bytes(const pencil *pair, bool dense, backend *device)
     const double n = (double)A->n;
     const bool resident = link_to(pair, device);
     if (dense || A->kind == MATRIX_DENSE)
-        return (resident && !dense ? 1 : 2) * sizeof(double) * n * n +
+        return (resident && !dense ? 1.0 : 2.0) * sizeof(double) * n * n +
                device->op->cholesky_bytes(device, A->n);
     return A->kind == MATRIX_SPARSE && !resident ? 16 * (double)matrix_entry_count(A) + 8 * n : 0;
 }

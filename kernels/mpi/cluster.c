@@ -64,11 +64,12 @@ int cluster_threads(const cluster *ranks)
 /* The messages stay in their queues, where a probe sees them, until cluster_close(). */
 void cluster_raise_alarm(cluster *ranks)
 {
+    // NOLINTNEXTLINE(clang-analyzer-optin.mpi.MPI-Checker): a freed request needs no wait
     for (int rank = 0; rank < ranks->size && !ranks->raised_alarm; rank++) {
         MPI_Request request = MPI_REQUEST_NULL;
         MPI_Isend(NULL, 0, MPI_BYTE, rank, TAG_ALARM, ranks->all, &request);
         MPI_Request_free(&request);
-    } // NOLINT(clang-analyzer-optin.mpi.MPI-Checker): a freed request needs no wait
+    }
     ranks->raised_alarm = true;
 }
 

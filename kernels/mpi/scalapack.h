@@ -19,13 +19,11 @@ enum {
     DESC_LENGTH
 };
 
-// NOLINTBEGIN(readability-identifier-naming)
 int Csys2blacs_handle(MPI_Comm communicator);
 void Cfree_blacs_system_handle(int handle);
 void Cblacs_gridinit(int *context, const char *order, int rows, int cols);
 void Cblacs_gridinfo(int context, int *rows, int *cols, int *row, int *col);
 void Cblacs_gridexit(int context);
-// NOLINTEND(readability-identifier-naming)
 
 int numroc_(const int *n, const int *block, const int *process, const int *first,
             const int *processes);

@@ -38,7 +38,7 @@ struct kernel_call {
 };
 
 // Turns the arguments' device addresses into the emulation's, and runs every thread.
-cudaError_t run_grid(const cudaLaunchConfig_t *config, const kernel_call &call);
+cudaError_t run_grid(const cudaLaunchConfig_t *config, const kernel_call &launched);
 
 template <typename T> argument argument_of(T &value)
 {

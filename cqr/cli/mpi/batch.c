@@ -109,7 +109,8 @@ static error_code gather(session *run, const stacked_input *all, int64_t count, 
         cluster_send(ranks, own.minimizers, count * n * (int64_t)sizeof(double));
         return OK;
     }
-    memcpy(members, own.members, (size_t)count * sizeof *members);
+    for (int64_t k = 0; k < count; k++)
+        members[k] = own.members[k];
     copy_doubles(count * n, own.minimizers, minimizers);
     for (int rank = 1; rank < ranks->size; rank++) {
         const int64_t first = first_of(ranks, rank, all->count),

@@ -8,7 +8,6 @@
 #include "cqr_mpi.h"
 #include "kernels/mpi/scalapack.h"
 
-// NOLINTNEXTLINE(readability-identifier-naming)
 void Cblacs_gridmap(int *context, int *ranks, int stride, int rows, int cols);
 
 enum { N = 101, BLOCK = 7, STRIDE = N + 3, COLUMNS = 3, FIRST_COLUMN = 2 };

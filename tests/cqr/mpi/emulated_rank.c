@@ -10,7 +10,7 @@ enum { RESERVE = 128000000 };
 static void report(void)
 {
     fprintf(stderr, "uploaded %lld, violations %lld\n", (long long)emulation.uploaded,
-            (long long)(emulation.violations + emulation.live_objects));
+            (long long)emulation.violations + emulation.live_objects);
 }
 
 __attribute__((constructor)) static void configure(void)
