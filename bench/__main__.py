@@ -18,6 +18,7 @@ SUITES = (
     "sdplib",
     "low_rank",
     "files",
+    "builds",
     "mpi",
     "offload",
     "gpu",

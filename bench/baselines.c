@@ -12,6 +12,7 @@ CQR_API double time_dpotrf(int n, const double *H, double shift);
 CQR_API double time_dsyevd_loop(int64_t count, int n, const double *H);
 CQR_API double time_cholesky_newton(int n, const double *H, const double *g, double sigma,
                                     double *s);
+CQR_API double time_small_solve(const char *method, int64_t calls);
 CQR_API double time_reading(const char *path, double *sum);
 
 static void copy_shifted(int64_t n, const double *H, double shift, double *A)
@@ -111,4 +112,28 @@ double time_reading(const char *path, double *sum)
         *sum += data.values ? data.values[k] : data.entries.value[k];
     arena_release(&memory);
     return was_read ? seconds : NAN;
+}
+
+/* The mean time of a 2 x 2 solve, from arrays to the result. */
+double time_small_solve(const char *method, int64_t calls)
+{
+    const double H[] = {2, 1, 1, -3}, g[] = {1, 0}, started = clock_seconds();
+    bool certified = true;
+    for (int64_t k = 0; k < calls && certified; k++) {
+        cqr_options *options = NULL;
+        cqr_matrix *matrix = NULL;
+        cqr_problem *problem = NULL;
+        cqr_result *result = NULL;
+        certified = cqr_options_create(&options, NULL) == CQR_OK &&
+                    cqr_options_set(options, "method", method, NULL) == CQR_OK &&
+                    cqr_matrix_dense(2, H, 0, &matrix, NULL) == CQR_OK &&
+                    cqr_problem_create(matrix, NULL, g, 1, 2, &problem, NULL) == CQR_OK &&
+                    cqr_solve(problem, options, &result, NULL) == CQR_OK &&
+                    cqr_result_summary(result)->status == CQR_OPTIMAL;
+        cqr_result_free(result);
+        cqr_problem_free(problem);
+        cqr_matrix_free(matrix);
+        cqr_options_free(options);
+    }
+    return certified ? (clock_seconds() - started) / (double)calls : NAN;
 }
