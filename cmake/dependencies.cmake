@@ -18,22 +18,20 @@ cqr_find(LAPACKE lapacke.h lapacke liblapacke-dev)
 cqr_find(CHOLMOD cholmod.h cholmod libsuitesparse-dev suitesparse)
 cqr_find(JANSSON jansson.h jansson libjansson-dev)
 
-# Without the GPL modules, CHOLMOD is linked statically; see kernels/cpu/no_supernodes.c.
-set(cholmod ${CQR_CHOLMOD_LIBRARY})
 if(NOT CQR_GPL)
-  foreach(part cholmod amd colamd camd ccolamd suitesparseconfig)
-    find_library(CQR_${part}_ARCHIVE lib${part}.a REQUIRED)
-    list(APPEND CQR_CHOLMOD_ARCHIVES ${CQR_${part}_ARCHIVE})
-  endforeach()
-  find_library(CQR_METIS_LIBRARY NAMES metis libmetis.so.5) # where CHOLMOD does not hold it
-  set(cholmod ${CQR_CHOLMOD_ARCHIVES})
-  if(CQR_METIS_LIBRARY)
-    list(APPEND cholmod ${CQR_METIS_LIBRARY})
+  include(CheckLibraryExists)
+  unset(CQR_CHOLMOD_HAS_GPL CACHE)
+  check_library_exists(${CQR_CHOLMOD_LIBRARY} cholmod_l_super_numeric "" CQR_CHOLMOD_HAS_GPL)
+  if(CQR_CHOLMOD_HAS_GPL)
+    message(FATAL_ERROR "This CHOLMOD has its GPL modules. Set CQR_CHOLMOD_LIBRARY to one that was "
+                        "built with -DNGPL, such as the one that scripts/cholmod-no-gpl prints.")
   endif()
+  cmake_path(GET CQR_CHOLMOD_LIBRARY PARENT_PATH cholmod_folder)
+  list(APPEND CMAKE_INSTALL_RPATH ${cholmod_folder}) # CMake leaves out one inside the checkout
 endif()
 
 # OpenBLAS comes first, so that LAPACKE and CHOLMOD bind to it and not to a reference BLAS.
-set(CQR_DEPENDENCY_LIBRARIES ${CQR_OPENBLAS_LIBRARY} ${CQR_LAPACKE_LIBRARY} ${cholmod}
+set(CQR_DEPENDENCY_LIBRARIES ${CQR_OPENBLAS_LIBRARY} ${CQR_LAPACKE_LIBRARY} ${CQR_CHOLMOD_LIBRARY}
     ${CQR_JANSSON_LIBRARY} ${OpenMP_C_LIBRARIES} ${CMAKE_DL_LIBS} m)
 
 # Built and installed files get the same run path. Otherwise CMake pads the built one with colons,

@@ -32,9 +32,6 @@ set(objects $<TARGET_OBJECTS:cqr_model> $<TARGET_OBJECTS:cqr_host> $<TARGET_OBJE
 # All but the loader, with its inner names visible: for the program and the tests.
 add_library(cqr_inside STATIC ${objects})
 target_link_libraries(cqr_inside PUBLIC cqr_settings ${CQR_DEPENDENCY_LIBRARIES} OpenMP::OpenMP_C)
-if(NOT CQR_GPL)
-  target_link_options(cqr_inside INTERFACE LINKER:--undefined=cholmod_l_super_numeric)
-endif()
 
 add_library(cqr SHARED ${objects} $<TARGET_OBJECTS:cqr_loader>)
 target_link_libraries(cqr PRIVATE cqr_settings ${CQR_DEPENDENCY_LIBRARIES})
@@ -46,7 +43,7 @@ endif()
 
 # One object whose inner names are local, so that they cannot clash with a program's own.
 add_custom_command(OUTPUT libcqr.o
-  COMMAND ${CMAKE_LINKER} -r -o libcqr.o ${objects} $<TARGET_OBJECTS:cqr_loader> ${CQR_CHOLMOD_ARCHIVES}
+  COMMAND ${CMAKE_LINKER} -r -o libcqr.o ${objects} $<TARGET_OBJECTS:cqr_loader>
   COMMAND ${CMAKE_OBJCOPY} --wildcard --keep-global-symbol=cqr_* libcqr.o
   DEPENDS cqr_model cqr_host cqr_kernels cqr_loader ${objects} $<TARGET_OBJECTS:cqr_loader>
   COMMAND_EXPAND_LISTS VERBATIM)

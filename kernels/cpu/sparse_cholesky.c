@@ -52,9 +52,6 @@ static error_code create(arena *owner, int64_t rows, int64_t cols, int64_t entri
     common->final_ll = true; /* L D L' would accept an indefinite matrix */
     common->quick_return_if_not_posdef = true;
     common->supernodal_switch = SUPERNODAL_SWITCH;
-#ifdef CQR_NO_SUPERNODES
-    common->supernodal = CHOLMOD_SIMPLICIAL;
-#endif
     common->nmethods = 1;
     common->method[0].ordering = CHOLMOD_AMD;
     common->useGPU = 0;
