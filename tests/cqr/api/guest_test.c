@@ -1,6 +1,7 @@
 /* The library inside another program: its threads, its allocator and its locale stay its own. */
 #include <omp.h>
 #include <pthread.h>
+#include <stdlib.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -88,6 +89,8 @@ TEST(guest, the_hosts_openmp_settings_are_kept)
 
 TEST(guest, a_forked_child_solves_after_its_parent)
 {
+    if (getenv("CQR_EMULATOR"))
+        cr_skip_test("qemu-user 7 aborts when a forked child starts a thread");
     const instance data = random_instance(500, 1, 2);
     job first = {problem_from(&data, AS_DENSE), options_from("threads=2 device=cpu")},
         second = {problem_from(&data, AS_SPARSE), first.options};
