@@ -1,8 +1,8 @@
 /* Opens and closes a back end, and guards its calls. */
 #include "kernels/cuda/context.h"
 
+#include <pthread.h>
 #include <string.h>
-#include <unistd.h>
 
 enum { BATCH_LIMIT = 16384 }; /* XsyevBatched has refused larger batches */
 
@@ -18,9 +18,22 @@ static bool accept(cuda_backend *gpu, const char *call, int status)
     return false;
 }
 
+/* Asking for the process's id before each call would cost as much as a launch. */
+static int forks; // NOLINT(*-avoid-non-const-global-variables): only a new child writes it
+
+static void count_fork(void)
+{
+    forks++;
+}
+
+__attribute__((constructor)) static void watch_forks(void)
+{
+    pthread_atfork(NULL, NULL, count_fork);
+}
+
 bool cuda_enter(cuda_backend *gpu)
 {
-    if (getpid() != gpu->process) {
+    if (forks != gpu->forks) {
         cuda_refuse_forked_child(&gpu->base.error);
         return false;
     }
@@ -43,7 +56,7 @@ bool cuda_settle(cuda_backend *gpu)
     if (gpu->busy && gpu->stream)
         (void)CALL_REGARDLESS(gpu, cudaStreamSynchronize, gpu->stream);
     gpu->busy = false;
-    return getpid() == gpu->process;
+    return forks == gpu->forks;
 }
 
 void *cuda_host_object(cuda_backend *gpu, arena *owner, size_t bytes)
@@ -148,7 +161,7 @@ error_code cuda_open(arena *owner, int index, parallel_loop loop, backend **open
                           .name = "cuda",
                           .gpu = index,
                           .batch_limit = BATCH_LIMIT};
-    gpu->process = getpid();
+    gpu->forks = forks;
     gpu->loop = loop;
     TRY(cuda_properties(index, &properties, gpu->base.description, error));
     gpu->base.shared_bytes = (int64_t)properties.sharedMemPerBlockOptin;

@@ -7,7 +7,6 @@
 #include <cuda_runtime_api.h>
 #include <cusolverDn.h>
 #include <cusparse.h>
-#include <sys/types.h>
 
 #include "kernels/device.h"
 
@@ -30,7 +29,7 @@ typedef struct {
 
 typedef struct {
     backend base;
-    pid_t process;
+    int forks;       /* that lay behind the process that opened it */
     int callers_gpu; /* during a call */
     bool busy;       /* whether the stream may have work */
     parallel_loop loop;

@@ -63,7 +63,7 @@ void check_word(word_history &word, bool is_store, uint64_t since, const char *r
 void check_words(void *shadow, size_t offset, size_t bytes, bool is_store, uint64_t since,
                  const char *race)
 {
-    for (size_t at = offset; at < offset + bytes && emulation.checks_races; at += 8)
+    for (size_t at = offset; at < offset + bytes; at += 8)
         check_word(static_cast<word_history *>(shadow)[at / WORD], is_store, since, race);
 }
 
@@ -72,7 +72,7 @@ size_t offset_in(const void *first, const void *address)
     return reinterpret_cast<uintptr_t>(address) - reinterpret_cast<uintptr_t>(first);
 }
 
-void access(const void *address, size_t bytes, bool is_store)
+inline __attribute__((always_inline)) void access(const void *address, size_t bytes, bool is_store)
 {
     if (!watch.own)
         return;
@@ -80,15 +80,18 @@ void access(const void *address, size_t bytes, bool is_store)
         if (offset + bytes > watch.shared_bytes)
             report_fault("a kernel ran past its shared memory");
         watch.loads += !is_store;
-        check_words(watch.shared, offset, bytes, is_store, watch.block, "a race on shared memory");
+        if (emulation.checks_races)
+            check_words(watch.shared, offset, bytes, is_store, watch.block,
+                        "a race on shared memory");
         return;
     }
     for (const region *array = watch.global; array < watch.global_end; array++) {
         if (const size_t offset = offset_in(array->first, address); offset < array->bytes) {
             watch.loads += !is_store;
             watch.bytes += static_cast<int64_t>(bytes);
-            check_words(array->shadow, offset, bytes, is_store, watch.launch,
-                        "a race on global memory");
+            if (emulation.checks_races)
+                check_words(array->shadow, offset, bytes, is_store, watch.launch,
+                            "a race on global memory");
             return;
         }
     }
