@@ -13,7 +13,7 @@ import numpy as np
 
 from bench.common import BUILD, check, run_program, table
 
-BLOCK = 128
+BLOCK = 64
 WEIGHTS = ("--beta", 1, "--sigma", 4)
 
 

@@ -129,7 +129,7 @@ const offload_job OFFLOAD_JOBS[] = {
     {"full-block", run_dense, 1, 1000, .full_block = true},
     {"sparse-host", run_sparse, 1, 1000000},
     {"sparse-device", run_sparse, 1, 1000000, true},
-    {"low-rank", run_sdp, 1, 30000, .is_sdp = true},
+    {"low-rank", run_sdp, 1, 12000, .is_sdp = true},
     {NULL},
 };
 

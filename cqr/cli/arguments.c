@@ -73,7 +73,7 @@ static const flag FLAGS[] = {
      "auto: the GPU, if a cost model says it wins"},
     {"gpu-threshold", "N", FOR_SOLVERS, OPTION("gpu_threshold"),
      "auto takes the GPU from this order instead"},
-    {"block-size", "B", FOR_RANKS, FIELD(block_size), "of the block-cyclic layout (128)"},
+    {"block-size", "B", FOR_RANKS, FIELD(block_size), "of the block-cyclic layout (64)"},
     {"threads", "T", FOR_SOLVERS | FOR_ONE_PROBLEM, OPTION("threads"), "CPU threads (all)"},
     {"tol", "E", FOR_SOLVERS | FOR_VERIFY, OPTION("tol"),
      "the relative gap (1e-8); for sdp, the DIMACS errors (1e-4)"},

@@ -7,7 +7,7 @@
 #include "kernels/base/random.h"
 #include "kernels/base/vector.h"
 
-enum { DEFAULT_BLOCK = 128 };
+enum { DEFAULT_BLOCK = 64 };
 
 /* Consecutive entries of H as it is stored, by rows or by columns. */
 typedef error_code (*entry_source)(const void *source, int64_t first, int64_t count, double *values,
