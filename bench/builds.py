@@ -37,7 +37,7 @@ def julia_call() -> None:
 def jobs(folder: Path) -> dict[str, list[object]]:
     weights = ["--beta", 1, "--sigma", 4]
     found: dict[str, list[object]] = {"dense, n = 3000": ["solve", "--random", 3000, *weights]}
-    for side, dimension in (500, 2), (30, 3):
+    for side, dimension in (200, 2), (20, 3):
         H, g, _ = helmholtz(side, dimension, with_mass=False)
         files = folder / f"H{dimension}.npz", folder / f"g{dimension}.npy"
         sp.save_npz(files[0], H @ H / H.max() - sp.eye_array(g.size))
