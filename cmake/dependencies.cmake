@@ -65,7 +65,8 @@ if(CQR_CUDA)
   find_package(CUDAToolkit 13 QUIET)
   if(CMAKE_CUDA_COMPILER AND CUDAToolkit_FOUND AND TARGET CUDA::cusolver)
     if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES)
-      set(CMAKE_CUDA_ARCHITECTURES all) # code for every GPU that nvcc knows, and PTX for later ones
+      # Code serves the later GPUs of its major version, and sm_75's PTX serves all others.
+      set(CMAKE_CUDA_ARCHITECTURES 75 80-real 90-real 100-real 120-real)
     endif()
     enable_language(CXX CUDA)
     set(CQR_HAVE_CUDA ON)

@@ -32,6 +32,7 @@ if(CQR_HAVE_CUDA)
   target_include_directories(cqr_cuda PRIVATE ${PROJECT_SOURCE_DIR})
   target_compile_definitions(cqr_cuda PRIVATE _GNU_SOURCE DISABLE_CUSPARSE_DEPRECATED)
   target_compile_options(cqr_cuda PRIVATE "$<$<COMPILE_LANGUAGE:C>:-Wall;-Wextra;-Wshadow;-Wno-missing-field-initializers>"
+    $<$<COMPILE_LANGUAGE:CUDA>:--threads=0>
     $<$<BOOL:${CQR_WERROR}>:$<IF:$<COMPILE_LANGUAGE:CUDA>,--Werror=all-warnings,-Werror>>)
   target_link_libraries(cqr_cuda PRIVATE CUDA::cudart CUDA::cublas CUDA::cusolver CUDA::cusparse m)
   target_link_options(cqr_cuda PRIVATE LINKER:--no-undefined

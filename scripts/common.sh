@@ -81,7 +81,8 @@ install_wheel() {
     need_python scikit-build-core numpy scipy
     echo "Building the Python package" >&2
     pip install --quiet --no-build-isolation --no-deps --force-reinstall \
-        --config-settings=build-dir=build/wheel .
+        --config-settings=build-dir=build/wheel \
+        --config-settings=cmake.define.CMAKE_CUDA_ARCHITECTURES=75 . # its PTX serves any GPU
 }
 
 # Runs the Criterion suite that was built in a directory. With the CUDA toolkit it runs under the
