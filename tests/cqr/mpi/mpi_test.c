@@ -235,7 +235,7 @@ MPI_TEST(several_gpus_hold_a_matrix_that_one_cannot)
     cr_assert_str_eq(got.err, formatted("%s%s%s%s", line, line, line, line));
     unsetenv("GPU_BYTES");
     ASSERT_MENTIONS(
-        on_ranks(1, formatted("%s : -n 1 env FAILING_CALL=500 %s", solve, solve), 4).err,
+        on_ranks(1, formatted("%s : -n 1 env FAILING_CALL=300 %s", solve, solve), 4).err,
         "cqr: rank 1: ");
 }
 
