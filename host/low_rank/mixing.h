@@ -1,6 +1,6 @@
 /* Minimizes C . R'R when every column of R lies on a sphere and there is no other constraint, as in
  * max-cut. This is the mixing method (Wang, Chang and Kolter, arXiv:1706.00476) with successive
- * over-relaxation (Kim, Lee and Kyrillidis, arXiv:2106.08775). The best column j for the others is
+ * over-relaxation (Kim et al., arXiv:2106.08775). The best column j for the others is
  *
  *     u = -radius_j g / |g|,    g = sum of C_ij r_i over i other than j,
  *
