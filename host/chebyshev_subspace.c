@@ -90,13 +90,6 @@ static double ritz(const chebyshev_subspace *iteration, int64_t j)
     return iteration->sign * iteration->values[iteration->sign > 0 ? j : iteration->width - 1 - j];
 }
 
-static void swap_views(view *a, view *b)
-{
-    const view kept = *a;
-    *a = *b;
-    *b = kept;
-}
-
 /* Y = A X */
 static void multiply(const chebyshev_subspace *iteration, view A, view X, view Y)
 {

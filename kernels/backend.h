@@ -242,6 +242,13 @@ static inline backend_scalar constant(double factor)
     return number;
 }
 
+static inline void swap_views(view *a, view *b)
+{
+    const view kept = *a;
+    *a = *b;
+    *b = kept;
+}
+
 static inline view view_block(view A, int64_t row, int64_t column, int64_t rows, int64_t cols)
 {
     const view block = {A.array, A.offset + row + column * A.stride, rows, cols, A.stride};

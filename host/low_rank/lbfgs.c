@@ -13,13 +13,6 @@ static const double FIRST_STEP = 0.1;
 
 enum { MOST_TRIALS = 30 };
 
-static void swap(view *a, view *b)
-{
-    const view kept = *a;
-    *a = *b;
-    *b = kept;
-}
-
 static double dot(backend *device, view A, view B)
 {
     return device->op->dot(device, view_flat(A), view_flat(B));
@@ -106,10 +99,10 @@ static void accept(lbfgs *solver, double value)
     view *step = &solver->steps[LBFGS_MEMORY - 1], *change = &solver->changes[LBFGS_MEMORY - 1];
     device->op->combine(device, 1, solver->trial, 0, solver->trial, -1, solver->R);
     device->op->combine(device, 1, solver->trial_gradient, 0, solver->trial, -1, solver->gradient);
-    swap(step, &solver->R);
-    swap(change, &solver->gradient);
-    swap(&solver->R, &solver->trial);
-    swap(&solver->gradient, &solver->trial_gradient);
+    swap_views(step, &solver->R);
+    swap_views(change, &solver->gradient);
+    swap_views(&solver->R, &solver->trial);
+    swap_views(&solver->gradient, &solver->trial_gradient);
     solver->value = value;
     solver->gradient_norm = sqrt(dot(device, solver->gradient, solver->gradient));
     const double curvature = dot(device, *step, *change);
@@ -123,8 +116,8 @@ static void accept(lbfgs *solver, double value)
     solver->scaling =
         curvature / dot(device, *change, solver->preconditioned ? solver->trial : *change);
     for (int k = LBFGS_MEMORY - 1; k > 0; k--) {
-        swap(&solver->steps[k], &solver->steps[k - 1]);
-        swap(&solver->changes[k], &solver->changes[k - 1]);
+        swap_views(&solver->steps[k], &solver->steps[k - 1]);
+        swap_views(&solver->changes[k], &solver->changes[k - 1]);
         solver->curvatures[k] = solver->curvatures[k - 1];
     }
     solver->curvatures[0] = curvature;
@@ -143,7 +136,7 @@ bool lbfgs_step(lbfgs *solver)
         solver->scaling = FIRST_STEP * norm / solver->gradient_norm;
     }
     find_direction(solver, solver->trial);
-    swap(d, &solver->trial);
+    swap_views(d, &solver->trial);
     const double slope = dot(device, solver->gradient, *d),
                  noise = ROUNDING * (fabs(solver->value) + fabs(solver->L->objective));
     double length = 1;

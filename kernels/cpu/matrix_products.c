@@ -68,13 +68,13 @@ typedef struct {
     double c;
 } sparse_job;
 
-/* Rows first to first + width - 1 of column j of the product, in `column`. With a constant
+/* Rows first to first + width - 1 of column j of the output, which is the job's U. With a constant
  * width, the sums stay in registers. */
-static inline __attribute__((always_inline)) void
-multiply_rows(const sparse_job *job, int64_t j, int64_t first, int width, double *column)
+static inline __attribute__((always_inline)) void multiply_rows(const sparse_job *job, int64_t j,
+                                                                int64_t first, int width)
 {
     const int64_t *start = job->S->start, *row = job->S->row, *entry = job->S->entry;
-    double *y = column + first, sums[WIDEST_ROWS];
+    double *y = dense_at(job->U, first, j), sums[WIDEST_ROWS];
     for (int i = 0; i < width; i++)
         sums[i] = job->c == 0 ? 0 : job->c * y[i];
     for (int64_t k = start[j]; k < start[j + 1]; k++) {
@@ -87,34 +87,29 @@ multiply_rows(const sparse_job *job, int64_t j, int64_t first, int width, double
         y[i] = sums[i];
 }
 
-/* It fetches what column `ahead` will need. */
-static inline __attribute__((always_inline)) void multiply_column(const sparse_job *job, int64_t j,
-                                                                  int64_t ahead, double *column)
-{
-    const int64_t *start = job->S->start, *row = job->S->row, rows = job->V.rows;
-    const bool prefetch =
-        rows > 1 && rows <= LONGEST_PREFETCH && rows * job->V.cols > CACHED_ENTRIES;
-    for (int64_t k = start[ahead]; prefetch && k < start[ahead + 1]; k++) {
-        __builtin_prefetch(job->values + job->S->entry[k]);
-        for (int64_t i = 0; i < rows; i += CACHE_LINE_ENTRIES)
-            __builtin_prefetch(dense_at(job->V, i, row[k]));
-    }
-    int64_t first = 0;
-    for (; first + WIDEST_ROWS <= rows; first += WIDEST_ROWS)
-        multiply_rows(job, j, first, WIDEST_ROWS, column);
-    for (; first + 8 <= rows; first += 8)
-        multiply_rows(job, j, first, 8, column);
-    for (; first + 4 <= rows; first += 4)
-        multiply_rows(job, j, first, 4, column);
-    for (; first < rows; first++)
-        multiply_rows(job, j, first, 1, column);
-}
-
 VECTORIZED static void multiply_columns(void *context, int64_t begin, int64_t end)
 {
     const sparse_job *job = context;
-    for (int64_t j = begin; j < end; j++)
-        multiply_column(job, j, min_index(j + PREFETCH_COLUMNS, end - 1), dense_at(job->U, 0, j));
+    const int64_t *start = job->S->start, *row = job->S->row, rows = job->V.rows;
+    const bool prefetch =
+        rows > 1 && rows <= LONGEST_PREFETCH && rows * job->V.cols > CACHED_ENTRIES;
+    for (int64_t j = begin; j < end; j++) {
+        const int64_t ahead = min_index(j + PREFETCH_COLUMNS, end - 1);
+        for (int64_t k = start[ahead]; prefetch && k < start[ahead + 1]; k++) {
+            __builtin_prefetch(job->values + job->S->entry[k]);
+            for (int64_t i = 0; i < rows; i += CACHE_LINE_ENTRIES)
+                __builtin_prefetch(dense_at(job->V, i, row[k]));
+        }
+        int64_t first = 0;
+        for (; first + WIDEST_ROWS <= rows; first += WIDEST_ROWS)
+            multiply_rows(job, j, first, WIDEST_ROWS);
+        for (; first + 8 <= rows; first += 8)
+            multiply_rows(job, j, first, 8);
+        for (; first + 4 <= rows; first += 4)
+            multiply_rows(job, j, first, 4);
+        for (; first < rows; first++)
+            multiply_rows(job, j, first, 1);
+    }
 }
 
 static int64_t columns_a_chunk(view values, view V)

@@ -38,8 +38,7 @@ static void product_on_gpus(mpi_backend *self)
     const block_cyclic *A = &self->matrix;
     backend *gpu = self->gpu;
     share_vector(A, self->vector);
-    for (int64_t i = 0; i < A->local.rows; i++)
-        self->work[i] = self->vector[global_row(A, i)];
+    take_rows(A, self->vector, self->work);
     zero_doubles(A->n, self->vector);
     if (self->part.rows > 0) {
         gpu->op->upload(gpu, self->work, self->part_in);

@@ -136,7 +136,7 @@ void sum_vectors(const block_cyclic *A, double *x)
                A->ranks->all);
 }
 
-static void take_rows(const block_cyclic *A, const double *whole, double *own)
+void take_rows(const block_cyclic *A, const double *whole, double *own)
 {
     for (int64_t i = 0; i < A->local.rows; i++)
         own[i] = whole[global_row(A, i)];

@@ -46,6 +46,9 @@ int64_t local_rows_before(const block_cyclic *A, int64_t row);
 /* This rank's diagonal entry in one of its columns, or NULL. */
 double *local_diagonal(const block_cyclic *A, int64_t j);
 
+/* Copies this rank's rows of a whole vector. Not collective. */
+void take_rows(const block_cyclic *A, const double *whole, double *own);
+
 /* The root's vector to all ranks, and the sum of all ranks' vectors to the root. */
 void share_vector(const block_cyclic *A, double *x);
 void sum_vectors(const block_cyclic *A, double *x);

@@ -22,8 +22,8 @@ static error_code solve_on_root(const cqr_matrix *H, void *context, error_record
 
 static void pass_on_signals(void *context)
 {
-    if (was_interrupted())
-        cluster_raise_alarm(ranks_of(((solve_job *)context)->run));
+    session *run = ((solve_job *)context)->run;
+    run->relay_stop(run);
 }
 
 error_code command_mpi_solve(session *run, error_record *error)
