@@ -1,25 +1,6 @@
-add_library(cqr_model OBJECT
-  quadratic.c solve.c
-  api/device_vectors.c api/json.c api/result_json.c api/sdp.c api/sdp_solve.c api/text.c
-  batch/fused_batch.c batch/handles.c batch/handles_gpu.c batch/regular_case.c batch/scheduling.c
-  batch/simd.c batch/strided.c batch/strided_gpu.c
-  certificate/bound.c certificate/certify.c certificate/result.c
-  context/device_choice.c context/device_cost.c context/gpu_pool.c context/handle.c
-  context/monitor.c context/options.c
-  optimize/control.c optimize/curvature.c optimize/function.c optimize/krylov.c
-  optimize/local_model.c optimize/minimize.c optimize/model_step.c optimize/rounding_floor.c
-  optimize/search.c optimize/third_order.c
-  problem/device_link.c problem/device_matrix.c
-  problem/equilibration.c problem/mass_matrix.c problem/matrix.c problem/pencil.c
-  problem/perturbation.c problem/problem.c problem/regularizer.c problem/symmetry.c
-  relaxation/relaxation.c relaxation/scaling.c
-  spectral/branch_and_bound.c spectral/extraction.c spectral/secular_equation.c
-  spectral/tridiagonal.c
-  subspace/compression.c subspace/convergence.c subspace/cost_model.c subspace/energy_basis.c
-  subspace/hessian.c subspace/lambda_min_bound.c subspace/lanczos.c subspace/noise.c
-  subspace/reduction.c subspace/ritz_basis.c subspace/shift_choice.c subspace/shift_invert.c
-  subspace/shifted.c subspace/shifted_pcg.c
-  verify/fill.c verify/rigorous.c verify/verify.c)
+file(GLOB model_sources CONFIGURE_DEPENDS *.c api/*.c batch/*.c certificate/*.c context/*.c
+  optimize/*.c problem/*.c relaxation/*.c spectral/*.c subspace/*.c verify/*.c)
+add_library(cqr_model OBJECT ${model_sources})
 target_link_libraries(cqr_model PUBLIC cqr_settings OpenMP::OpenMP_C)
 target_compile_definitions(cqr_model PRIVATE CQR_VERSION_STRING="${PROJECT_VERSION}")
 
@@ -58,15 +39,13 @@ foreach(library cqr cqr_static)
 endforeach()
 
 if(CQR_PROGRAM)
-  add_library(cqr_io STATIC
-    io/array.c io/delimited.c io/input.c io/mat.c io/mat_hdf5.c io/octave.c io/matrix_market.c io/npy.c io/npy_part.c io/npz.c io/output.c
-    io/problem_file.c io/real.cpp io/sdpa.c io/sedumi.c io/table.c)
+  file(GLOB io_sources CONFIGURE_DEPENDS io/*.c io/*.cpp)
+  add_library(cqr_io STATIC ${io_sources})
   target_link_libraries(cqr_io PUBLIC cqr_inside ${CQR_MATIO_LIBRARY} ${CQR_HDF5_LIBRARY} ${CQR_ZIP_LIBRARY} ${CQR_ZLIB_LIBRARY})
 
-  add_library(cqr_cli OBJECT
-    cli/arguments.c cli/devices.c cli/operation_checks.c cli/solve_checks.c
-    cli/batch.c cli/batch_lines.c cli/examples.c cli/load.c cli/minimize.c cli/program.c
-    cli/progress.c cli/report.c cli/sdp.c cli/solve.c)
+  file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.c)
+  list(FILTER cli_sources EXCLUDE REGEX "/main\\.c$")
+  add_library(cqr_cli OBJECT ${cli_sources})
   target_link_libraries(cqr_cli PUBLIC cqr_io)
 
   add_executable(cqr_program cli/main.c)

@@ -1,8 +1,8 @@
 # The module cqr._core. It uses the stable ABI of Python 3.10, and so serves every later version.
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 
-add_library(cqr_python MODULE
-  native/call.c native/device.c native/minimize.c native/module.c native/sdp.c native/solve.c)
+file(GLOB sources CONFIGURE_DEPENDS native/*.c)
+add_library(cqr_python MODULE ${sources})
 target_include_directories(cqr_python SYSTEM PRIVATE ${Python_INCLUDE_DIRS})
 target_link_libraries(cqr_python PRIVATE cqr_settings cqr)
 set_target_properties(cqr_python PROPERTIES PREFIX "" OUTPUT_NAME _core SUFFIX .abi3.so

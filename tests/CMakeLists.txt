@@ -11,20 +11,12 @@ target_link_libraries(test_settings INTERFACE cqr_io PkgConfig::CRITERION)
 target_compile_definitions(test_settings INTERFACE
   CQR_SOURCE_DIR="${PROJECT_SOURCE_DIR}" CQR_PROGRAM="${program}")
 
-add_library(test_objects OBJECT
-  fuzz/readers.c support/brute_force.c support/oracle.c support/problems.c support/sdp.c support/shell.c support/testing.c
+# Every test but those that need the emulation or MPI, which have programs of their own.
+file(GLOB_RECURSE test_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *_test.c support/*.c)
+list(FILTER test_sources EXCLUDE REGEX "^(kernels/cuda/|cqr/context/gpu_|cqr/mpi/|support/emulator)")
+add_library(test_objects OBJECT ${test_sources} fuzz/readers.c
   ${PROJECT_SOURCE_DIR}/cqr/cli/examples.c
-  ${PROJECT_SOURCE_DIR}/cqr/cli/operation_checks.c ${PROJECT_SOURCE_DIR}/cqr/cli/solve_checks.c
-  kernels/conformance_test.c
-  kernels/cpu/lanes_test.c
-  host/chebyshev_test.c host/infeasibility_test.c host/sdp_test.c host/interior/path_following_test.c
-  host/low_rank/low_rank_test.c
-  cqr/cases_test.c cqr/property_test.c cqr/solve_test.c
-  cqr/api/device_test.c cqr/api/guest_test.c
-  cqr/batch/batch_test.c cqr/batch/fused_test.c
-  cqr/certificate/graded_test.c cqr/cli/cli_test.c cqr/io/files_test.c
-  cqr/optimize/minimize_test.c cqr/problem/weight_test.c cqr/spectral/trust_region_test.c
-  cqr/subspace/operator_test.c cqr/verify/verify_test.c)
+  ${PROJECT_SOURCE_DIR}/cqr/cli/operation_checks.c ${PROJECT_SOURCE_DIR}/cqr/cli/solve_checks.c)
 target_link_libraries(test_objects PUBLIC test_settings)
 
 # The tests with the real loader. Those named *_cuda run on a GPU, or report a skip.
