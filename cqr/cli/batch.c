@@ -1,9 +1,11 @@
 /* cqr batch on stacked arrays. */
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "cqr/api/result_json.h"
 #include "cqr/batch/batch.h"
+#include "cqr/cli/save.h"
 #include "cqr/cli/stack.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
@@ -143,37 +145,57 @@ static json_t *member_to_json(const batch_member *members, int64_t k, double f0,
                : object;
 }
 
+/* Prints the value's text but for its last `left_out` characters, and releases it. */
+static error_code print_part(json_t *value, size_t left_out, error_record *error)
+{
+    char *text = NULL;
+    TRY(json_to_text(value, &text, error));
+    fwrite(text, 1, strlen(text) - left_out, stdout);
+    free(text);
+    return OK;
+}
+
+/* One object, whose last member is the array of results. They are formed and printed one by one,
+ * since Jansson's tree takes about 4 kB for each. */
+static error_code print_stack_json(const session *run, const stacked_input *input,
+                                   const batch_member *members, const tally *total, double seconds,
+                                   error_record *error)
+{
+    static const char CLOSING[] = "]}";
+    TRY(print_part(json_pack("{s:s, s:I, s:I, s:{s:I, s:I, s:I, s:I}, s:s, s:s, s:{s:f}, s:[]}",
+                             "status", cqr_status_name(total->worst), "count",
+                             (json_int_t)input->count, "n", (json_int_t)input->n, "counts",
+                             "optimal", (json_int_t)total->counts[CQR_OPTIMAL], "uncertified",
+                             (json_int_t)total->counts[CQR_UNCERTIFIED], "unbounded",
+                             (json_int_t)total->counts[CQR_UNBOUNDED], "error",
+                             (json_int_t)total->counts[CQR_FAILED], "method", total->method,
+                             "device", total->device, "seconds", "solve", seconds, "results"),
+                   strlen(CLOSING), error));
+    for (int64_t k = 0; k < input->count && !ferror(stdout); k++) {
+        fputs(k > 0 ? ", " : "", stdout);
+        TRY(print_part(member_to_json(members, k, input->f0, !run->given.output), 0, error));
+    }
+    puts(CLOSING);
+    return OK;
+}
+
 error_code report_stack(session *run, const stacked_input *input, stack_answers answers,
                         double seconds, output_file *file, error_record *error)
 {
     end_progress(run);
     if (file)
         write_array(file, input->count, input->n, answers.minimizers);
-    TRY(output_commit(1, &file, error));
     const tally total = count_statuses(run, answers.members, input->count);
-    run->exit_status = exit_status_of(total.worst);
-    if (!run->given.json) {
-        printf("%lld problems of order %lld:", (long long)input->count, (long long)input->n);
-        for (int status = 0; status <= CQR_FAILED; status++)
-            if (total.counts[status] > 0)
-                printf(" %lld %s;", (long long)total.counts[status],
-                       cqr_status_name((cqr_status)status));
-        printf(" %s on %s, %.3g s\n", total.method, total.device, seconds);
-        return OK;
-    }
-    json_t *results = json_array();
-    for (int64_t k = 0; k < input->count; k++)
-        results = json_appended(results,
-                                member_to_json(answers.members, k, input->f0, !run->given.output));
-    return print_json(
-        json_pack("{s:s, s:I, s:I, s:{s:I, s:I, s:I, s:I}, s:s, s:s, s:{s:f}, s:o}", "status",
-                  cqr_status_name(total.worst), "count", (json_int_t)input->count, "n",
-                  (json_int_t)input->n, "counts", "optimal", (json_int_t)total.counts[CQR_OPTIMAL],
-                  "uncertified", (json_int_t)total.counts[CQR_UNCERTIFIED], "unbounded",
-                  (json_int_t)total.counts[CQR_UNBOUNDED], "error",
-                  (json_int_t)total.counts[CQR_FAILED], "method", total.method, "device",
-                  total.device, "seconds", "solve", seconds, "results", results),
-        error);
+    save_files(run, total.worst, 1, &file);
+    if (run->given.json)
+        return print_stack_json(run, input, answers.members, &total, seconds, error);
+    printf("%lld problems of order %lld:", (long long)input->count, (long long)input->n);
+    for (int status = 0; status <= CQR_FAILED; status++)
+        if (total.counts[status] > 0)
+            printf(" %lld %s;", (long long)total.counts[status],
+                   cqr_status_name((cqr_status)status));
+    printf(" %s on %s, %.3g s\n", total.method, total.device, seconds);
+    return OK;
 }
 
 error_code solve_stack(session *run, const stacked_input *input, stack_answers *answers,

@@ -3,30 +3,36 @@
 #include <stdlib.h>
 
 #include "cqr/api/result_json.h"
-#include "cqr/cli/cli.h"
+#include "cqr/cli/save.h"
 #include "cqr/io/sdpa.h"
 #include "cqr/relaxation/relaxation.h"
 
-static error_code write_files(const session *run, const cqr_result *result, output_file *vector,
-                              output_file *proof, error_record *error)
+static void write_certificate(output_file *file, const cqr_result *result)
+{
+    char *text = NULL;
+    cqr_error cause;
+    if (adopt(cqr_result_certificate(result, &text, &cause), &cause, &file->failure) == OK)
+        fprintf(file->stream, "%s\n", text);
+    else
+        error_prefix(&file->failure, "%s", file->path);
+    cqr_text_free(text);
+}
+
+static void write_files(session *run, const cqr_result *result, output_file *vector,
+                        output_file *proof)
 {
     const cqr_summary *summary = &result->summary;
     output_file *const files[] = {summary->minimizer ? vector : NULL,
                                   isfinite(summary->lower_bound) ? proof : NULL};
     if (files[0])
         write_array(vector, 0, summary->n, summary->minimizer);
-    if (files[1]) {
-        char *text = NULL;
-        cqr_error cause;
-        TRY(adopt(cqr_result_certificate(result, &text, &cause), &cause, error));
-        fprintf(proof->stream, "%s\n", text);
-        cqr_text_free(text);
-    }
+    if (files[1])
+        write_certificate(proof, result);
     if (vector && !files[0])
         options_say(run->options, true, "%s was not written: there is no minimizer", vector->path);
     if (proof && !files[1])
         options_say(run->options, true, "%s was not written: there is no lower bound", proof->path);
-    return output_commit(2, files, error);
+    save_files(run, summary->status, 2, files);
 }
 
 error_code solve_and_report(session *run, cqr_problem *problem, error_record *error)
@@ -43,10 +49,9 @@ error_code solve_and_report(session *run, cqr_problem *problem, error_record *er
     end_progress(run);
     arena_defer(&run->memory, handle_free, result);
     TRY(arena_check(&run->memory, error));
-    TRY(write_files(run, result, vector, proof, error));
-    run->exit_status = exit_status_of(result->summary.status);
+    write_files(run, result, vector, proof);
     if (run->given.json)
-        return print_json(result_to_json(result, !vector), error);
+        return print_json(result_to_json(result, !run->given.output), error);
     print_summary(result, run->given.verbose != NULL);
     return OK;
 }

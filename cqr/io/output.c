@@ -10,13 +10,15 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { NPY_HEADER_SIZE = 128, LINK_SIZE = 32 };
+enum { NPY_HEADER_SIZE = 128, LINK_SIZE = 32, COPY_SIZE = 1 << 14 };
 
 static void discard(void *resource)
 {
     output_file *file = resource;
     if (file->stream)
         fclose(file->stream);
+    if (file->descriptor >= 0)
+        close(file->descriptor);
     if (file->temporary[0])
         unlink(file->temporary);
 }
@@ -25,6 +27,51 @@ static error_code cannot_write(const output_file *file, error_record *error)
 {
     return FAIL(error, ERROR_INPUT, "%s: cannot write: %s", file->path,
                 strerror(errno ? errno : EIO));
+}
+
+static void copy_to_standard_output(const output_file *file)
+{
+    char bytes[COPY_SIZE];
+    for (int64_t at = 0; at < file->size;) {
+        const ssize_t count = pread(file->descriptor, bytes, sizeof bytes, at);
+        if (count <= 0)
+            return;
+        at += (int64_t)fwrite(bytes, 1, (size_t)count, stdout);
+        if (ferror(stdout))
+            return;
+    }
+}
+
+/* Records errno, and frees the file's space at once: other files may still fit on the disk. */
+static void give_up(output_file *file)
+{
+    cannot_write(file, &file->failure);
+    if (!file->target[0])
+        return;
+    if (file->is_report)
+        copy_to_standard_output(file);
+    if (ftruncate(file->descriptor, 0) == 0)
+        file->size = 0;
+}
+
+/* The stream's own write function, because stdio would keep neither the cause of a failure nor the
+ * bytes that were refused. Returns 0 if they are lost. */
+static ssize_t write_bytes(void *cookie, const char *bytes, size_t size)
+{
+    output_file *file = cookie;
+    size_t done = 0;
+    while (done < size && file->failure.code == OK) {
+        const ssize_t count = write(file->descriptor, bytes + done, size - done);
+        if (count > 0) {
+            done += (size_t)count;
+            file->size += count;
+        } else if (count == 0 || errno != EINTR) {
+            give_up(file);
+        }
+    }
+    if (done < size && file->is_report)
+        done += fwrite(bytes + done, 1, size - done, stdout);
+    return done == size ? (ssize_t)size : 0;
 }
 
 /* How much of the target's name is its folder, with the slash. */
@@ -49,7 +96,7 @@ static int create_unnamed(const output_file *file)
 {
     char folder[PATH_MAX];
     snprintf(folder, sizeof folder, "%.*s.", folder_length(file), file->target);
-    return access("/proc/self/fd", X_OK) == 0 ? open(folder, O_TMPFILE | O_WRONLY | O_CLOEXEC, 0600)
+    return access("/proc/self/fd", X_OK) == 0 ? open(folder, O_TMPFILE | O_RDWR | O_CLOEXEC, 0600)
                                               : -1;
 }
 
@@ -57,7 +104,7 @@ static int create_unnamed(const output_file *file)
 static bool give_name(output_file *file)
 {
     char link[LINK_SIZE];
-    snprintf(link, sizeof link, "/proc/self/fd/%d", fileno(file->stream));
+    snprintf(link, sizeof link, "/proc/self/fd/%d", file->descriptor);
     const int placeholder = create_named(file);
     if (placeholder < 0)
         return false;
@@ -66,26 +113,23 @@ static bool give_name(output_file *file)
            linkat(AT_FDCWD, link, AT_FDCWD, file->temporary, AT_SYMLINK_FOLLOW) == 0;
 }
 
-static error_code open_temporary(output_file *file, const struct stat *existing,
-                                 error_record *error)
+/* Returns the descriptor, or -1. */
+static int open_temporary(output_file *file, const struct stat *existing)
 {
     /* Through a symbolic link, it is the file that is replaced and not the link. */
     if (!existing || !realpath(file->path, file->target))
         snprintf(file->target, PATH_MAX, "%s", file->path);
     if (existing && access(file->target, W_OK) != 0)
-        return cannot_write(file, error);
+        return -1;
     int descriptor = create_unnamed(file);
     if (descriptor < 0)
         descriptor = create_named(file);
     if (descriptor < 0)
-        return cannot_write(file, error);
+        return -1;
     const mode_t mask = umask(0);
     umask(mask);
     fchmod(descriptor, existing ? existing->st_mode & 0777 : 0666 & ~mask);
-    file->stream = fdopen(descriptor, "wb");
-    if (!file->stream)
-        close(descriptor);
-    return OK;
+    return descriptor;
 }
 
 error_code output_open(arena *owner, const char *path, output_file **opened, error_record *error)
@@ -96,39 +140,47 @@ error_code output_open(arena *owner, const char *path, output_file **opened, err
     output_file *file = NEW(owner, output_file, 1);
     char *names = NEW(owner, char, 2 * (int64_t)PATH_MAX);
     TRY(arena_check(owner, error));
-    *file = (output_file){NULL, path, names, names + PATH_MAX};
+    *file = (output_file){
+        .path = path, .descriptor = -1, .target = names, .temporary = names + PATH_MAX};
     arena_defer(owner, discard, file);
     TRY(arena_check(owner, error));
     struct stat status;
     const bool exists = stat(path, &status) == 0;
     if (strcmp(path, "-") == 0 || strcmp(path, "/dev/stdout") == 0)
-        file->stream = fdopen(dup(STDOUT_FILENO), "wb");
+        file->descriptor = dup(STDOUT_FILENO);
     else if (exists && !S_ISREG(status.st_mode))
-        file->stream = fopen(path, "wbe");
+        file->descriptor = open(path, O_WRONLY | O_CLOEXEC);
     else
-        TRY(open_temporary(file, exists ? &status : NULL, error));
+        file->descriptor = open_temporary(file, exists ? &status : NULL);
+    if (file->descriptor >= 0)
+        file->stream = fopencookie(file, "w", (cookie_io_functions_t){.write = write_bytes});
     *opened = file;
     return file->stream ? OK : cannot_write(file, error);
 }
 
+static void commit(output_file *file)
+{
+    fflush(file->stream);
+    if (file->failure.code != OK || !file->target[0])
+        return;
+    if (fsync(file->descriptor) == 0 && (file->temporary[0] || give_name(file)) &&
+        rename(file->temporary, file->target) == 0)
+        file->temporary[0] = '\0';
+    else
+        give_up(file);
+}
+
 error_code output_commit(int count, output_file *const *files, error_record *error)
 {
+    error_code first = OK;
     for (int k = 0; k < count; k++) {
-        output_file *file = files[k];
-        if (file && (fflush(file->stream) != 0 || ferror(file->stream) ||
-                     (file->target[0] && fsync(fileno(file->stream)) != 0)))
-            return cannot_write(file, error);
-        if (file && file->target[0] && !file->temporary[0] && !give_name(file))
-            return cannot_write(file, error);
+        if (!files[k])
+            continue;
+        commit(files[k]);
+        if (first == OK && files[k]->failure.code != OK)
+            first = FAIL(error, files[k]->failure.code, "%s", files[k]->failure.message);
     }
-    for (int k = 0; k < count; k++) {
-        output_file *file = files[k];
-        if (file && file->temporary[0] && rename(file->temporary, file->target) != 0)
-            return cannot_write(file, error);
-        if (file)
-            file->temporary[0] = '\0';
-    }
-    return OK;
+    return first;
 }
 
 static bool has_extension(const char *path, const char *extension)

@@ -50,7 +50,6 @@ CLI_TEST(bad_input_gets_one_line_and_status_2)
         {"cqr solve " HARD_CASE " --max-iterations 0",
          "--max-iterations must be a positive whole number"},
         {"cqr solve " HARD_CASE " --output no/s.npy", "no/s.npy: cannot write"},
-        {"cqr solve " HARD_CASE " --output /dev/full", "No space left"},
         {"cqr solve " HARD_CASE " >/dev/full", "No space left"},
         {"gzip <" HARD_CASE " | head -c 40 | cqr solve -", "gzip data is truncated"},
         {"cqr minimize --function rosenbrock --n 3", "even number"},

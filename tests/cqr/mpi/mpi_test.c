@@ -150,7 +150,6 @@ MPI_TEST(a_failure_anywhere_ends_all_with_one_message)
                                       {"--proof rigorous", "proof rigorous is not supported"},
                                       {"--gradient H.npy", "but H is 80 x 80"},
                                       {"--hessian missing.npy", "No such file"},
-                                      {"--output /dev/full", "No space left"},
                                       {"--block", "perhaps --block-size"}};
     for (size_t k = 0; k < sizeof refused / sizeof *refused; k++)
         assert_refused(on_ranks(2, formatted("cqr-mpi solve %s %s", flags, refused[k][0]), 2),

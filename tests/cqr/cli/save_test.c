@@ -1,0 +1,88 @@
+/* A file that cannot be written costs neither the report nor the other files. A limit on the size
+ * of files stands for a disk that fills up; standard output goes through a pipe, which has none. */
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "tests/support/shell.h"
+
+#define SAVE_TEST(name) Test(save, name, .init = enter_scratch, .fini = end_test, .timeout = 900)
+
+#define PROBLEM "--random 200 --beta 1 --sigma 1"
+#define STACK "--hessian H.txt --gradient g.txt --beta 1 --sigma sigma.txt"
+
+static outcome run_on_small_disk(int blocks, const char *command)
+{
+    return run(formatted("{ (ulimit -f %d; %s); echo $? >.status; } | cat; exit $(cat .status)",
+                         blocks, command),
+               2);
+}
+
+static void assert_same(outcome got, outcome expected, const char *key)
+{
+    cr_assert(json_equal(json_object_get(got.json, key), json_object_get(expected.json, key)),
+              "%s in %s", key, got.out);
+}
+
+static void write_stack(int count)
+{
+    run(formatted("printf '1 2\\n2 -3\\n' >H.txt; printf '1\\n2\\n' >g.txt; seq %d >sigma.txt",
+                  count),
+        0);
+}
+
+SAVE_TEST(the_report_takes_the_minimizer_and_the_certificate_is_kept)
+{
+    const outcome got =
+        run("cqr solve " PROBLEM " --json --output /dev/full --certificate proof.json", 2);
+    cr_assert_str_eq(got.err, "cqr: /dev/full: cannot write: No space left on device\n");
+    assert_same(got, run("cqr solve " PROBLEM " --json", 0), "minimizer");
+    run("cqr verify " PROBLEM " --certificate proof.json", 0);
+}
+
+SAVE_TEST(the_minimizer_is_kept_when_the_certificate_fails)
+{
+    const outcome got = run("cqr solve " PROBLEM " --output s.txt --certificate /dev/full", 2);
+    ASSERT_MENTIONS(got.out, "optimal");
+    run("cqr solve " PROBLEM " --output same.txt && cmp s.txt same.txt", 0);
+}
+
+SAVE_TEST(each_file_that_fails_is_named_with_its_own_cause)
+{
+    const outcome got =
+        run_on_small_disk(1, "cqr solve " PROBLEM " --output s.txt --certificate /dev/full");
+    ASSERT_MENTIONS(got.err, "s.txt: cannot write: File too large");
+    ASSERT_MENTIONS(got.err, "/dev/full: cannot write: No space left");
+    cr_assert(strstr(got.out, "optimal") && access("s.txt", F_OK) != 0);
+}
+
+SAVE_TEST(the_files_are_kept_when_standard_output_fails)
+{
+    run("cqr solve " PROBLEM " --output s.txt >/dev/full", 2);
+    run("[ $(wc -l <s.txt) = 200 ]", 0);
+}
+
+SAVE_TEST(a_stack_reports_its_minimizers)
+{
+    write_stack(100);
+    assert_same(run_on_small_disk(1, "cqr batch " STACK " --json --output s.npy"),
+                run("cqr batch " STACK " --json", 0), "results");
+}
+
+static double peak_of_children(void)
+{
+    struct rusage usage;
+    getrusage(RUSAGE_CHILDREN, &usage);
+    return (double)usage.ru_maxrss;
+}
+
+/* A tree of all the results would take several times the memory of the solve. */
+SAVE_TEST(the_json_of_a_stack_is_streamed)
+{
+    write_stack(20000);
+    const char *batch = "ASAN_OPTIONS=quarantine_size_mb=0 cqr batch " STACK;
+    run(batch, 0);
+    const double without_json = peak_of_children();
+    const outcome got = run(formatted("%s --json", batch), 0);
+    cr_assert_lt(peak_of_children(), 1.25 * without_json);
+    cr_assert_eq(json_array_size(json_object_get(got.json, "results")), 20000);
+}
