@@ -2,7 +2,7 @@ include(CheckSymbolExists)
 
 add_library(cqr_kernels OBJECT
   backend.c base/arena.c base/csr.c base/dense.c base/dense_factor.c base/error.c
-  base/random.c base/threads.c base/vector.c
+  base/memory.c base/random.c base/system_files.c base/threads.c base/vector.c
   cpu/backend.c cpu/eigen.c cpu/matrix_products.c cpu/lanes.c cpu/lanes_plain.c
   cpu/sparse_cholesky.c)
 target_link_libraries(cqr_kernels PUBLIC cqr_settings OpenMP::OpenMP_C)
@@ -28,7 +28,7 @@ if(CQR_HAVE_CUDA)
   set(CQR_CUDA_HOST_SOURCES ${CQR_CUDA_HOST_SOURCES} PARENT_SCOPE)
   # cqr/ adds its thread-block programs.
   add_library(cqr_cuda MODULE ${CQR_CUDA_HOST_SOURCES} cuda/inspection.cu cuda/kernels.cu
-    backend.c base/arena.c base/error.c)
+    backend.c base/arena.c base/error.c base/memory.c base/system_files.c)
   target_include_directories(cqr_cuda PRIVATE ${PROJECT_SOURCE_DIR})
   target_compile_definitions(cqr_cuda PRIVATE _GNU_SOURCE DISABLE_CUSPARSE_DEPRECATED)
   target_compile_options(cqr_cuda PRIVATE "$<$<COMPILE_LANGUAGE:C>:-Wall;-Wextra;-Wshadow;-Wno-missing-field-initializers>"

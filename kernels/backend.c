@@ -10,17 +10,19 @@ error_code backend_check(const backend *self, error_record *error)
 
 error_code backend_reserve(backend *self, double bytes, error_record *error)
 {
-    const bool on_host = !self->device_op;
-    /* Asking the system costs more than a small solve, and a small allocation fails cleanly. */
-    if (on_host && bytes < 1e8)
-        return backend_check(self, error);
+    if (!self->device_op) {
+        TRY(backend_check(self, error));
+        /* A back end may hold some of it elsewhere, as on other ranks. */
+        return memory_fits(bytes) || bytes <= self->op->free_bytes(self)
+                   ? OK
+                   : memory_require(bytes, error, "the problem");
+    }
     const double available = self->op->free_bytes(self);
     TRY(backend_check(self, error));
     if (bytes <= available)
         return OK;
-    return FAIL(error, on_host ? ERROR_MEMORY : ERROR_DEVICE,
-                "the problem needs %.3g GB of %s memory, and the %s has %.3g GB", bytes / 1e9,
-                on_host ? "host" : "device", on_host ? "machine" : "GPU", available / 1e9);
+    return FAIL(error, ERROR_DEVICE, "the problem needs %s of device memory, and the GPU has %s",
+                readable_size(bytes).text, readable_size(available).text);
 }
 
 view backend_matrix(backend *self, arena *owner, int64_t rows, int64_t cols)

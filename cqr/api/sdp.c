@@ -42,11 +42,7 @@ static error_code describe_blocks(int64_t count, const cqr_cone *cones, const in
         bytes += block_is_matrix(&blocks[k]) ? low_rank_bytes((double)blocks[k].order)
                                              : sizeof(double) * (double)blocks[k].order;
     }
-    if (bytes > 1e9 && bytes > host_memory_bytes())
-        return FAIL(error, ERROR_MEMORY,
-                    "the blocks need at least %.3g GB of memory, and the machine has %.3g GB",
-                    bytes / 1e9, host_memory_bytes() / 1e9);
-    return OK;
+    return memory_require(bytes, error, "the smallest form of the blocks");
 }
 
 static error_code create(int64_t block_count, const cqr_cone *cones, const int64_t *block_sizes,

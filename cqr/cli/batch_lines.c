@@ -84,9 +84,8 @@ static error_code read_line(line_batch *self, span *line, bool *found, error_rec
     while ((c = next_byte(self)) >= 0 && c != '\n') {
         if (length == self->capacity) {
             const size_t capacity = 2 * self->capacity + FIRST_LINE_CAPACITY;
-            char *longer = (double)capacity < 1e9 || (double)capacity < host_memory_bytes() / 16
-                               ? realloc(self->line, capacity)
-                               : NULL;
+            char *longer =
+                memory_fits(16 * (double)capacity) ? realloc(self->line, capacity) : NULL;
             if (!longer)
                 return FAIL(error, ERROR_MEMORY, "the line does not fit in memory");
             self->line = longer;

@@ -43,8 +43,8 @@ error_code command_devices(session *run, error_record *error)
     if (!found && run->given.test)
         return FAIL(error, ERROR_DEVICE, "there is no GPU to test: %s", absent.message);
     if (!run->given.json)
-        printf("cpu     %s, %d threads, %.1f GB\n", cpu.description, thread_count(),
-               host_memory_bytes() / 1e9);
+        printf("cpu     %s, %d threads, %s available\n", cpu.description, thread_count(),
+               readable_size(memory_available()).text);
     json_t *gpus = json_array();
     test_record record = {run, 0, run->given.test ? json_array() : NULL};
     for (; record.gpu < count; record.gpu++) {

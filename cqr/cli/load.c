@@ -7,12 +7,7 @@
 static error_code check_dense_fits(const char *source, int64_t n, error_record *error)
 {
     const double bytes = DENSE_COPIES * sizeof(double) * (double)n * (double)n;
-    if (bytes < 1e9 || bytes <= host_memory_bytes())
-        return OK;
-    return FAIL(
-        error, ERROR_MEMORY,
-        "%s: a dense problem of order %lld needs %.3g GB of memory, and the machine has %.3g GB",
-        source, (long long)n, bytes / 1e9, host_memory_bytes() / 1e9);
+    return memory_require(bytes, error, "%s: a dense problem of order %lld", source, (long long)n);
 }
 
 error_code random_problem_stream(const arguments *given, random_stream *random, error_record *error)

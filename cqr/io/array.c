@@ -43,8 +43,8 @@ static error_code allocate_dense(arena *owner, array *data, error_record *error)
     data->values = size < 1e17 ? NEW(owner, double, (int64_t)size) : NULL;
     if (data->values)
         return OK;
-    return FAIL(error, ERROR_MEMORY, "%s takes %.3g GB, which does not fit in memory",
-                array_describe(data).text, 8 * size / 1e9);
+    return FAIL(error, ERROR_MEMORY, "%s takes %s, which does not fit in memory",
+                array_describe(data).text, readable_size(8 * size).text);
 }
 
 error_code array_make_dense(arena *owner, array *data, error_record *error)

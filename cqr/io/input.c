@@ -24,11 +24,11 @@ static error_code make_room(growing_buffer *data, error_record *error)
     if (data->filled.size + 1 < data->capacity)
         return OK;
     const size_t capacity = data->capacity ? 2 * data->capacity : FIRST_CAPACITY;
-    const bool fits = capacity < LARGEST_STEP || (double)capacity < host_memory_bytes() / 2;
+    const bool fits = memory_fits(2 * (double)capacity);
     char *longer = fits ? realloc(data->filled.bytes, capacity) : NULL;
     if (!longer)
-        return FAIL(error, ERROR_MEMORY, "the contents do not fit in memory: they exceed %.3g GB",
-                    (double)data->capacity / 1e9);
+        return FAIL(error, ERROR_MEMORY, "the contents do not fit in memory: they exceed %s",
+                    readable_size((double)data->capacity).text);
     data->filled.bytes = longer;
     data->capacity = capacity;
     return OK;
@@ -70,7 +70,8 @@ static error_code read_regular(arena *owner, int descriptor, size_t size, buffer
 {
     *file = (buffer){NEW(owner, char, (int64_t)size + 1), 0};
     if (!file->bytes)
-        return FAIL(error, ERROR_MEMORY, "its %.3g GB do not fit in memory", (double)size / 1e9);
+        return FAIL(error, ERROR_MEMORY, "its %s do not fit in memory",
+                    readable_size((double)size).text);
     for (ssize_t got = 1; got > 0 && file->size < size; file->size += (size_t)got) {
         got = read(descriptor, file->bytes + file->size, size - file->size);
         if (got < 0)

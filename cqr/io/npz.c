@@ -28,8 +28,8 @@ static error_code read_member_bytes(arena *owner, const npz_file *npz, const cha
     if (zip_stat(npz->zip, path, 0, &status) != 0)
         return FAIL(error, ERROR_INPUT, "the archive has no %s", path);
     if (status.size / LARGEST_RATIO > npz->file_size)
-        return FAIL(error, ERROR_INPUT, "%s claims %.3g GB, which is more than the file can hold",
-                    path, (double)status.size / 1e9);
+        return FAIL(error, ERROR_INPUT, "%s claims %s, which is more than the file can hold", path,
+                    readable_size((double)status.size).text);
     *member = (buffer){NEW(owner, char, (int64_t)status.size + 1), status.size};
     TRY(arena_check(owner, error));
     zip_file_t *stream = zip_fopen(npz->zip, path, 0);

@@ -104,7 +104,7 @@ static error_code read_range(arena *owner, variable_reader *reader, array *data,
     /* With an increment of 0, Octave stores the count in place of the limit. */
     const double count =
         increment == 0 ? limit : floor((limit - base) / increment + fmin(slack, 0.5)) + 1;
-    if (!(count >= 1 && count <= INT32_MAX && 8 * count < host_memory_bytes() / 16))
+    if (!(count >= 1 && count <= INT32_MAX && memory_fits(16 * 8 * count)))
         return FAIL(error, ERROR_INPUT, "the range is empty, or too long");
     *data = (array){.rank = 2, .shape = {1, (int64_t)count}};
     TRY(array_make_dense(owner, data, error));

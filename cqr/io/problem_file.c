@@ -210,9 +210,7 @@ static error_code prepare_gradient(arena *owner, array *g, int64_t n, error_reco
                     (long long)n, (long long)n);
     /* Sparse files can claim any order in a few bytes. A solve keeps some dozens of vectors. */
     const double bytes = 32.0 * sizeof(double) * (double)n;
-    if (bytes > 1e9 && bytes > host_memory_bytes())
-        return FAIL(error, ERROR_MEMORY, "%lld unknowns need %.3g GB, which does not fit in memory",
-                    (long long)n, bytes / 1e9);
+    TRY(memory_require(bytes, error, "a problem with %lld unknowns", (long long)n));
     TRY(array_make_dense(owner, g, error));
     const int64_t bad = first_not_finite(n, g->values);
     return bad < 0 ? OK

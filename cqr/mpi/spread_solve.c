@@ -37,11 +37,7 @@ static void absolute_product(matrix_link *link, view x, view y)
 static error_code fetch(matrix_link *link, cqr_matrix *A, error_record *error)
 {
     const double bytes = GATHERED_COPIES * sizeof(double) * (double)A->n * (double)A->n;
-    if (bytes > 1e8 && bytes > host_memory_bytes())
-        return FAIL(error, ERROR_MEMORY,
-                    "this problem needs all of H on one rank, for its large null space, and %.3g "
-                    "GB do not fit there",
-                    bytes / 1e9);
+    TRY(memory_require(bytes, error, "gathering H on one rank, for its large null space,"));
     double *whole = NEW(link->owner, double, (A->n * A->n));
     TRY(arena_check(link->owner, error));
     mpi_backend_gather((mpi_backend *)link->device, whole);

@@ -72,7 +72,7 @@ static bool order_if(hessian *H, bool due)
 static double factor_cost(const hessian *H)
 {
     const cholesky_cost cost = sparse_cholesky_cost(H->sparse_factor);
-    const bool fits = cost.entries < 1e7 || 16 * cost.entries <= host_memory_bytes() / 2;
+    const bool fits = cost.entries < 1e7 || memory_fits(2 * 16 * cost.entries);
     return fits ? cost.flops / FACTOR_SPEED + ASSEMBLY_COST * cost.entries : INFINITY;
 }
 

@@ -294,10 +294,7 @@ static error_code prepare_sparse(arena *scratch, verifier *self, error_record *e
                           false, &self->shifted, error));
     TRY(sparse_cholesky_analyze(&self->memory, &self->shifted, NULL, &self->sparse_factor, error));
     const double bytes = 12 * sparse_cholesky_cost(self->sparse_factor).entries;
-    if (bytes > host_memory_bytes())
-        return FAIL(error, ERROR_MEMORY,
-                    "a rigorous proof needs a factor of %.3g GB, and the machine has %.3g GB",
-                    bytes / 1e9, host_memory_bytes() / 1e9);
+    TRY(memory_require(bytes, error, "the factor for a rigorous proof"));
     self->roundings = NEW(&self->memory, double, self->n);
     TRY(arena_check(&self->memory, error));
     return count_roundings(&self->shifted, sparse_cholesky_order(self->sparse_factor),

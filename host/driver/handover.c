@@ -21,7 +21,7 @@ static bool fits(const interior_state *finish)
     backend *device = finish->device;
     const bool on_host = strcmp(device->name, "cpu") == 0;
     const double host_bytes = finish->host_bytes + (on_host ? finish->device_bytes : 0);
-    return (host_bytes < 1e8 || host_bytes <= MEMORY_SHARE * host_memory_bytes()) &&
+    return memory_fits(host_bytes / MEMORY_SHARE) &&
            (on_host || finish->device_bytes <= MEMORY_SHARE * device->op->free_bytes(device));
 }
 

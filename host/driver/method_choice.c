@@ -20,9 +20,7 @@ enum { LARGE_ORDER = 1500, LARGE_ORDER_IF_BOUNDED = 200, ORDER_PER_RANK = 5 };
 
 static error_code refuse_memory(double bytes, error_record *error)
 {
-    return FAIL(error, ERROR_MEMORY,
-                "in full, the blocks need %.3g GB of memory, and the machine has %.3g GB",
-                bytes / 1e9, host_memory_bytes() / 1e9);
+    return memory_require(bytes, error, "holding the blocks in full");
 }
 
 error_code method_choose(const sdp_problem *problem, const sdp_settings *settings,
@@ -44,7 +42,7 @@ error_code method_choose(const sdp_problem *problem, const sdp_settings *setting
         return FAIL(error, ERROR_INPUT,
                     "the low-rank method needs semidefinite or nonnegative blocks, and takes no "
                     "free variables or second-order cones");
-    const double memory = bytes > 1e7 ? host_memory_bytes() : INFINITY;
+    const double memory = bytes > 1e7 ? memory_available() : INFINITY;
     *plan = (method_plan){.limits = {.most_flops = INFINITY, .most_rank = INT64_MAX}};
     plan->low_rank =
         request == LOW_RANK || (request == ANY_METHOD && factorable && ALL_POINTS * bytes > memory);

@@ -1,11 +1,9 @@
 /* Arenas as linked lists of blocks, and the pools that recycle those blocks. */
 #include "kernels/base/arena.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <unistd.h>
 
 enum {
     ALIGNMENT = 64,
@@ -24,24 +22,6 @@ struct arena_entry {
 
 /* Per thread, like the heap's own caches, so that every arena below a loop takes part. */
 static _Thread_local arena_pool *open_pool; // NOLINT(*-avoid-non-const-global-variables)
-
-static double container_limit(void)
-{
-    FILE *file = fopen("/sys/fs/cgroup/memory.max", "re");
-    if (!file)
-        return 0;
-    char text[32] = "";
-    const bool found = fgets(text, sizeof text, file) != NULL;
-    fclose(file);
-    return found ? (double)strtoll(text, NULL, 10) : 0;
-}
-
-double host_memory_bytes(void)
-{
-    const double physical = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
-    const double limit = container_limit();
-    return limit > 0 && limit < physical ? limit : physical;
-}
 
 static char *align_up(char *address, uintptr_t alignment)
 {
@@ -116,7 +96,7 @@ static void give_back(arena_entry *entry)
 static arena_entry *push_entry(arena *owner, double bytes)
 {
     /* The kernel would promise more than it has, and kill the process later. */
-    const bool hopeless = bytes < 0 || (bytes > 1e9 && bytes > host_memory_bytes());
+    const bool hopeless = bytes < 0 || !memory_fits(bytes);
     arena_entry *entry = hopeless ? NULL : obtain(sizeof *entry + (size_t)bytes);
     if (!entry) {
         if (owner->refused_bytes == 0)
@@ -165,8 +145,8 @@ error_code arena_check(const arena *owner, error_record *error)
 {
     if (owner->refused_bytes == 0)
         return OK;
-    return FAIL(error, ERROR_MEMORY, "out of memory: could not allocate %.3g GB",
-                owner->refused_bytes / 1e9);
+    return FAIL(error, ERROR_MEMORY, "out of memory: could not allocate %s",
+                readable_size(owner->refused_bytes).text);
 }
 
 void arena_release(arena *owner)

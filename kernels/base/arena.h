@@ -9,6 +9,7 @@
 #include <stdint.h>
 
 #include "kernels/base/error.h"
+#include "kernels/base/memory.h"
 
 typedef struct arena_entry arena_entry;
 
@@ -49,8 +50,5 @@ void arena_pool_close(arena_pool *pool);
 /* Large blocks get huge pages, which are quicker to touch but take memory for their unused parts.
  */
 void advise_page_size(void *block, size_t bytes, bool huge);
-
-/* The memory that this process may hope to use: the machine's, or its container's. */
-double host_memory_bytes(void);
 
 #endif

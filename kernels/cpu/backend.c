@@ -18,7 +18,7 @@ typedef struct {
 static double free_bytes(backend *self)
 {
     (void)self;
-    return host_memory_bytes();
+    return memory_available();
 }
 
 static double cholesky_bytes(backend *self, int64_t order)

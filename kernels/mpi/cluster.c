@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "kernels/base/system_files.h"
 #include "kernels/base/vector.h"
 
 enum { TAG_ALARM = 1, TAG_DATA, LONGEST_MESSAGE = 1 << 30 };
@@ -47,10 +48,10 @@ error_code cluster_agree(const cluster *ranks, error_record *error)
 error_code cluster_reserve(const cluster *ranks, double bytes, error_record *error)
 {
     MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, ranks->machine);
-    if (bytes > 1e8 && bytes > host_memory_bytes())
-        error_set(error, ERROR_MEMORY,
-                  "the ranks of one machine need %.3g GB of memory, and it has %.3g GB",
-                  bytes / 1e9, host_memory_bytes() / 1e9);
+    const double available = bytes > 1e8 ? system_free_memory("") : bytes;
+    if (bytes > available)
+        error_set(error, ERROR_MEMORY, "the ranks of one machine need %s of memory, and it has %s",
+                  readable_size(bytes).text, readable_size(available).text);
     return cluster_agree(ranks, error);
 }
 

@@ -206,7 +206,7 @@ TEST(sdpa, damaged_files_are_refused_with_line_and_cause)
         {"", "ends before the number of constraints"},
         {"999999999\n1\n2\n1\n",
          "line 1: the number of constraints is 999999999, which is more than the file holds"},
-        {"1\n1\n2000000000\n1\n1 1 1 1 1\n", "GB of memory"},
+        {"1\n1\n2000000000\n1\n1 1 1 1 1\n", "B of memory"},
         {"1\n1\n2\n1\n1 1 3 1 1\n", "line 5: the entry lies outside its block"},
         {"1\n1\n-2\n1\n1 1 1 2 1\n", "line 5: the entry lies off the diagonal"},
         {"1\n1\n2\n1\n2 1 1 1 1\n", "line 5: the constraint is out of range"},

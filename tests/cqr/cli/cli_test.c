@@ -44,7 +44,7 @@ CLI_TEST(bad_input_gets_one_line_and_status_2)
         {"printf '1 2\\n3 4' >h; echo 1 1 >g; cqr solve --hessian h --gradient g --beta 1 --sigma "
          "1",
          "h: H: not symmetric: entry (1, 2)"},
-        {"cqr solve --random 10000000 --beta 1 --sigma 1", "GB of memory"},
+        {"cqr solve --random 10000000 --beta 1 --sigma 1", "B of memory"},
         {"cqr solve --random 3 --beta 1", "sigma is missing"},
         {"cqr solve " HARD_CASE " --metod admm", "perhaps --method"},
         {"cqr solve " HARD_CASE " --max-iterations 0",

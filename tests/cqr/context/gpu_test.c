@@ -196,7 +196,7 @@ TEST(gpu_choice, each_obstacle_is_named)
         {cudaErrorInsufficientDriver, 12040, 80, 1 << 30, "too old: it supports CUDA 12.4"},
         {cudaErrorNoDevice, 13000, 80, 1 << 30, "no CUDA device"},
         {0, 13000, 70, 1 << 30, "needs sm_75"},
-        {0, 13000, 80, 1 << 20, "GB of device memory, and the GPU has"}};
+        {0, 13000, 80, 1 << 20, "B of device memory, and the GPU has"}};
     const instance data = random_instance(20, 1, 1);
     for (size_t k = 0; k < sizeof obstacles / sizeof *obstacles; k++) {
         inbox messages = {0};

@@ -155,7 +155,7 @@ MPI_TEST(a_failure_anywhere_ends_all_with_one_message)
         assert_refused(on_ranks(2, formatted("cqr-mpi solve %s %s", flags, refused[k][0]), 2),
                        refused[k][1]);
     assert_refused(on_ranks(2, "cqr-mpi solve --random 3000000 --beta 1 --sigma 1", 2),
-                   "GB of memory");
+                   "B of memory");
     run("mkdir elsewhere; head -c 9000 H.npy >elsewhere/H.npy", 0);
     assert_refused(on_ranks(1,
                             formatted("cqr-mpi solve %s : -n 1 -wdir elsewhere cqr-mpi solve %s",

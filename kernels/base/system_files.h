@@ -1,0 +1,18 @@
+/* What Linux says of this process in /proc and in its control groups, of version 1 or 2.
+ *
+ * Every path is read below a `root`, which is "" but for tests on made-up trees of files. */
+#ifndef KERNELS_BASE_SYSTEM_FILES_H
+#define KERNELS_BASE_SYSTEM_FILES_H
+
+/* The bytes that can be touched without swapping or being killed: the least of the machine's
+ * available memory and of the room in the process's group and in each group above it. Cached
+ * files count as room, since the kernel drops them first. */
+double system_free_memory(const char *root);
+
+/* The bytes that can still be mapped under `ulimit -v` and `ulimit -d`, or infinity. */
+double system_free_address_space(const char *root);
+
+/* The least CPU quota of those groups, in cores, or infinity. */
+double system_cpu_quota(const char *root);
+
+#endif
