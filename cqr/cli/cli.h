@@ -6,6 +6,7 @@
 #include "cqr/context/options.h"
 #include "cqr/io/output.h"
 #include "cqr/io/problem_file.h"
+#include "cqr_sdp.h"
 #include "kernels/base/random.h"
 
 enum { EXIT_OPTIMAL, EXIT_UNCERTIFIED, EXIT_USAGE, EXIT_NO_MINIMUM, EXIT_RESOURCE };
@@ -88,6 +89,9 @@ error_code random_problem_stream(const arguments *given, random_stream *random,
 
 /* The problem from a file, from --hessian and --gradient, or from --random. */
 error_code load_problem(session *run, cqr_problem **problem, error_record *error);
+
+/* The general SDP in the named file, which is in SDPA's format or else in SeDuMi's. */
+error_code load_sdp(session *run, cqr_sdp **sdp, bool *from_sdpa, error_record *error);
 
 /* Installs the log and the handler for Ctrl-C, and for SIGTERM too in one process of several. */
 void start_progress(session *run);

@@ -5,7 +5,6 @@
 #include "cqr/cli/cli.h"
 #include "cqr/context/handle.h"
 #include "cqr/io/sdpa.h"
-#include "cqr/io/sedumi.h"
 
 static cqr_sdp_summary in_sdpa_terms(const cqr_sdp_summary *own)
 {
@@ -62,14 +61,6 @@ static error_code report(const session *run, cqr_sdp_summary summary, error_reco
     return OK;
 }
 
-static error_code load(session *run, cqr_sdp **sdp, bool *from_sdpa, error_record *error)
-{
-    buffer file;
-    TRY(read_bytes(&run->memory, run->given.file, &file, error));
-    *from_sdpa = !is_mat(file);
-    return (*from_sdpa ? parse_sdpa : parse_sedumi)(&run->memory, file, sdp, error);
-}
-
 error_code command_sdp(session *run, error_record *error)
 {
     bool from_sdpa = true;
@@ -79,11 +70,7 @@ error_code command_sdp(session *run, error_record *error)
     output_file *file = NULL;
     if (!run->given.file)
         return FAIL(error, ERROR_INPUT, "sdp needs a file in SDPA or SeDuMi format; see --help");
-    if (load(run, &sdp, &from_sdpa, error) != OK) {
-        error_prefix(error, "%s", run->given.file);
-        return error->code;
-    }
-    run->loaded = true;
+    TRY(load_sdp(run, &sdp, &from_sdpa, error));
     TRY(output_open(&run->memory, run->given.output, &file, error));
     run->objective_sign = from_sdpa ? -1 : 1;
     if (!file)
