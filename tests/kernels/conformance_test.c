@@ -242,7 +242,7 @@ TEST_ON_EACH_DEVICE(conformance, a_plan_that_cannot_fit_names_both_sizes)
     error_record error = {0};
     cr_assert_neq(backend_reserve(open_backend(device), 1e15, &error), OK);
     ASSERT_MENTIONS(error.message, "needs 1 PB");
-    ASSERT_MENTIONS(error.message, "has");
+    ASSERT_MENTIONS(error.message, error.code == ERROR_MEMORY ? "B is available" : "the GPU has");
 }
 
 TEST_ON_EACH_DEVICE(conformance, full_matrices)
