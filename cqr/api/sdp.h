@@ -3,7 +3,7 @@
 #define CQR_API_SDP_H
 
 #include "cqr_sdp.h"
-#include "host/sdp.h"
+#include "host/problem/sdp.h"
 
 struct cqr_sdp {
     arena memory;

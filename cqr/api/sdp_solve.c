@@ -4,7 +4,7 @@
 #include "cqr/api/sdp.h"
 #include "cqr/context/device_choice.h"
 #include "cqr/context/monitor.h"
-#include "host/driver/method_choice.h"
+#include "host/choice/method_choice.h"
 #include "kernels/base/dense.h"
 #include "kernels/base/vector.h"
 

@@ -3,7 +3,7 @@
 #define CQR_RELAXATION_TERMS_H
 
 #include "cqr/problem/regularizer.h"
-#include "host/sdp.h"
+#include "host/problem/sdp.h"
 
 /* The SDP's variable is s / radius, and its objective (M - f0) / (curvature radius^2). */
 typedef struct {

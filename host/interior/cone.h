@@ -11,7 +11,7 @@
 #ifndef HOST_INTERIOR_CONE_H
 #define HOST_INTERIOR_CONE_H
 
-#include "host/standard_form.h"
+#include "host/problem/standard_form.h"
 
 typedef enum { PRIMAL, DUAL } cone_side;
 

@@ -6,7 +6,7 @@
 #define HOST_INTERIOR_PATH_FOLLOWING_H
 
 #include "host/interior/newton.h"
-#include "host/shared_run.h"
+#include "host/verdict/shared_run.h"
 
 /* A solve usually takes about this many iterations. */
 enum { TYPICAL_INTERIOR_ITERATIONS = 20 };

@@ -7,7 +7,7 @@
 #ifndef HOST_INTERIOR_SCHUR_MATRIX_H
 #define HOST_INTERIOR_SCHUR_MATRIX_H
 
-#include "host/standard_form.h"
+#include "host/problem/standard_form.h"
 #include "kernels/base/vector.h"
 #include "kernels/cpu/sparse_cholesky.h"
 

@@ -12,7 +12,7 @@
 #ifndef HOST_LOW_RANK_LAGRANGIAN_H
 #define HOST_LOW_RANK_LAGRANGIAN_H
 
-#include "host/standard_form.h"
+#include "host/problem/standard_form.h"
 
 typedef struct {
     const standard_form *form;

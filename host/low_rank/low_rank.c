@@ -3,10 +3,10 @@
 
 #include <math.h>
 
-#include "host/dimacs.h"
 #include "host/low_rank/factor_errors.h"
 #include "host/low_rank/mixing.h"
 #include "host/low_rank/rank_change.h"
+#include "host/verdict/dimacs.h"
 #include "kernels/base/vector.h"
 
 /* An inner solve leaves this share of its first gradient. */

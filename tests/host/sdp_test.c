@@ -2,8 +2,8 @@
 #include <stdlib.h>
 
 #include "cqr/io/sdpa.h"
-#include "host/anderson.h"
-#include "host/psd_projection.h"
+#include "host/admm/anderson.h"
+#include "host/cones/psd_projection.h"
 #include "tests/support/sdp.h"
 
 TEST_ON_EACH_DEVICE(sdp, odd_cycles_have_their_lovasz_numbers)

@@ -10,8 +10,8 @@
 #define fabsl fabs
 #define fmaxl fmax
 
-#include "host/anderson.h"
-#include "host/sdp.h"
+#include "host/admm/anderson.h"
+#include "host/problem/sdp.h"
 #include "kernels/thread_block.h"
 
 // The host has its own copies of these functions, in long double.

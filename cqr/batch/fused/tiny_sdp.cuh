@@ -1,16 +1,16 @@
-// The ADMM of host/admm.h for one thread and a relaxation whose blocks have order 4 at most. In
-// Douglas-Rachford form, with the scaled half-vectorization of each block, a step is
+// The ADMM of host/admm/admm.h for one thread and a relaxation whose blocks have order 4 at most.
+// In Douglas-Rachford form, with the scaled half-vectorization of each block, a step is
 //
 //     u = the projection of w on the cone,     v = 2u - w - step c,
 //     y = (A A')^-1 (b - A v) / step,          w <- w + (v + step A'y) - u,
 //
-// followed by Anderson acceleration as in host/anderson.c.
+// followed by Anderson acceleration as in host/admm/anderson.c.
 #ifndef CQR_BATCH_FUSED_TINY_SDP_CUH
 #define CQR_BATCH_FUSED_TINY_SDP_CUH
 
 #include "cqr/relaxation/terms.h"
-#include "host/anderson.h"
-#include "host/cone_threshold.h"
+#include "host/admm/anderson.h"
+#include "host/cones/cone_threshold.h"
 #include "kernels/thread_block.h"
 
 constexpr int TINY_ORDER = 4, TINY_SIZE = 20, JACOBI_SWEEPS = 12;

@@ -1,0 +1,35 @@
+/* The test of a certificate of infeasibility (Farkas's lemma for cones), on the user's unscaled
+ * data.
+ *
+ * The primal problem has no solution if some y has b'y > 0 and Z = -sum y_i A_i in the dual cone.
+ * The dual has none if some X in the cone has C . X < 0 and every A_i . X = 0. In floating point
+ * these hold only nearly, and a test by norms is passed by any feasible problem whose solution is
+ * large. So the test is componentwise, in the manner of Oettli and Prager, with kappa = 1e-12:
+ *
+ *     y:  Z lies in the cone once each entry has moved by at most kappa sum_i |y_i| |A_i|, entry by
+ * entry; X:  X lies in the cone once its diagonal has grown by kappa of itself, and |A_i . X| <=
+ * kappa sum_pq |A_i|_pq sqrt(X_pp X_qq).
+ *
+ * No scaling of rows, variables or solutions changes it. The ray's objective must also be at least
+ * 1e-6 of the sum of its terms' magnitudes, and of |b| |y| or |C| |X| after equilibration. */
+#ifndef HOST_FARKAS_H
+#define HOST_FARKAS_H
+
+#include "host/verdict/dimacs.h"
+
+typedef struct {
+    const dimacs_checker *checker;
+    sdp_primal_dual
+        candidate; /* X and y in the user's scale, which the caller writes; Z is scratch */
+} farkas_test;
+
+error_code farkas_test_create(arena *owner, const dimacs_checker *checker, farkas_test *test,
+                              error_record *error);
+
+/* Each tries the candidate's y or X, and then the same without its smallest entries, which in an
+ * iterate that diverges are the part that stays behind. If one passes, it ends the solution with
+ * that ray. */
+bool farkas_proves_primal_infeasible(const farkas_test *test, sdp_solution *solution);
+bool farkas_proves_dual_infeasible(const farkas_test *test, sdp_solution *solution);
+
+#endif
