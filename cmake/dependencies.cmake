@@ -14,6 +14,23 @@ endfunction()
 
 # Only OpenBLAS's OpenMP build can be held to one thread without changing the whole process.
 cqr_find(OPENBLAS openblas_config.h openblas libopenblas-openmp-dev openblas-openmp openblas)
+if(NOT CMAKE_CROSSCOMPILING)
+  # The builds share one name, so the library itself is asked. It is asked again at run time.
+  try_run(blas_kind blas_links
+    SOURCE_FROM_CONTENT blas_kind.c
+      "int openblas_get_parallel(void);\nint main(void) { return 10 + openblas_get_parallel(); }"
+    NO_CACHE LINK_LIBRARIES ${CQR_OPENBLAS_LIBRARY})
+  if(NOT blas_links)
+    message(FATAL_ERROR "${CQR_OPENBLAS_LIBRARY} is not OpenBLAS, or cannot be linked.")
+  elseif(blas_kind EQUAL 10)
+    message(WARNING "${CQR_OPENBLAS_LIBRARY} is OpenBLAS's serial build, which only one thread can "
+                    "call at a time. Its OpenMP build (libopenblas-openmp-dev) uses every core.")
+  elseif(blas_kind EQUAL 11)
+    message(WARNING "${CQR_OPENBLAS_LIBRARY} is OpenBLAS's pthreads build. During a solve it runs on "
+                    "one thread for the whole process. Its OpenMP build (libopenblas-openmp-dev) "
+                    "leaves the rest of the process alone.")
+  endif()
+endif()
 cqr_find(LAPACKE lapacke.h lapacke liblapacke-dev)
 cqr_find(CHOLMOD cholmod.h cholmod libsuitesparse-dev suitesparse)
 cqr_find(JANSSON jansson.h jansson libjansson-dev)

@@ -1,10 +1,8 @@
 include(CheckSymbolExists)
 
-add_library(cqr_kernels OBJECT
-  backend.c base/arena.c base/csr.c base/dense.c base/dense_factor.c base/error.c
-  base/memory.c base/random.c base/system_files.c base/threads.c base/vector.c
-  cpu/backend.c cpu/eigen.c cpu/matrix_products.c cpu/lanes.c cpu/lanes_plain.c
-  cpu/sparse_cholesky.c)
+file(GLOB kernel_sources CONFIGURE_DEPENDS base/*.c cpu/*.c)
+list(FILTER kernel_sources EXCLUDE REGEX "/lanes_avx[0-9]+\\.c$")
+add_library(cqr_kernels OBJECT backend.c ${kernel_sources})
 target_link_libraries(cqr_kernels PUBLIC cqr_settings OpenMP::OpenMP_C)
 # Vector code is slow without optimization, whatever the build type of an enclosing project.
 set_source_files_properties(base/dense.c cpu/lanes_plain.c cpu/backend.c PROPERTIES COMPILE_OPTIONS -O3)

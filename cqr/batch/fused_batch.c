@@ -156,7 +156,11 @@ bool fused_batch_accepts(const fused_batch *batch, int64_t k, double f0, cqr_sum
         summary->admm_iterations = report->admm_iterations;
         summary->admm_converged = report->admm_converged;
         summary->polished = batch->options->polish == POLISH_ON;
-        summary->sdp_value = summary->polished ? summary->value : f0 + report->admm_value;
+        /* ADMM's value has only absolute accuracy, and the proved interval holds the true one. */
+        summary->sdp_value =
+            summary->polished
+                ? summary->value
+                : fmin(fmax(f0 + report->admm_value, summary->lower_bound), summary->value);
     }
     return true;
 }

@@ -10,7 +10,7 @@
 
 #include "cqr/api/result_json.h"
 #include "cqr/batch/batch.h"
-#include "cqr/cli/cli.h"
+#include "cqr/cli/save.h"
 #include "kernels/base/threads.h"
 
 enum { CHUNK_LINES = 1024, CHUNK_BYTES = 1 << 24, FIRST_LINE_CAPACITY = 1 << 12 };
@@ -146,6 +146,7 @@ static void format_member(line_batch *self, int64_t k)
         error_prefix(&cause, "line %lld", (long long)own->line);
         publish(cause.code, &cause, &self->errors[k]);
     }
+    const char *note = result ? result->summary.message : NULL;
     if (self->run->given.json) {
         json_t *body = result ? result_to_json(result, true)
                               : json_pack("{s:s, s:o}", "status", "error", "message",
@@ -154,9 +155,10 @@ static void format_member(line_batch *self, int64_t k)
             json_merged(json_pack("{s:I, s:s*}", "line", (json_int_t)own->line, "name", own->name),
                         body),
             &own->report, &ignored);
-    } else if (asprintf(&own->report, "%6lld  %-11s  %22.15g  %s", (long long)own->line,
+    } else if (asprintf(&own->report, "%6lld  %-11s  %22.15g  %s%s%s%s", (long long)own->line,
                         cqr_status_name(result ? result->summary.status : CQR_FAILED),
-                        result ? result->summary.value : NAN, own->name ? own->name : "") < 0) {
+                        result ? result->summary.value : NAN, own->name ? own->name : "",
+                        note ? "  (" : "", note ? note : "", note ? ")" : "") < 0) {
         own->report = NULL;
     }
 }
@@ -265,10 +267,12 @@ error_code command_batch_lines(session *run, error_record *error)
     }
     run->loaded = true;
     TRY(output_open(&run->memory, run->given.output, &file, error));
+    if (file)
+        file->is_report = true;
     self->out = file ? file->stream : stdout;
     start_progress(run);
     TRY(stream_chunks(self, error));
     end_progress(run);
-    run->exit_status = exit_status_of(self->worst);
-    return output_commit(1, &file, error);
+    save_files(run, self->worst, 1, &file);
+    return OK;
 }

@@ -2,6 +2,7 @@
 #include "cqr/cli/cli.h"
 #include "cqr/cli/device_checks.h"
 #include "kernels/backend.h"
+#include "kernels/base/blas_gate.h"
 
 typedef struct {
     session *run;
@@ -43,8 +44,10 @@ error_code command_devices(session *run, error_record *error)
     if (!found && run->given.test)
         return FAIL(error, ERROR_DEVICE, "there is no GPU to test: %s", absent.message);
     if (!run->given.json)
-        printf("cpu     %s, %d threads, %s available\n", cpu.description, thread_count(),
-               readable_size(memory_available()).text);
+        printf("cpu     %s, %d threads, %s available\n"
+               "        its %s build, which serves %d threads at once\n",
+               cpu.description, thread_count(), readable_size(memory_available()).text,
+               blas_build(), blas_capacity());
     json_t *gpus = json_array();
     test_record record = {run, 0, run->given.test ? json_array() : NULL};
     for (; record.gpu < count; record.gpu++) {
@@ -58,8 +61,9 @@ error_code command_devices(session *run, error_record *error)
             test_gpu(&record);
     }
     if (run->given.json)
-        return print_json(json_pack("{s:s, s:i, s:o, s:o*, s:o*}", "cpu", cpu.description,
-                                    "threads", thread_count(), "cuda", gpus, "message",
+        return print_json(json_pack("{s:s, s:i, s:s, s:i, s:o, s:o*, s:o*}", "cpu", cpu.description,
+                                    "threads", thread_count(), "blas_build", blas_build(),
+                                    "blas_capacity", blas_capacity(), "cuda", gpus, "message",
                                     found ? NULL : json_message(absent.message), "checks",
                                     record.checks),
                           error);

@@ -3,6 +3,8 @@
 
 #include <stdio.h>
 
+#include "kernels/base/blas_gate.h"
+
 _Static_assert((int)ERROR_INPUT == CQR_ERROR_INPUT && (int)ERROR_MEMORY == CQR_ERROR_MEMORY &&
                    (int)ERROR_DEVICE == CQR_ERROR_DEVICE &&
                    (int)ERROR_NUMERICAL == CQR_ERROR_NUMERICAL &&
@@ -20,6 +22,9 @@ cqr_code publish(error_code code, const error_record *cause, cqr_error *error)
 
 void *handle_create(size_t size, error_record *error)
 {
+    /* All work is on handles, so this comes before any call of BLAS, which could not report it. */
+    if (blas_prepare(error) != OK)
+        return NULL;
     arena owner = {0};
     arena *handle = arena_allocate(&owner, 1, size);
     if (arena_check(&owner, error) == OK)

@@ -1,9 +1,9 @@
 /* Products with dense matrices, in chunks. The factorizations are in dense_factor.c. */
 #include "kernels/base/dense.h"
 
-#include <cblas.h>
 #include <math.h>
 
+#include "kernels/base/blas.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 

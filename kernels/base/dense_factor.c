@@ -2,10 +2,9 @@
  * Computations, Sections 4.2 and 8.3), as loops over panels of BLAS and LAPACK calls. LAPACK's own
  * drivers run on OpenBLAS's threads, whose number is shared by the process, and cannot be stopped.
  */
-#include <cblas.h>
-#include <lapacke.h>
 #include <math.h>
 
+#include "kernels/base/blas.h"
 #include "kernels/base/dense.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"

@@ -193,7 +193,13 @@ static double room_under(int resource, const char *root, const char *usage_key)
 
 double system_free_address_space(const char *root)
 {
-    return fmin(room_under(RLIMIT_AS, root, "VmSize:"), room_under(RLIMIT_DATA, root, "VmData:"));
+    const double own =
+        fmin(room_under(RLIMIT_AS, root, "VmSize:"), room_under(RLIMIT_DATA, root, "VmData:"));
+    if (read_number(root, "proc/sys/vm/overcommit_memory", NULL, 0) != 2)
+        return own;
+    const double uncommitted = read_number(root, "proc/meminfo", "CommitLimit:", 0) -
+                               read_number(root, "proc/meminfo", "Committed_AS:", 0);
+    return uncommitted < 0 ? 0 : fmin(own, 1024 * uncommitted);
 }
 
 double system_cpu_quota(const char *root)

@@ -9,7 +9,8 @@
  * files count as room, since the kernel drops them first. */
 double system_free_memory(const char *root);
 
-/* The bytes that can still be mapped under `ulimit -v` and `ulimit -d`, or infinity. */
+/* The bytes that can still be mapped under `ulimit -v`, `ulimit -d` and strict accounting of
+ * overcommitted memory, or infinity. */
 double system_free_address_space(const char *root);
 
 /* The least CPU quota of those groups, in cores, or infinity. */

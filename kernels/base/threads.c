@@ -8,20 +8,24 @@
  *
  * OpenMP starts no thread here. Its settings are per thread, and OpenBLAS reads its number of
  * threads from them, so setting that to 1 keeps BLAS serial without touching the rest of the
- * process. */
+ * process. The library's pthreads build has no such setting: see blas_gate.h. */
 #include "kernels/base/threads.h"
 
+#include <dlfcn.h>
 #include <linux/futex.h>
 #include <omp.h>
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
+
+#include "kernels/base/blas_gate.h"
+#include "kernels/base/cores.h"
+#include "kernels/base/vector.h"
 
 static const double SPIN_SECONDS = 2e-4;
 /* A wait that exceeds twice a chunk's time by this much means that a helper has lost its core. */
@@ -33,6 +37,7 @@ typedef struct thread_team {
     void *context;
     int64_t count, grain;
     int chunks, helpers, most_helpers;
+    cpu_mask cpus;
     /* Whoever takes a chunk off `unclaimed` may read the fields above, until it has counted the
      * chunk off `unfinished`. A negative `unclaimed` ends the helpers. */
     _Alignas(64) atomic_int unclaimed;
@@ -44,6 +49,7 @@ typedef struct thread_team {
 // NOLINTBEGIN(*-avoid-non-const-global-variables): each thread has its own
 static _Thread_local thread_scope *current;
 static _Thread_local double serial_until;
+static _Thread_local bool is_helper;
 // NOLINTEND(*-avoid-non-const-global-variables)
 
 double clock_seconds(void)
@@ -92,6 +98,14 @@ static int take_chunks(thread_team *team)
     return taken;
 }
 
+/* A helper works only while its caller holds BLAS to one thread, and may outlive the call. */
+static void make_current(thread_scope *scope)
+{
+    if (!is_helper && !current != !scope)
+        blas_hold_to_one_thread(scope != NULL);
+    current = scope;
+}
+
 static void release_team(thread_team *team)
 {
     if (atomic_fetch_sub(&team->references, 1) == 1)
@@ -102,6 +116,7 @@ static void *help(void *resource)
 {
     thread_team *team = resource;
     thread_scope scope;
+    is_helper = true;
     threads_enter(&scope, 1);
     for (take_chunks(team); atomic_load(&team->unclaimed) >= 0; take_chunks(team))
         wait_while(&team->unclaimed, 0, &team->sleepers);
@@ -110,31 +125,19 @@ static void *help(void *resource)
     return NULL;
 }
 
-/* The cores that this thread may run on, or fewer if its container has a quota. */
-static int usable_cores(void)
-{
-    cpu_set_t allowed;
-    int cores =
-        sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : CPU_SETSIZE;
-    char line[64], *rest = NULL;
-    FILE *file = fopen("/sys/fs/cgroup/cpu.max", "re");
-    if (!file)
-        return cores;
-    const long quota = fgets(line, sizeof line, file) ? strtol(line, &rest, 10) : 0;
-    const long period = quota > 0 ? strtol(rest, NULL, 10) : 0;
-    fclose(file);
-    return period > 0 && quota / period < cores ? (int)((quota + period - 1) / period) : cores;
-}
-
 /* Helpers are detached, so that the end of a call never waits for one. They take no signals. */
 static void add_helper(thread_team *team)
 {
     sigset_t all, callers;
     pthread_t helper;
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    if (omp_get_num_places() > 0) /* or it would inherit the one place of its pinned creator */
+        pthread_attr_setaffinity_np(&attributes, sizeof team->cpus, team->cpus.set);
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &callers);
     atomic_fetch_add(&team->references, 1);
-    if (pthread_create(&helper, NULL, help, team) == 0) {
+    if (pthread_create(&helper, &attributes, help, team) == 0) {
         pthread_detach(helper);
         team->helpers++;
     } else {
@@ -142,18 +145,21 @@ static void add_helper(thread_team *team)
         team->most_helpers = team->helpers;
     }
     pthread_sigmask(SIG_SETMASK, &callers, NULL);
+    pthread_attr_destroy(&attributes);
 }
 
 static thread_team *team_of(thread_scope *scope)
 {
     if (scope->team)
         return scope->team;
-    scope->team = aligned_alloc(_Alignof(thread_team), sizeof(thread_team));
-    const int cores = usable_cores();
-    if (scope->team)
-        *scope->team = (thread_team){
-            .most_helpers = (scope->threads < cores ? scope->threads : cores) - 1, .references = 1};
-    return scope->team;
+    thread_team *team = scope->team = aligned_alloc(_Alignof(thread_team), sizeof(thread_team));
+    if (team) {
+        *team = (thread_team){.references = 1};
+        const int cpus = job_cpus(&team->cpus);
+        team->most_helpers =
+            (int)min_index(min_index(scope->threads, cpus), job_thread_limit()) - 1;
+    }
+    return team;
 }
 
 static void share(thread_team *team)
@@ -213,8 +219,8 @@ int thread_count(void)
 {
     if (current)
         return current->in_loop ? 1 : current->threads;
-    const int wanted = omp_get_max_threads(), limit = omp_get_thread_limit();
-    return omp_in_parallel() ? 1 : wanted < limit ? wanted : limit;
+    const int64_t limit = min_index(omp_get_thread_limit(), job_thread_limit());
+    return omp_in_parallel() ? 1 : (int)min_index(omp_get_max_threads(), limit);
 }
 
 void threads_enter(thread_scope *scope, int64_t threads)
@@ -234,7 +240,7 @@ void threads_leave(thread_scope *scope)
     }
     free(scope->scratch);
     omp_set_num_threads(scope->callers_openmp_threads);
-    current = scope->outer;
+    make_current(scope->outer);
 }
 
 thread_scope *threads_suspend(void)
@@ -242,7 +248,7 @@ thread_scope *threads_suspend(void)
     thread_scope *scope = current;
     for (const thread_scope *open = scope; open; open = open->outer)
         omp_set_num_threads(open->callers_openmp_threads);
-    current = NULL;
+    make_current(NULL);
     return scope;
 }
 
@@ -250,13 +256,39 @@ void threads_resume(thread_scope *scope)
 {
     if (scope)
         omp_set_num_threads(1);
-    current = scope;
+    make_current(scope);
 }
 
 bool work_should_stop(double seconds)
 {
     return current && !current->in_loop && current->should_stop &&
            current->should_stop(current->stop_context, seconds);
+}
+
+/* Under OMP_PROC_BIND, GCC's OpenMP pins a thread to the first place in its first parallel region,
+ * even a serial one. All helpers would end on one core, so that is provoked here and undone. */
+static void keep_affinity(void)
+{
+    cpu_mask cpus;
+    if (omp_get_num_places() == 0 || sched_getaffinity(0, sizeof cpus, cpus.set) != 0)
+        return;
+#pragma omp parallel num_threads(1)
+    sched_setaffinity(0, sizeof cpus, cpus.set);
+}
+
+/* CHOLMOD, for one, asks OpenMP for four threads, whatever the caller's limit. Since OpenMP 5.0 the
+ * number of active levels belongs to the calling thread, and can forbid them. Before, it belonged
+ * to the process, so there dynamic adjustment is used, which is slower. */
+void run_serial_library(void (*task)(void *), void *context)
+{
+    const bool per_thread = dlsym(RTLD_DEFAULT, "omp_get_supported_active_levels");
+    const int levels = omp_get_max_active_levels(), dynamic = omp_get_dynamic();
+    per_thread ? omp_set_max_active_levels(0) : omp_set_dynamic(true);
+    keep_affinity();
+    blas_enter();
+    task(context);
+    blas_leave();
+    per_thread ? omp_set_max_active_levels(levels) : omp_set_dynamic(dynamic);
 }
 
 double *scope_scratch(int64_t count)

@@ -1,9 +1,9 @@
 /* The clock, and parallel loops.
  *
  * A call into the library opens a thread scope. Inside it, BLAS runs on one thread, and parallel
- * work goes through parallel_for(), whose helper threads belong to the scope and end with it. So no
- * state is shared between calls, and none survives into a forked child. The chunks of a loop do not
- * depend on the number of threads, and so neither do the results. */
+ * work goes through parallel_for(), whose helper threads belong to the scope and end with it. So
+ * calls share nothing but the gate of blas_gate.h, and no thread is missed in a forked child. The
+ * chunks of a loop do not depend on the number of threads, and so neither do the results. */
 #ifndef KERNELS_BASE_THREADS_H
 #define KERNELS_BASE_THREADS_H
 
@@ -41,6 +41,10 @@ int thread_count(void);
 
 /* Asks the scope's stop test, if it has one. Long operations do so between their pieces. */
 bool work_should_stop(double seconds);
+
+/* Runs a call into a library that uses BLAS or OpenMP by itself, such as CHOLMOD, on this thread
+ * alone and inside the gate of blas_gate.h. */
+void run_serial_library(void (*task)(void *), void *context);
 
 /* At least this many doubles, valid until the next call. NULL if there is no scope or no memory. */
 double *scope_scratch(int64_t count);

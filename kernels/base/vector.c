@@ -1,10 +1,10 @@
 /* Calls to BLAS on host memory, guarded against overflow and NaN. */
 #include "kernels/base/vector.h"
 
-#include <cblas.h>
 #include <math.h>
 #include <string.h>
 
+#include "kernels/base/blas.h"
 #include "kernels/base/threads.h"
 
 void copy_doubles(int64_t count, const double *from, double *to)

@@ -1,10 +1,10 @@
 /* The CPU back end, on OpenBLAS and LAPACK. Its eigensolvers are in eigen.c. */
 #include "kernels/cpu/cpu.h"
 
-#include <cblas.h>
 #include <math.h>
 #include <stdio.h>
 
+#include "kernels/base/blas.h"
 #include "kernels/base/dense.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"

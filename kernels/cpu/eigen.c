@@ -2,9 +2,9 @@
  * part of the spectrum that is wanted. */
 #include "kernels/cpu/cpu.h"
 
-#include <lapacke.h>
 #include <math.h>
 
+#include "kernels/base/blas.h"
 #include "kernels/base/dense.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"

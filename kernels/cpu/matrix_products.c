@@ -1,7 +1,7 @@
 /* The CPU back end's operations on full matrices. */
-#include <lapacke.h>
 #include <math.h>
 
+#include "kernels/base/blas.h"
 #include "kernels/base/sphere_step.h"
 #include "kernels/base/vector.h"
 #include "kernels/cpu/cpu.h"

@@ -2,9 +2,8 @@
 #include "kernels/cpu/sparse_cholesky.h"
 
 #include <cholmod.h>
-#include <dlfcn.h>
-#include <omp.h>
 
+#include "kernels/base/blas_gate.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
@@ -18,6 +17,7 @@ struct sparse_cholesky {
     cholmod_dense *solution, *work, *more_work;
     const csr_matrix *A, *B;
     cholesky_cost cost;
+    double diagonal_shift[2]; /* as a complex number */
 };
 
 static void destroy(void *resource)
@@ -133,27 +133,23 @@ const int64_t *sparse_cholesky_order(const sparse_cholesky *cholesky)
     return cholesky->factor->Perm;
 }
 
-/* CHOLMOD asks OpenMP for four threads, whatever the caller's limit. Since OpenMP 5.0 the number of
- * active levels belongs to the calling thread, and can forbid them. Before, it belonged to the
- * process, so there dynamic adjustment is used, which is slower. */
-static void factor_serially(sparse_cholesky *cholesky, double diagonal_shift[2])
+static void factor_in_one_call(void *context)
 {
-    const bool per_thread =
-        cholesky->factor->is_super && dlsym(RTLD_DEFAULT, "omp_get_supported_active_levels");
-    const int levels = omp_get_max_active_levels(), dynamic = omp_get_dynamic();
-    per_thread ? omp_set_max_active_levels(0) : omp_set_dynamic(true);
-    cholmod_l_factorize_p(cholesky->matrix, diagonal_shift, NULL, 0, cholesky->factor,
+    sparse_cholesky *cholesky = context;
+    cholmod_l_factorize_p(cholesky->matrix, cholesky->diagonal_shift, NULL, 0, cholesky->factor,
                           &cholesky->common);
-    per_thread ? omp_set_max_active_levels(levels) : omp_set_dynamic(dynamic);
 }
 
 error_code sparse_cholesky_factor(sparse_cholesky *cholesky, double shift, const double *margin,
                                   bool *definite, error_record *error)
 {
-    double diagonal_shift[2] = {cholesky->A ? 0 : shift, 0};
+    cholesky->diagonal_shift[0] = cholesky->A ? 0 : shift;
     if (cholesky->A)
         assemble(cholesky, shift, margin);
-    factor_serially(cholesky, diagonal_shift);
+    if (cholesky->factor->is_super)
+        run_serial_library(factor_in_one_call, cholesky);
+    else
+        factor_in_one_call(cholesky);
     TRY(check(cholesky, error));
     /* CHOLMOD's ratio of pivots is zero if one of them is NaN. */
     *definite = cholesky->factor->minor == cholesky->factor->n &&
@@ -171,8 +167,10 @@ static error_code apply(sparse_cholesky *cholesky, int system, double *x, error_
                                 .x = x,
                                 .xtype = CHOLMOD_REAL,
                                 .dtype = CHOLMOD_DOUBLE};
+    blas_enter();
     cholmod_l_solve2(system, cholesky->factor, &right_side, NULL, &cholesky->solution, NULL,
                      &cholesky->work, &cholesky->more_work, &cholesky->common);
+    blas_leave();
     TRY(check(cholesky, error));
     copy_doubles((int64_t)n, cholesky->solution->x, x);
     return OK;

@@ -100,6 +100,9 @@ TEST(limits, what_is_mapped_already_counts_against_ulimit)
     limit.rlim_cur = limit.rlim_max < (rlim_t)1 << 50 ? limit.rlim_max : (rlim_t)1 << 50;
     cr_assert_eq(setrlimit(RLIMIT_AS, &limit), 0);
     cr_assert_eq(system_free_address_space("."), (double)limit.rlim_cur - 3072);
+    put("proc/meminfo", "CommitLimit: 10 kB\nCommitted_AS: 6 kB\n");
+    put("proc/sys/vm/overcommit_memory", "2\n");
+    cr_assert_eq(system_free_address_space("."), 4096);
 }
 
 TEST(limits, a_refusal_names_the_subject_and_both_sizes)
