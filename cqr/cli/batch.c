@@ -10,7 +10,7 @@
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
-enum { FAILURES_SHOWN = 10 };
+enum { MESSAGES_SHOWN = 10 };
 
 /* An array with one item is shared. The others must agree on the number of problems. */
 static error_code count_items(stacked_input *input, const char *source, int64_t items,
@@ -111,13 +111,17 @@ static const char *common_word(const char *so_far, const char *word)
 static tally count_statuses(const session *run, const batch_member *members, int64_t count)
 {
     tally total = {.worst = CQR_OPTIMAL};
+    int64_t remarks = 0;
     for (int64_t k = 0; k < count; k++) {
         const cqr_summary *summary = &members[k].summary;
         total.worst = summary->status > total.worst ? summary->status : total.worst;
-        if (total.counts[summary->status]++ < FAILURES_SHOWN && summary->status == CQR_FAILED &&
+        if (total.counts[summary->status]++ < MESSAGES_SHOWN && summary->status == CQR_FAILED &&
             !was_interrupted())
             fprintf(stderr, "cqr: %s: problem %lld: %s\n", run->given.hessian, (long long)k,
                     members[k].message);
+        if (summary->status == CQR_OPTIMAL && summary->message && !run->given.json &&
+            remarks++ < MESSAGES_SHOWN)
+            options_say(run->options, true, "problem %lld: %s", (long long)k, summary->message);
         if (summary->minimizer) {
             total.method = common_word(total.method, summary->method);
             total.device = common_word(total.device, summary->device);

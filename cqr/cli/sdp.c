@@ -2,7 +2,7 @@
  * dual, and the objective's sign, are reversed. */
 #include <math.h>
 
-#include "cqr/cli/cli.h"
+#include "cqr/cli/save.h"
 #include "cqr/context/handle.h"
 #include "cqr/io/sdpa.h"
 
@@ -81,10 +81,9 @@ error_code command_sdp(session *run, error_record *error)
     arena_defer(&run->memory, handle_free, result);
     TRY(arena_check(&run->memory, error));
     const cqr_sdp_summary *summary = cqr_sdp_result_summary(result);
-    if (file)
-        TRY(write_sdpa_solution(&run->memory, file->stream, &sdp->problem, summary,
-                                run->objective_sign, error));
-    TRY(output_commit(1, &file, error));
-    run->exit_status = exit_status_of(summary->status);
+    if (file && write_sdpa_solution(&run->memory, file->stream, &sdp->problem, summary,
+                                    run->objective_sign, &file->failure) != OK)
+        error_prefix(&file->failure, "%s", file->path);
+    save_files(run, summary->status, 1, &file);
     return report(run, from_sdpa ? in_sdpa_terms(summary) : *summary, error);
 }

@@ -68,6 +68,15 @@ SAVE_TEST(a_stack_reports_its_minimizers)
                 run("cqr batch " STACK " --json", 0), "results");
 }
 
+SAVE_TEST(an_sdp_reports_its_value)
+{
+    const outcome got = run("printf '1\\n1\\n1\\n2\\n0 1 1 1 3\\n1 1 1 1 1\\n' | "
+                            "cqr sdp - --tol 1e-8 --json --output /dev/full",
+                            2);
+    ASSERT_MENTIONS(got.err, "No space left");
+    ASSERT_NEAR(number(got, "value"), 6, 1e-6);
+}
+
 static double peak_of_children(void)
 {
     struct rusage usage;
