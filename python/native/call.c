@@ -29,7 +29,7 @@ PyObject *py_setup(PyObject *module, PyObject *arguments)
     (void)module;
     cqr_error error;
     if (!PyArg_ParseTuple(arguments, "OO", &make_vector, &make_exception) ||
-        !succeeded(cqr_context_create(&gpus, &error), &error))
+        !create_holder_type() || !succeeded(cqr_context_create(&gpus, &error), &error))
         return NULL;
     Py_INCREF(make_vector);
     Py_INCREF(make_exception);

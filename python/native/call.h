@@ -6,8 +6,8 @@
 #ifndef PYTHON_NATIVE_CALL_H
 #define PYTHON_NATIVE_CALL_H
 
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
+#include "python/native/stable_abi.h"
+
 #include <stdbool.h>
 
 #include "cqr_device.h"
@@ -57,6 +57,9 @@ int as_address(PyObject *object, void *view);
 /* A NumPy vector with a copy of the values; None for NULL. */
 PyObject *new_array(int64_t count, const double *values);
 
+/* The type of the objects that own matrices and problems. False with an exception. */
+bool create_holder_type(void);
+
 /* Each is one function of the module. _core.pyi has their signatures. */
 PyObject *py_setup(PyObject *module, PyObject *arguments);
 PyObject *py_has_option(PyObject *module, PyObject *arguments);
@@ -74,6 +77,7 @@ PyObject *py_solve(PyObject *module, PyObject *arguments);
 PyObject *py_verify(PyObject *module, PyObject *arguments);
 PyObject *py_solve_batch(PyObject *module, PyObject *arguments);
 PyObject *py_solve_sdp(PyObject *module, PyObject *arguments);
+PyObject *py_verify_sdp(PyObject *module, PyObject *arguments);
 PyObject *py_minimize(PyObject *module, PyObject *arguments);
 
 #endif

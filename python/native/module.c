@@ -18,5 +18,5 @@ PyInit__core(void) // NOLINT(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl5
         FUNCTION(read_dlpack),     FUNCTION(write_dlpack),   {NULL, NULL, 0, NULL}};
     static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "cqr._core", .m_size = -1,
                                      .m_methods = functions};
-    return PyModule_Create(&definition);
+    return create_module(&definition);
 }

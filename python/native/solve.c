@@ -1,51 +1,71 @@
 /* Matrices, problems and batches. */
 #include "python/native/call.h"
 
-/* What a capsule owns. `borrowed` is the tuple of arguments that the library's object points into.
- */
+/* A Python object that owns a matrix or a problem. `borrowed` is the tuple of arguments that those
+ * point into, the function among them. */
 typedef struct {
+    PyObject base;
     cqr_matrix *matrix;
     cqr_problem *problem;
     PyObject *borrowed, *function;
     int64_t n;
 } holder;
 
-static void release(PyObject *capsule)
+static void release(PyObject *self)
 {
-    holder *held = PyCapsule_GetPointer(capsule, "cqr");
+    holder *held = (holder *)self;
+    PyTypeObject *type = Py_TYPE(self);
+    PyObject_GC_UnTrack(self);
     cqr_problem_free(held->problem);
     cqr_matrix_free(held->matrix);
-    Py_DECREF(held->borrowed);
-    PyMem_Free(held);
+    Py_XDECREF(held->borrowed);
+    PyObject_GC_Del(self);
+    Py_DECREF(type);
+}
+
+/* Shows the collector a cycle through a callback. Like a tuple, a holder never changes, and needs
+ * no tp_clear: the cycle is broken elsewhere, and a problem is still freed before its matrices. */
+static int traverse(PyObject *self, visitproc visit, void *arg)
+{
+    Py_VISIT(Py_TYPE(self));
+    Py_VISIT(((holder *)self)->borrowed);
+    return 0;
+}
+
+// NOLINTNEXTLINE(*-avoid-non-const-global-variables): the interpreter is one for the process
+static PyTypeObject *holder_type;
+
+bool create_holder_type(void)
+{
+    static PyType_Slot slots[] = {{Py_tp_dealloc, release}, {Py_tp_traverse, traverse}, {0, NULL}};
+    static PyType_Spec spec = {
+        "cqr._core.Holder", sizeof(holder), 0,
+        Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC | Py_TPFLAGS_DISALLOW_INSTANTIATION, slots};
+    holder_type = holder_type ? holder_type : (PyTypeObject *)PyType_FromSpec(&spec);
+    return holder_type != NULL;
 }
 
 static PyObject *new_holder(PyObject *borrowed, holder **held)
 {
-    *held = PyMem_Calloc(1, sizeof **held);
-    if (!*held) {
-        PyErr_NoMemory();
-        return NULL;
-    }
-    PyObject *capsule = PyCapsule_New(*held, "cqr", release);
-    if (!capsule) {
-        PyMem_Free(*held);
-        return NULL;
-    }
-    Py_INCREF((*held)->borrowed = borrowed);
-    return capsule;
+    *held = (holder *)PyType_GenericAlloc(holder_type, 0);
+    if (*held)
+        (*held)->borrowed = Py_NewRef(borrowed);
+    return (PyObject *)*held;
 }
 
-static int as_holder(PyObject *capsule, void *held)
+static int as_holder(PyObject *object, void *held)
 {
-    *(holder **)held = capsule == Py_None ? NULL : PyCapsule_GetPointer(capsule, "cqr");
+    *(holder **)held = Py_TYPE(object) == holder_type ? (holder *)object : NULL;
+    if (!*(holder **)held && object != Py_None)
+        PyErr_SetString(PyExc_TypeError, "a matrix or a problem is expected");
     return !PyErr_Occurred();
 }
 
-static PyObject *keep_if(bool sound, PyObject *capsule)
+static PyObject *keep_if(bool sound, PyObject *object)
 {
     if (!sound)
-        Py_CLEAR(capsule);
-    return capsule;
+        Py_CLEAR(object);
+    return object;
 }
 
 static int multiply(const double *x, double *y, void *context)
@@ -60,13 +80,13 @@ PyObject *py_matrix(PyObject *module, PyObject *arguments)
     long long n = 0;
     int flags = 0;
     array_view values, rows = {0}, columns = {0};
-    PyObject *function = Py_None, *capsule = NULL;
+    PyObject *function = Py_None, *handle = NULL;
     holder *held = NULL;
     python_call call;
     if (!PyArg_ParseTuple(arguments, "LiO&|O&O&O", &n, &flags, as_array, &values, as_array, &rows,
                           as_array, &columns, &function) ||
-        !(capsule = new_holder(rows.data ? Py_None : arguments, &held)) || !call_begin(&call, NULL))
-        return keep_if(false, capsule);
+        !(handle = new_holder(rows.data ? Py_None : arguments, &held)) || !call_begin(&call, NULL))
+        return keep_if(false, handle);
     held->n = n;
     held->function = function;
     const cqr_code code =
@@ -75,7 +95,7 @@ PyObject *py_matrix(PyObject *module, PyObject *arguments)
                                         flags, &held->matrix, &call.error)
         : flags < 0 ? cqr_matrix_diagonal(n, values.data, &held->matrix, &call.error)
                     : cqr_matrix_dense(n, values.data, flags, &held->matrix, &call.error);
-    return keep_if(call_end(&call, code), capsule);
+    return keep_if(call_end(&call, code), handle);
 }
 
 static int multiply_on_device(const double *x, double *y, void *stream, void *context)
@@ -90,14 +110,14 @@ PyObject *py_device_matrix(PyObject *module, PyObject *arguments)
     long long n = 0, entries = 0;
     int flags = 0, index_bytes = 0;
     array_view values = {0}, offsets = {0}, columns = {0};
-    PyObject *source = NULL, *options = NULL, *capsule = NULL;
+    PyObject *source = NULL, *options = NULL, *handle = NULL;
     holder *held = NULL;
     python_call call;
     if (!PyArg_ParseTuple(arguments, "LO!O|iO&LiO&O&", &n, &PyDict_Type, &options, &source, &flags,
                           as_address, &values, &entries, &index_bytes, as_address, &offsets,
                           as_address, &columns) ||
-        !(capsule = new_holder(arguments, &held)) || !call_begin(&call, options))
-        return keep_if(false, capsule);
+        !(handle = new_holder(arguments, &held)) || !call_begin(&call, options))
+        return keep_if(false, handle);
     held->n = n;
     held->function = source;
     const cqr_code code =
@@ -109,7 +129,7 @@ PyObject *py_device_matrix(PyObject *module, PyObject *arguments)
                                          &call.error)
             : cqr_matrix_operator_on_device(n, multiply_on_device, held, call.options,
                                             &held->matrix, &call.error);
-    return keep_if(call_end(&call, code), capsule);
+    return keep_if(call_end(&call, code), handle);
 }
 
 PyObject *py_problem(PyObject *module, PyObject *arguments)
@@ -118,12 +138,12 @@ PyObject *py_problem(PyObject *module, PyObject *arguments)
     holder *H = NULL, *W = NULL, *held = NULL;
     array_view g;
     double beta = 0, sigma = 0, f0 = 0;
-    PyObject *preconditioner = NULL, *capsule = NULL;
+    PyObject *preconditioner = NULL, *handle = NULL;
     python_call call;
     if (!PyArg_ParseTuple(arguments, "O&O&O&dddO", as_holder, &H, as_holder, &W, as_address, &g,
                           &beta, &sigma, &f0, &preconditioner) ||
-        !(capsule = new_holder(arguments, &held)) || !call_begin(&call, NULL))
-        return keep_if(false, capsule);
+        !(handle = new_holder(arguments, &held)) || !call_begin(&call, NULL))
+        return keep_if(false, handle);
     held->n = H->n;
     held->function = preconditioner;
     const cqr_matrix *weight = W ? W->matrix : NULL;
@@ -136,7 +156,7 @@ PyObject *py_problem(PyObject *module, PyObject *arguments)
         code = cqr_problem_set_constant(held->problem, f0, &call.error);
     if (preconditioner != Py_None)
         cqr_problem_set_preconditioner(held->problem, multiply, held);
-    return keep_if(call_end(&call, code), capsule);
+    return keep_if(call_end(&call, code), handle);
 }
 
 PyObject *py_update(PyObject *module, PyObject *arguments)

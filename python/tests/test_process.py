@@ -93,3 +93,29 @@ solve(300)
 print(libc.signal(signal.SIGINT, None) == handler.value)
 """
     assert run(program) == ["True"]
+
+
+@pytest.mark.parametrize("role", ["H", "preconditioner"])
+def test_a_problem_in_a_reference_cycle_is_collected(role):
+    program = f"""
+import cqr, gc, weakref
+from scipy.sparse.linalg import LinearOperator
+
+class Model:
+    def __init__(self):
+        given = {{"H": sp.identity(100), {role!r}: LinearOperator((100, 100), self.product)}}
+        self.problem = cqr.Problem(g=np.ones(100), beta=1, sigma=1, **given)
+
+    def product(self, x):
+        return x
+
+model = Model()
+watched, problem = weakref.ref(model), model.problem
+del model
+gc.collect()
+print(watched() is None, problem.solve().status)
+del problem
+gc.collect()
+print(watched() is None)
+"""
+    assert run(program) == ["False", "optimal", "True"]
