@@ -2,11 +2,24 @@
 
 libcqr::String = "libcqr.so.0"
 
-# With RTLD_DEEPBIND, libcqr binds to its own BLAS and CHOLMOD, and not to Julia's of the same names.
+# With RTLD_DEEPBIND, libcqr binds to the BLAS and CHOLMOD that it names, and not to other libraries'
+# functions of the same names. But a process holds one library for each soname, so with SuiteSparse 7
+# that CHOLMOD may be Julia's own. It then allocates through Julia, whose collector can run during any
+# call. RTLD_NOW finds a function that Julia's copy lacks now, and not in the middle of a solve.
 function __init__()
     built = joinpath(@__DIR__, "..", "..", "build", "lib", libcqr)
     global libcqr = get(ENV, "CQR_LIBRARY", isfile(built) ? built : libcqr)
-    Libdl.dlopen(libcqr, Libdl.RTLD_NOW | Libdl.RTLD_DEEPBIND)
+    try
+        Libdl.dlopen(libcqr, Libdl.RTLD_NOW | Libdl.RTLD_DEEPBIND)
+    catch cause
+        reason = sprint(showerror, cause)
+        clash = occursin("undefined symbol", reason) && occursin(r"cholmod|suitesparse|amd_"i, reason)
+        advice = clash ?
+                 "Julia's SuiteSparse has taken the place of the one that libcqr was built with, and " *
+                 "lacks a function. Use a newer Julia, or build libcqr with an older SuiteSparse." :
+                 "Build it with scripts/julia, or set CQR_LIBRARY to its path."
+        error("libcqr cannot be loaded. $advice\n$reason")
+    end
     return nothing
 end
 

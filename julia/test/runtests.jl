@@ -1,4 +1,4 @@
-using CQR, LinearAlgebra, SparseArrays, Test
+using CQR, Libdl, LinearAlgebra, SparseArrays, Test
 
 # The cases' JSON is Julia too, once its objects are written as dictionaries.
 function read_case(line)
@@ -36,6 +36,17 @@ band(n, diagonal) = spdiagm(-1 => -ones(n - 1), 0 => fill(diagonal, n), 1 => -on
             @test (r.status, r.proof) == ("optimal", "factorization")
             @test r.minimizer ≈ -(cholesky(H + (r.minimizer_sets[1].multiplier - 1) * I) \ g) rtol = 1e-5
         end
+        H, g = grid^2 - I, cos.(1:size(grid, 1))
+        tasks = map(1:4) do _
+            Threads.@spawn begin
+                problem = CQR.Problem(H, g; beta = 1, sigma = 4e-4)
+                result = CQR.solve!(problem; proof = :numerical, certificate_json = true)
+                GC.gc(false)
+                CQR.verify(problem, result.certificate_json).accepted
+            end
+        end
+        @test all(fetch, tasks)
+        "--shared-cholmod" in ARGS && @test count(contains("libcholmod"), Libdl.dllist()) == 1
     end
 
     @testset "solving again, and verifying" begin
@@ -65,6 +76,20 @@ band(n, diagonal) = spdiagm(-1 => -ones(n - 1), 0 => fill(diagonal, n), 1 => -on
         r = CQR.solve_sdp([[1, 0, 0], [1]], [[[0, 1, 0], nothing], [[0, 0, 1], nothing], [nothing, [1]]],
             [3, 4, -2]; cones = [:second_order, :free], tol = 1e-8)
         @test r.status == "optimal" && isapprox(r.value, 3; atol = 1e-6)
+    end
+
+    @testset "a library that cannot be loaded" begin
+        function complaint(library)
+            command = `$(Base.julia_cmd()) --project=$(Base.active_project()) --eval "using CQR"`
+            printed = IOBuffer()
+            run(pipeline(ignorestatus(addenv(command, "CQR_LIBRARY" => library)); stderr = printed))
+            return String(take!(printed))
+        end
+        library = joinpath(mktempdir(), "libcqr.so")
+        @test occursin("set CQR_LIBRARY", complaint(library))
+        source = "void cholmod_of_the_future(void); void f(void) { cholmod_of_the_future(); }"
+        run(pipeline(`cc -x c -shared -fPIC -o $library -`; stdin = IOBuffer(source)))
+        @test occursin("Julia's SuiteSparse", complaint(library))
     end
 
     @testset "errors" begin
