@@ -68,11 +68,7 @@ endif()
 
 set(CQR_HAVE_MPI OFF)
 if(CQR_MPI AND NOT SKBUILD)
-  find_library(CQR_SCALAPACK_LIBRARY NAMES scalapack-openmpi scalapack-mpich scalapack)
-  if(CQR_SCALAPACK_LIBRARY)
-    find_package(MPI COMPONENTS C)
-    set(CQR_HAVE_MPI ${MPI_C_FOUND})
-  endif()
+  include(${CMAKE_CURRENT_LIST_DIR}/mpi.cmake)
 endif()
 
 set(CQR_HAVE_CUDA OFF)

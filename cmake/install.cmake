@@ -42,4 +42,11 @@ set(CPACK_DEBIAN_PACKAGE_SECTION math)
 # have names that stay the same across releases, and the static library needs them.
 set(CPACK_DEBIAN_PACKAGE_DEPENDS "libopenblas-openmp-dev, liblapacke-dev, libsuitesparse-dev, \
 libjansson-dev, libmatio-dev, libhdf5-dev, libzip-dev, zlib1g, libgomp1, libstdc++6")
+if(CQR_HAVE_MPI)
+  if(CQR_IS_OPEN_MPI)
+    string(APPEND CPACK_DEBIAN_PACKAGE_DEPENDS ", libscalapack-openmpi-dev, libopenmpi-dev, openmpi-bin")
+  else()
+    string(APPEND CPACK_DEBIAN_PACKAGE_DEPENDS ", libscalapack-mpich-dev, libmpich-dev, mpich")
+  endif()
+endif()
 include(CPack)

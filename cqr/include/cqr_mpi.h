@@ -21,7 +21,12 @@ extern "C" {
  * Rank 0 runs the iteration: only its g, of n entries, and its weights are read, and only its
  * callbacks are called. It alone gets a result; the others get NULL. Each rank whose `minimizer` is
  * not NULL gets n entries there, which are NaN if the problem is unbounded. A rank's own options
- * give its threads and its device. The options subspace off and proof rigorous are refused. */
+ * give its threads and its device. The options subspace off and proof rigorous are refused.
+ *
+ * Only the calling thread calls MPI. To use more threads than that one, initialize MPI with
+ * MPI_THREAD_FUNNELED or above; after a plain MPI_Init() each rank keeps to one. A call from a
+ * thread that did not initialize MPI needs MPI_THREAD_SERIALIZED. Without it the call fails at
+ * once on that rank, which cannot tell the others. */
 CQR_API cqr_code cqr_mpi_solve(MPI_Comm communicator, const double *H, const int descriptor[9],
                                int flags, const double *g, double beta, double sigma, double radius,
                                const cqr_options *options, double *minimizer, cqr_result **result,

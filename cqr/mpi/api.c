@@ -58,14 +58,12 @@ cqr_code cqr_mpi_solve(MPI_Comm communicator, const double *H, const int descrip
                        cqr_error *error)
 {
     error_record cause = {0};
-    int initialized = 0;
     if (result)
         *result = NULL;
-    MPI_Initialized(&initialized);
-    if (!initialized || communicator == MPI_COMM_NULL)
-        return publish(
-            FAIL(&cause, ERROR_INPUT, "MPI is not initialized, or the communicator is null"),
-            &cause, error);
+    if (cluster_check_caller(&cause) == OK && communicator == MPI_COMM_NULL)
+        error_set(&cause, ERROR_INPUT, "the communicator is null");
+    if (cause.code != OK)
+        return publish(cause.code, &cause, error);
     cluster ranks;
     cluster_open(communicator, &ranks);
     request asked = {g, {beta, sigma, radius}, *options_or_defaults(options)};

@@ -1,6 +1,8 @@
 /* The link from the root's matrix to the back end of kernels/mpi/, and the choice of GPUs. */
 #include "cqr/mpi/spread_solve.h"
 
+#include <stdlib.h>
+
 #include "cqr/context/device_choice.h"
 #include "kernels/mpi/backend.h"
 
@@ -20,7 +22,17 @@ error_code spread_check_options(const cqr_options *options, error_record *error)
 
 void spread_place_rank(const cluster *ranks, cqr_options *options)
 {
-    options->threads = options->threads > 0 ? options->threads : cluster_threads(ranks);
+    if (options->threads == 0)
+        options->threads = getenv("OMP_NUM_THREADS") || thread_count() < ranks->cores
+                               ? thread_count()
+                               : ranks->cores;
+    if (options->threads > 1 && !cluster_allows_threads()) {
+        options->threads = 1;
+        if (ranks->rank == 0)
+            options_say(options, true,
+                        "each rank runs on one thread, because MPI was not initialized with "
+                        "MPI_THREAD_FUNNELED or above");
+    }
     options->gpu_turn = ranks->local_rank + 1;
 }
 

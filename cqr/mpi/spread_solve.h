@@ -17,8 +17,8 @@ typedef struct {
 /* Fails, by name, on an option that needs the whole matrix in one place. */
 error_code spread_check_options(const cqr_options *options, error_record *error);
 
-/* Sets the threads that this rank may use, if the options leave them open, and its GPU, by its
- * local rank, unless they name one. */
+/* Sets the threads that this rank may use, if the options leave them open or MPI's thread level
+ * allows only one; and its GPU, by its local rank, unless they name one. */
 void spread_place_rank(const cluster *ranks, cqr_options *options);
 
 /* Collective, inside a thread scope. Every rank gets the task's error. */

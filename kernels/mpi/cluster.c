@@ -1,9 +1,7 @@
 /* The agreements and the alarm of cluster.h. */
 #include "kernels/mpi/cluster.h"
 
-#include <omp.h>
-#include <stdlib.h>
-#include <unistd.h>
+#include <math.h>
 
 #include "kernels/base/system_files.h"
 #include "kernels/base/vector.h"
@@ -20,6 +18,10 @@ void cluster_open(MPI_Comm communicator, cluster *ranks)
     MPI_Comm_split_type(ranks->all, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &ranks->machine);
     MPI_Comm_rank(ranks->machine, &ranks->local_rank);
     MPI_Comm_size(ranks->machine, &ranks->local_size);
+    cpu_set_t cpus;
+    CPU_ZERO(&cpus);
+    sched_getaffinity(0, sizeof cpus, &cpus);
+    ranks->cores = cluster_share_cores(ranks, &cpus, system_cpu_quota(""));
 }
 
 void cluster_close(cluster *ranks)
@@ -55,11 +57,43 @@ error_code cluster_reserve(const cluster *ranks, double bytes, error_record *err
     return cluster_agree(ranks, error);
 }
 
-int cluster_threads(const cluster *ranks)
+int cluster_share_cores(const cluster *ranks, const cpu_set_t *cpus, double quota)
 {
-    const int64_t share = max_index(sysconf(_SC_NPROCESSORS_ONLN) / ranks->local_size, 1);
-    return (int)(getenv("OMP_NUM_THREADS") ? omp_get_max_threads()
-                                           : min_index(omp_get_max_threads(), share));
+    static const double ROUNDING = 1e-9; /* so that k terms of 1/k make a whole core */
+    int users[CPU_SETSIZE];
+    for (int cpu = 0; cpu < CPU_SETSIZE; cpu++)
+        users[cpu] = CPU_ISSET(cpu, cpus) != 0;
+    MPI_Allreduce(MPI_IN_PLACE, users, CPU_SETSIZE, MPI_INT, MPI_SUM, ranks->machine);
+    double share = 0;
+    for (int cpu = 0; cpu < CPU_SETSIZE; cpu++)
+        share += CPU_ISSET(cpu, cpus) ? 1.0 / users[cpu] : 0;
+    return (int)fmax(fmin(share, quota / ranks->local_size) + ROUNDING, 1);
+}
+
+static int thread_level(void)
+{
+    int level = MPI_THREAD_SINGLE;
+    MPI_Query_thread(&level);
+    return level;
+}
+
+bool cluster_allows_threads(void)
+{
+    return thread_level() >= MPI_THREAD_FUNNELED;
+}
+
+error_code cluster_check_caller(error_record *error)
+{
+    int initialized = 0, finalized = 0, is_main = 0;
+    MPI_Initialized(&initialized);
+    MPI_Finalized(&finalized);
+    if (!initialized || finalized)
+        return FAIL(error, ERROR_INPUT, "MPI is %s", finalized ? "finalized" : "not initialized");
+    MPI_Is_thread_main(&is_main);
+    if (!is_main && thread_level() < MPI_THREAD_SERIALIZED)
+        return FAIL(error, ERROR_INPUT,
+                    "this thread did not initialize MPI, and so needs MPI_THREAD_SERIALIZED");
+    return OK;
 }
 
 /* The messages stay in their queues, where a probe sees them, until cluster_close(). */

@@ -3,12 +3,14 @@
 #define KERNELS_MPI_CLUSTER_H
 
 #include <mpi.h>
+#include <sched.h>
 
 #include "kernels/base/arena.h"
 
 typedef struct {
     MPI_Comm all, machine; /* the second holds the ranks that share this one's memory */
     int rank, size, local_rank, local_size;
+    int cores; /* this rank's share of those that the job has on its machine */
     bool raised_alarm;
 } cluster;
 
@@ -22,8 +24,15 @@ error_code cluster_agree(const cluster *ranks, error_record *error);
 /* Fails everywhere if the ranks of some machine together need more memory than it has. */
 error_code cluster_reserve(const cluster *ranks, double bytes, error_record *error);
 
-/* This rank's share of its machine's processors. Not collective. */
-int cluster_threads(const cluster *ranks);
+/* The cores that fall to a rank which may run on `cpus`, at least 1. A CPU on which k ranks may run
+ * counts 1/k for each. The quota, in cores, is for the machine's ranks together. */
+int cluster_share_cores(const cluster *ranks, const cpu_set_t *cpus, double quota);
+
+/* Whether MPI was initialized for a process with several threads. Not collective. */
+bool cluster_allows_threads(void);
+
+/* Fails unless MPI is running, and this thread may call it. Not collective. */
+error_code cluster_check_caller(error_record *error);
 
 /* Any rank may tell all to stop, at any time; neither of these two waits. */
 void cluster_raise_alarm(cluster *ranks);

@@ -1,4 +1,4 @@
-/* cqr-mpi and libcqr_mpi, under Open MPI's launcher, against cqr. */
+/* cqr-mpi and libcqr_mpi, under the launcher of Open MPI or MPICH, against cqr. */
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -6,6 +6,12 @@
 #include "tests/support/shell.h"
 
 #define STACK "--hessian H.npy --gradient g.npy --beta 1 --sigma sigma.npy"
+
+#ifdef CQR_IS_OPEN_MPI
+#define LAUNCH CQR_MPIEXEC " -q"
+#else
+#define LAUNCH CQR_MPIEXEC
+#endif
 
 static void prepare(void)
 {
@@ -30,7 +36,7 @@ static void prepare(void)
 
 static outcome on_ranks(int ranks, const char *command, int status)
 {
-    return run(formatted("mpirun -q -n %d %s", ranks, command), status);
+    return run(formatted(LAUNCH " -n %d %s", ranks, command), status);
 }
 
 static void save(const char *path, int64_t rows, int64_t cols, const double *values)
@@ -171,7 +177,7 @@ MPI_TEST(a_limit_or_sigterm_to_any_rank_gives_the_best_point)
     cr_assert_lt(number(on_ranks(2, formatted("%s --time-limit 1e-3", solve), 1), "value"), 0);
     const outcome got =
         run(formatted(
-                "rm s.npy; : >log; mpirun -q -n 1 %s : -n 1 sh -c 'echo $$ >pid; exec %s' 2>log & "
+                "rm s.npy; : >log; " LAUNCH " -n 1 %s : -n 1 sh -c 'echo $$ >pid; exec %s' 2>log & "
                 "until grep -q krylov log; do sleep 0.01; done; kill -TERM $(cat pid); wait $!",
                 solve, solve),
             1);
@@ -206,10 +212,34 @@ MPI_TEST(a_batch_comes_back_in_input_order)
                   "%s", got.out);
         cr_assert_str_eq(got.err, alone.err);
     }
-    run("cqr batch " STACK " --output one.npy; mpirun -q -n 9 cqr-mpi batch " STACK
+    run("cqr batch " STACK " --output one.npy; " LAUNCH " -n 9 cqr-mpi batch " STACK
         " --output all.npy; cmp one.npy all.npy",
         0);
     assert_refused(on_ranks(2, "cqr-mpi batch lines.jsonl", 2), "JSON Lines");
+}
+
+MPI_TEST(a_full_disk_costs_neither_the_report_nor_the_certificate)
+{
+    const char *problem = "--random 80 --beta 1 --sigma 4";
+    outcome got = on_ranks(
+        2,
+        formatted("cqr-mpi solve %s --json --output /dev/full --certificate proof.json", problem),
+        2);
+    cr_assert_str_eq(got.err, "cqr: /dev/full: cannot write: No space left on device\n");
+    cr_assert_eq(json_array_size(json_object_get(got.json, "minimizer")), 80);
+    run(formatted("cqr verify %s --certificate proof.json", problem), 0);
+    save_stack(7, 4);
+    got = on_ranks(2, "cqr-mpi batch " STACK " --json --output /dev/full", 2);
+    ASSERT_MENTIONS(got.err, "No space left");
+    cr_assert(json_equal(json_object_get(got.json, "results"),
+                         json_object_get(run("cqr batch " STACK " --json", 2).json, "results")));
+}
+
+MPI_TEST(threads_follow_the_jobs_cores_and_the_thread_level)
+{
+    cr_assert_str_empty(on_ranks(3, "mpi_placement single", 0).err);
+    cr_assert_str_empty(on_ranks(3, "mpi_placement funneled", 0).err);
+    cr_assert_str_empty(on_ranks(3, "mpi_placement serialized", 0).err);
 }
 
 MPI_TEST(the_library_takes_the_callers_grid)
