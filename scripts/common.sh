@@ -9,6 +9,12 @@ BUILD_PACKAGES=(build-essential cmake ninja-build pkg-config "${LIBRARY_PACKAGES
     python3-dev)
 VENV=$PWD/.venv
 
+# skip WHAT REASON: says that a check is left out. With CI=true, that ends the run.
+skip() {
+    [[ ${CI:-} != true ]] || { echo "CI may not skip $1: $2" >&2 && exit 1; }
+    echo "Skipped $1: $2" >&2
+}
+
 need_packages() {
     local missing=() package root=()
     for package in "$@"; do
@@ -85,6 +91,11 @@ install_wheel() {
         --config-settings=cmake.define.CMAKE_CUDA_ARCHITECTURES=75 . # its PTX serves any GPU
 }
 
+# is_on DIRECTORY OPTION: whether that build asked for the option.
+is_on() {
+    grep -qiE "^$2:BOOL=(on|true|yes|y|1)$" "$1/CMakeCache.txt"
+}
+
 # Runs the Criterion suite that was built in a directory. With the CUDA toolkit it runs under the
 # emulation, and then again on a GPU if there is one.
 run_suite() {
@@ -94,9 +105,14 @@ run_suite() {
         "$1/bin/test_emulated"
         "$1/bin/test_hardware" --filter '*/*_cuda'
     else
+        if is_on "$1" CQR_CUDA; then skip "the CUDA tests" "no CUDA 13 toolkit was found"; fi
         "$1/bin/test_hardware"
     fi
-    [[ ! -x $1/bin/test_mpi ]] || "$1/bin/test_mpi"
+    if [[ -x $1/bin/test_mpi ]]; then
+        "$1/bin/test_mpi"
+    elif is_on "$1" CQR_MPI; then
+        skip "the MPI tests" "no MPI with its ScaLAPACK was found"
+    fi
 }
 
 # check_examples LANGUAGE COMMAND...: gives the command each of the manual's examples in that language,

@@ -25,5 +25,5 @@ def test_device_arrays_on_a_gpu():
     try:
         cqr.DeviceArray.empty((1,))
     except cqr.DeviceError as cause:
-        pytest.skip(str(cause))
+        pytest.skip(f"no GPU: {cause}")
     run_cases()

@@ -60,8 +60,11 @@ void skip_without_gpu(void)
 {
     int count = 0;
     cqr_error error;
-    if (cqr_gpu_count(&count, &error) != CQR_OK)
-        cr_skip_test("%s", error.message);
+    const emulation_state *volatile emulated = &emulation;
+    if (cqr_gpu_count(&count, &error) == CQR_OK)
+        return;
+    cr_assert_null(emulated, "the emulation has no GPU: %s", error.message);
+    cr_skip_test(NO_GPU "%s", error.message);
 }
 
 backend *open_backend(const char *device)

@@ -41,6 +41,8 @@ void end_test(void);
     }                                            \
     static void name##_body(const char *device)
 
+/* The only skip that CI allows. Its message starts with NO_GPU. */
+#define NO_GPU "no GPU: "
 void skip_without_gpu(void);
 backend *open_backend(const char *device);
 
