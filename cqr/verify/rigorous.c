@@ -3,26 +3,18 @@
  *     M(x) - f0 >= s'(r + g)/2 - sum r_i^2 / (2 margin_i) + rho(lambda, |x|),
  *     rho(lambda, z) = -(lambda/2) z^2 + (beta/6) z^3 + (sigma/4) z^4.
  *
- * The margin comes from Gershgorin's theorem, or from a verified Cholesky factorization in the
- * manner of Rump (Verification of positive definiteness, BIT 46, 2006). Let u be the unit roundoff
- * and D the diagonal of |H| + |lambda| W. If the floating-point factorization of A - 2 kappa D runs
- * to its end, it is the exact one of a matrix whose entry (i, j) is off by at most (t + 16) u
- * sqrt(D_i D_j), where t is the length of that entry's inner product (Higham, Accuracy and
- * Stability of Numerical Algorithms, Theorem 10.5; the 16 covers forming the matrix). With kappa_i
- * the sum of (t + 16) u along row i, those errors are below kappa D, so A >= kappa D. For a dense
- * matrix t is taken as n. Sums are taken in long double, each with a bound on its error.
+ * The margin comes from Gershgorin's theorem, or from the verified factorization of cholesky.h.
+ * With D the diagonal of |H| + |lambda| W, if that of A - 2 kappa D runs to its end, then
+ * A >= kappa D. Sums are taken in long double, each with a bound on its error.
  *
  * A gap counts as rounding if it is within LEVEL_FACTOR sum kappa_i D_i s_i^2 at the certificate's
  * point s. That is componentwise, so it does not depend on the units of the variables. */
 #include "cqr/verify/rigorous.h"
 
-#include <lapacke.h>
 #include <math.h>
-#include <string.h>
 
 #include "cqr/verify/fill.h"
-#include "kernels/base/dense.h"
-#include "kernels/base/random.h"
+#include "kernels/base/blas.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
@@ -33,18 +25,12 @@ enum { MOST_RAISE = 64, DEFINITE_RAISES = 3 };
 /* A raise e costs the bound e |s|^2 / 2, and may be four times the needed one, which is twice the
  * margin. */
 enum { LEVEL_FACTOR = 16 };
-_Static_assert(
-    LDBL_MANT_DIG == 64 || LDBL_MANT_DIG == 113,
-    "LDBL_EPSILON bounds a rounding error only if long double is an IEEE extended format");
-
-/* Added to each margin, it dwarfs all that underflow can lose. */
-static const double UNDERFLOW_GUARD = 0x1p-960;
 
 error_code verifier_allocate(verifier *self, error_record *error)
 {
     self->point = NEW(&self->memory, double, self->n);
-    self->correction = NEW(&self->memory, double, self->n);
-    self->margin = NEW(&self->memory, double, self->n);
+    self->correction = NEW(&self->memory, long double, self->n);
+    self->margin = NEW(&self->memory, long double, self->n);
     self->magnification = 1;
     self->residual = NEW(&self->memory, enclosure, self->n);
     return arena_check(&self->memory, error);
@@ -72,12 +58,6 @@ static matrix_row row_of(const cqr_matrix *A, int64_t i)
 static int64_t column_of(matrix_row row, int64_t k)
 {
     return row.column ? row.column[k] : row.first + k;
-}
-
-/* Twice the standard bound, which leaves room for the few operations that follow. */
-static long double sum_error(int64_t terms, long double magnitude)
-{
-    return (long double)(terms + 8) * LDBL_EPSILON * magnitude;
 }
 
 static enclosure row_times(matrix_row row, const double *x)
@@ -221,43 +201,42 @@ static bool margin_by_dominance(verifier *self, double lambda)
             h + w - others - sum_error(self->n, fabsl(h) + fabsl(w) + others);
         if (margin < 0)
             return false;
-        self->margin[i] = nextafter((double)margin, 0);
+        self->margin[i] = margin;
     }
     return true;
 }
 
 typedef struct {
-    double least, margin; /* the smallest that is not just the guard, and the largest */
-    double rounding;      /* of the data: about n eps |A| */
+    long double least,
+        margin;           /* the smallest that belongs to a row with entries, and the largest */
+    long double rounding; /* of the data: about n eps |A| */
 } multiplier_worth;
 
-/* Sets the margin to kappa D. */
+/* Sets the margin to kappa D. A row of zeros gets the least that a multiplier can make up for. */
 static multiplier_worth margin_for_cholesky(verifier *self, double lambda)
 {
-    const double n = (double)self->n;
+    const long double level = (long double)(self->n + OTHER_ROUNDINGS) * DBL_EPSILON;
     multiplier_worth worth = {INFINITY, 0, 0};
     for (int64_t i = 0; i < self->n; i++) {
         long double others = 0, ignored = 0;
-        const double h = split_row(self->H, i, &others), w = split_row(self->W, i, &ignored);
-        const double roundings = self->roundings ? self->roundings[i] : n * (n + OTHER_ROUNDINGS);
-        const double D = fabs(h) + fabs(lambda) * w;
-        self->margin[i] = 1.01 * roundings * DBL_EPSILON / 2 * D + UNDERFLOW_GUARD;
-        worth.least = D + others > 0 ? fmin(worth.least, self->margin[i] / w) : worth.least;
-        worth.margin = fmax(worth.margin, self->margin[i] / w);
-        worth.rounding =
-            fmax(worth.rounding, (n + OTHER_ROUNDINGS) * DBL_EPSILON * (D + (double)others) / w);
+        const long double h = split_row(self->H, i, &others), w = split_row(self->W, i, &ignored);
+        const long double D = fabsl(h) + fabs(lambda) * w;
+        self->margin[i] = D > 0 ? cholesky_error(self->factor, i) * D : DBL_TRUE_MIN * w;
+        worth.least = D + others > 0 ? fminl(worth.least, self->margin[i] / w) : worth.least;
+        worth.margin = fmaxl(worth.margin, self->margin[i] / w);
+        worth.rounding = fmaxl(worth.rounding, level * (D + others) / w);
     }
-    worth.least = fmin(worth.least, worth.margin);
+    worth.least = fminl(worth.least, worth.margin);
     return worth;
 }
 
 /* sum margin_i s_i^2 / s'Ws: the multiplier's worth of the margin along s. NaN for s = 0. */
-static double margin_along(const verifier *self, const double *s)
+static long double margin_along(const verifier *self, const double *s)
 {
     long double weighted = 0, magnitude = 0;
     for (int64_t i = 0; i < self->n; i++)
-        weighted += (long double)self->margin[i] * s[i] * s[i];
-    return (double)(weighted / quadratic_form(self, self->W, s, &magnitude).value);
+        weighted += self->margin[i] * s[i] * s[i];
+    return weighted / quadratic_form(self, self->W, s, &magnitude).value;
 }
 
 static bool is_sparse(const verifier *self)
@@ -265,14 +244,11 @@ static bool is_sparse(const verifier *self)
     return self->H->kind == MATRIX_SPARSE && (!self->W || self->W->kind == MATRIX_SPARSE);
 }
 
-static void add_row(verifier *self, int64_t i, matrix_row row, double factor)
+static void add_row(verifier *self, int64_t i, matrix_row row, long double factor)
 {
-    for (int64_t k = 0; k < row.count; k++) {
-        const int64_t j = column_of(row, k);
-        *(self->dense_factor ? &self->dense_factor[i * self->n + j]
-                             : &self->shifted.value[csr_find(&self->shifted, i, j)]) +=
-            factor * row.value[k];
-    }
+    for (int64_t k = 0; k < row.count; k++)
+        if (column_of(row, k) >= i)
+            cholesky_add(self->factor, i, column_of(row, k), factor * row.value[k]);
 }
 
 /* The pattern is that of H and W together. W has a full diagonal, being definite. */
@@ -290,92 +266,96 @@ static error_code prepare_sparse(arena *scratch, verifier *self, error_record *e
             columns[count++] = column_of(row, k);
         }
     }
-    TRY(csr_from_triplets(&self->memory, self->n, self->n, (triplets){count, rows, columns, zeros},
-                          false, &self->shifted, error));
-    TRY(sparse_cholesky_analyze(&self->memory, &self->shifted, NULL, &self->sparse_factor, error));
-    const double bytes = 12 * sparse_cholesky_cost(self->sparse_factor).entries;
-    TRY(memory_require(bytes, error, "the factor for a rigorous proof"));
-    self->roundings = NEW(&self->memory, double, self->n);
-    TRY(arena_check(&self->memory, error));
-    return count_roundings(&self->shifted, sparse_cholesky_order(self->sparse_factor),
-                           self->roundings, error);
+    return cholesky_create(&self->memory, self->n, &(triplets){count, rows, columns, zeros},
+                           &self->factor, error);
 }
 
 static error_code prepare_factor(verifier *self, error_record *error)
 {
-    if (self->dense_factor || self->sparse_factor)
+    if (self->factor)
         return OK;
-    if (!is_sparse(self)) {
-        self->dense_factor = NEW(&self->memory, double, self->n * self->n);
-        return arena_check(&self->memory, error);
-    }
     arena scratch = {0};
-    const error_code code = prepare_sparse(&scratch, self, error);
+    const error_code code =
+        is_sparse(self) ? prepare_sparse(&scratch, self, error)
+                        : cholesky_create(&self->memory, self->n, NULL, &self->factor, error);
     arena_release(&scratch);
-    return code;
+    TRY(code);
+    return cholesky_allocate(&self->memory, self->factor, error);
 }
 
 /* Factors share (H - 2 margin) + lambda W, where the share is 1 or 0. */
 static error_code factor(verifier *self, double share, double lambda, bool *definite,
                          error_record *error)
 {
-    const int64_t n = self->n;
-    double *entries = self->dense_factor ? self->dense_factor : self->shifted.value;
-    memset(entries, 0,
-           sizeof(double) * (size_t)(self->dense_factor ? n * n : csr_entries(&self->shifted)));
-    for (int64_t i = 0; i < n; i++) {
+    cholesky_clear(self->factor);
+    for (int64_t i = 0; i < self->n; i++) {
+        long double ignored = 0;
+        const long double h = split_row(self->H, i, &ignored), w = split_row(self->W, i, &ignored);
+        cholesky_set_size(self->factor, i, share * fabsl(h) + fabs(lambda) * w);
+    }
+    for (int64_t i = 0; i < self->n; i++) {
         add_row(self, i, row_of(self->H, i), share);
         add_row(self, i, row_of(self->W, i), lambda);
-        add_row(self, i, row_of(NULL, i), -2 * share * self->margin[i]);
+        cholesky_add(self->factor, i, i, -2 * share * self->margin[i]);
     }
-    if (!self->dense_factor)
-        return sparse_cholesky_factor(self->sparse_factor, 0, NULL, definite, error);
-    *definite = host_cholesky(n, entries, n);
-    for (int64_t i = 0; i < n; i++)
-        *definite &= isfinite(entries[i * (n + 1)]) != 0;
-    return OK;
-}
-
-static error_code solve_with_factor(verifier *self, double *x, error_record *error)
-{
-    const int n = (int)self->n;
-    if (!self->dense_factor)
-        return sparse_cholesky_solve(self->sparse_factor, SOLVE_MATRIX, x, error);
-    LAPACKE_dpotrs_work(LAPACK_COL_MAJOR, 'L', n, 1, self->dense_factor, n, x, n);
-    return OK;
+    return cholesky_factor(self->factor, definite, error);
 }
 
 /* Moves the point toward s(lambda). Its accuracy affects only the strength of the bound. */
 static error_code refine(verifier *self, error_record *error)
 {
     for (int64_t i = 0; i < self->n; i++)
-        self->correction[i] = (double)self->residual[i].value;
-    TRY(solve_with_factor(self, self->correction, error));
+        self->correction[i] = self->residual[i].value;
+    TRY(cholesky_solve(self->factor, self->correction, error));
     for (int64_t i = 0; i < self->n; i++)
-        self->point[i] -= self->correction[i];
+        self->point[i] = (double)(self->point[i] - self->correction[i]);
     return OK;
+}
+
+static void draw_point(verifier *self)
+{
+    enum { NORMAL = 3 };
+    int seed[4] = {0, 0, 0, 1};
+    LAPACKE_dlarnv_work(NORMAL, seed, (int)self->n, self->point);
+}
+
+/* Makes the point the correction's direction, and returns its length. */
+static long double normalize_into_point(verifier *self)
+{
+    long double square = 0;
+    for (int64_t i = 0; i < self->n; i++)
+        square += self->correction[i] * self->correction[i];
+    for (int64_t i = 0; i < self->n; i++)
+        self->point[i] = (double)(self->correction[i] / sqrtl(square));
+    return sqrtl(square);
+}
+
+static bool is_diagonal(const verifier *self, const cqr_matrix *A)
+{
+    long double others = 0;
+    for (int64_t i = 0; i < self->n && others == 0; i++)
+        split_row(A, i, &others);
+    return others == 0;
 }
 
 /* The margin's true worth is the largest eigenvalue of W^-1 margin, which the power method nears
  * from below. It only sets how far the multiplier may be raised. */
-static error_code measure_magnification(verifier *self, double worth, error_record *error)
+static error_code measure_magnification(verifier *self, long double worth, error_record *error)
 {
-    if (!self->W || matrix_is_diagonal(self->W))
+    if (is_diagonal(self, self->W))
         return OK;
     bool definite = false;
-    double *x = self->correction;
+    long double *x = self->correction;
     TRY(factor(self, 0, 1, &definite, error));
-    random_stream random = {1};
-    random_normals(&random, self->n, x);
+    draw_point(self);
     double growth = 1;
     for (int step = 0; definite && step < POWER_STEPS && isnormal(growth); step++) {
-        const double length = host_norm(self->n, x);
         for (int64_t i = 0; i < self->n; i++)
-            x[i] *= sqrt(self->margin[i] / worth) / length;
-        TRY(solve_with_factor(self, x, error));
+            x[i] = self->point[i] * sqrtl(self->margin[i] / worth);
+        TRY(cholesky_solve(self->factor, x, error));
         for (int64_t i = 0; i < self->n; i++)
-            x[i] *= sqrt(self->margin[i] / worth);
-        growth = host_norm(self->n, x);
+            x[i] *= sqrtl(self->margin[i] / worth);
+        growth = (double)normalize_into_point(self);
     }
     self->magnification = isnormal(growth) ? fmax(growth, 1) : 1;
     return OK;
@@ -383,20 +363,25 @@ static error_code measure_magnification(verifier *self, double worth, error_reco
 
 /* The origin has no rounding of its own. There the margin is taken along the leftmost eigenvector,
  * which inverse iteration finds. */
-static error_code margin_along_leftmost(verifier *self, double *worth, error_record *error)
+static error_code margin_along_leftmost(verifier *self, long double *worth, error_record *error)
 {
-    double *x = self->correction, *v = self->point;
-    random_stream random = {1};
-    random_normals(&random, self->n, v);
+    draw_point(self);
     for (int step = 0; step < POWER_STEPS; step++) {
-        const double length = host_norm(self->n, v);
         for (int64_t i = 0; i < self->n; i++)
-            x[i] = (double)(row_times(row_of(self->W, i), v).value / length);
-        TRY(solve_with_factor(self, x, error));
-        copy_doubles(self->n, x, v);
+            self->correction[i] = row_times(row_of(self->W, i), self->point).value;
+        TRY(cholesky_solve(self->factor, self->correction, error));
+        normalize_into_point(self);
     }
-    *worth = fmax(*worth, margin_along(self, v));
+    *worth = fmaxl(*worth, margin_along(self, self->point));
     return OK;
+}
+
+static bool gradient_is_zero(const verifier *self)
+{
+    for (int64_t i = 0; i < self->n; i++)
+        if (self->g[i] != 0)
+            return false;
+    return true;
 }
 
 typedef struct {
@@ -409,7 +394,7 @@ typedef struct {
 } bound_search;
 
 /* Keeps the bound at self->point if it is the best so far. `worth` is that of the margin. */
-static void try_point(verifier *self, bound_search *search, double lambda, double worth)
+static void try_point(verifier *self, bound_search *search, double lambda, long double worth)
 {
     const interval_claim *claim = search->claim;
     long double radius = 0;
@@ -432,14 +417,14 @@ static error_code try_multiplier(verifier *self, bound_search *search, double la
                                  error_record *error)
 {
     bool definite = false;
-    double worth = margin_for_cholesky(self, lambda).least;
+    long double worth = margin_for_cholesky(self, lambda).least;
     TRY(factor(self, 1, lambda, &definite, error));
     if (!definite)
         return OK;
     search->definite++;
     if (search->radius > 0)
         worth = margin_along(self, search->claim->trial);
-    else if (host_norm(self->n, self->g) == 0)
+    else if (gradient_is_zero(self))
         TRY(margin_along_leftmost(self, &worth, error));
     copy_doubles(self->n, search->claim->trial, self->point);
     for (int pass = 0; pass < REFINEMENTS; pass++) {
@@ -467,10 +452,12 @@ static error_code search_bound(verifier *self, bound_search *search, error_recor
      * vector, which makes up much of the point. */
     const multiplier_worth worth = margin_for_cholesky(self, lambda);
     TRY(measure_magnification(self, worth.margin, error));
-    const double last = MOST_RAISE * self->magnification * fmax(worth.margin, worth.rounding);
-    for (double raise = 3 * fmax(margin_along(self, search->claim->trial), worth.least);
+    const long double least = fmaxl(margin_along(self, search->claim->trial), worth.least);
+    const long double last =
+        MOST_RAISE * self->magnification * fmaxl(fmaxl(worth.margin, worth.rounding), DBL_TRUE_MIN);
+    for (long double raise = 3 * fmaxl(least, DBL_TRUE_MIN);
          !search->done && raise <= last && search->definite <= DEFINITE_RAISES; raise *= 4)
-        TRY(try_multiplier(self, search, lambda + raise, error));
+        TRY(try_multiplier(self, search, (double)(lambda + raise), error));
     return OK;
 }
 

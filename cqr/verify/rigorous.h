@@ -4,12 +4,8 @@
 #define CQR_VERIFY_RIGOROUS_H
 
 #include "cqr/problem/matrix.h"
-#include "kernels/cpu/sparse_cholesky.h"
-
-/* The true number is within `error` of `value`. */
-typedef struct {
-    long double value, error;
-} enclosure;
+#include "cqr/verify/cholesky.h"
+#include "cqr/verify/enclosure.h"
 
 typedef struct {
     arena memory;
@@ -18,12 +14,10 @@ typedef struct {
     const double *g;
     double beta, sigma;
     double largest_radius; /* the trust region's, or infinity */
-    double *point, *correction, *margin;
+    double *point;
+    long double *correction, *margin;
     enclosure *residual;
-    double *dense_factor;
-    csr_matrix shifted; /* H + lambda W, less its margin, if both are sparse */
-    sparse_cholesky *sparse_factor;
-    double *roundings;    /* that it can commit in each row */
+    cholesky *factor;     /* of H + lambda W, less its margin; NULL until needed */
     double magnification; /* of rounding by W, beyond what its diagonal shows; 1 until needed */
 } verifier;
 

@@ -114,8 +114,9 @@ static error_code check(verifier *self, const certificate *claims, double f0, do
 
     long double magnitude = 0, radius = 0;
     const enclosure value = verifier_value(self, claims->minimizer, &magnitude, &radius);
+    /* Below the normal range, a double's rounding error is absolute. */
     const long double in_double =
-        (long double)(self->n + 16) * DBL_EPSILON * magnitude + value.error;
+        (long double)(self->n + 16) * (DBL_EPSILON * magnitude + DBL_TRUE_MIN) + value.error;
     const long double printing = 2 * DBL_EPSILON * fabs(f0),
                       claimed = (long double)claims->lower_bound - f0;
     verdict->value = (double)(f0 + value.value);

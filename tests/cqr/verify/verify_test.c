@@ -213,3 +213,44 @@ TEST(verify, a_large_sparse_hard_case_is_told_from_a_near_miss)
         cqr_matrix_free(H);
     }
 }
+
+/* M is scaled by powers of two, from where its value underflows to where it nearly overflows. A
+ * hard case, which is not diagonally dominant, needs the factorization and a raised multiplier. */
+TEST(verify, the_verdict_does_not_depend_on_the_range_of_the_numbers)
+{
+    const int exponents[][2] = {{-1000, 0}, {-1010, -8}, {-1100, -150}, {-1200, -100}, {-900, 20},
+                                {1000, 0},  {1015, 10},  {600, -100},   {-1070, -250}};
+    for (size_t k = 0; k < 2 * sizeof exponents / sizeof *exponents; k++) {
+        const int objective = exponents[k / 2][0], length = exponents[k / 2][1];
+        double planted = 0;
+        instance data = k % 2 ? planted_hard_case(8, 1, k, &planted) : random_instance(8, 1, k);
+        rotate(&data, k);
+        const proved_problem proved = prove(data);
+        const long double minimum =
+            ldexpl((k % 2 ? planted : oracle_minimum(&data)) - data.f0, objective);
+        proved_problem scaled = {blank_instance(8, ldexp(data.beta, objective - 3 * length),
+                                                ldexp(data.sigma, objective - 4 * length)),
+                                 proved.certificate};
+        json_t *minimizer = json_object_get(scaled.certificate, "minimizer");
+        for (size_t i = 0; i < 8; i++) {
+            scaled.data.g[i] = ldexp(data.g[i], objective - length);
+            json_array_set_new(
+                minimizer, i,
+                json_real(ldexp(json_number_value(json_array_get(minimizer, i)), length)));
+            for (size_t j = 0; j < 8; j++)
+                scaled.data.H[8 * i + j] = ldexp(data.H[8 * i + j], objective - 2 * length);
+        }
+        json_t *first = interval(&scaled, 0);
+        const double multiplier = json_number_value(json_object_get(first, "multiplier"));
+        json_object_set_new(first, "multiplier",
+                            json_real(ldexp(multiplier, objective - 2 * length)));
+        json_object_set_new(scaled.certificate, "value", json_real((double)minimum));
+        json_object_set_new(scaled.certificate, "lower_bound",
+                            json_real((double)(minimum * (1 + 1e-9L))));
+        const cqr_verdict verdict = verify(&scaled);
+        cr_assert(verdict.accepted && verdict.lower_bound <= minimum, "case %zu: %s", k,
+                  verdict.reason);
+        add_to(scaled.certificate, "value", fmax(1e-6 * fabs((double)minimum), 1e-320));
+        assert_rejected(&scaled, "not the claimed");
+    }
+}
