@@ -4,7 +4,9 @@
  * belongs to an arena, which must be released before the back end's own.
  *
  * Errors are sticky. After the first, operations do nothing, constructors return NULL and scalars
- * are NaN, so that an algorithm need only check backend_check() where it takes a decision.
+ * are NaN, so that an algorithm need only check backend_check() where it takes a decision. An
+ * operation that would take over about half a second asks work_should_stop(), and may end in
+ * ERROR_STOPPED.
  *
  * Operations may be queued. The host waits only in those that return something to it. */
 #ifndef KERNELS_BACKEND_H

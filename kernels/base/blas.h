@@ -21,6 +21,7 @@ static inline lapack_int blas_leave_with(lapack_int info)
 
 #define cblas_dgemm(...) GATED(cblas_dgemm(__VA_ARGS__))
 #define cblas_dgemv(...) GATED(cblas_dgemv(__VA_ARGS__))
+#define cblas_dsymm(...) GATED(cblas_dsymm(__VA_ARGS__))
 #define cblas_dsymv(...) GATED(cblas_dsymv(__VA_ARGS__))
 #define cblas_dsyr2k(...) GATED(cblas_dsyr2k(__VA_ARGS__))
 #define cblas_dsyrk(...) GATED(cblas_dsyrk(__VA_ARGS__))

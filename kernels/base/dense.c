@@ -14,7 +14,11 @@ enum {
     LEAST_TILE = 96, /* a narrower gemm spends too long on packing */
     UPDATE_TILE = 192,
     COLUMNS_AT_ONCE = 4,
+    STOPPABLE_DEPTH = 384, /* terms of each sum, in one chunk of a long product */
 };
+
+/* About half a second on one core. A shorter product runs to its end. */
+static const double LONG_FLOPS = 2e10;
 
 typedef struct {
     bool transpose_A, transpose_B;
@@ -164,14 +168,43 @@ static void multiply_rows(void *context, int64_t begin, int64_t end)
                 B.values, (int)B.stride, job->c, C.values + begin, (int)C.stride);
 }
 
+static int64_t rows_per_product(const dense_job *job)
+{
+    const dense_matrix C = job->C;
+    const int64_t flops_a_row = 2 * C.cols * (job->transpose_A ? job->A.rows : job->A.cols) + 1;
+    const int64_t rows =
+        max_index(CHUNK_FLOPS / flops_a_row, max_index(LEAST_TILE, min_index(C.cols, C.rows / 8)));
+    return (rows + 7) / 8 * 8;
+}
+
 void dense_multiply(bool transpose_A, bool transpose_B, double a, dense_matrix A, dense_matrix B,
                     double c, dense_matrix C)
 {
     dense_job job = {transpose_A, transpose_B, a, c, A, B, C};
-    const int64_t flops_a_row = 2 * C.cols * (transpose_A ? A.rows : A.cols) + 1;
-    const int64_t rows =
-        max_index(CHUNK_FLOPS / flops_a_row, max_index(LEAST_TILE, min_index(C.cols, C.rows / 8)));
-    parallel_for(C.rows, (rows + 7) / 8 * 8, multiply_rows, &job);
+    parallel_for(C.rows, rows_per_product(&job), multiply_rows, &job);
+}
+
+bool dense_add_product_or_stop(bool transpose_A, double a, dense_matrix A, dense_matrix B,
+                               dense_matrix C)
+{
+    if (2 * (double)C.rows * (double)C.cols * (double)B.rows < LONG_FLOPS) {
+        dense_multiply(transpose_A, false, a, A, B, 1, C);
+        return true;
+    }
+    for (int64_t k = 0; k < B.rows; k += STOPPABLE_DEPTH) {
+        const int64_t depth = min_index(STOPPABLE_DEPTH, B.rows - k);
+        dense_job job = {transpose_A,
+                         false,
+                         a,
+                         1,
+                         transpose_A ? dense_block(A, k, 0, depth, A.cols)
+                                     : dense_block(A, 0, k, A.rows, depth),
+                         dense_block(B, k, 0, depth, B.cols),
+                         C};
+        if (!parallel_for_or_stop(C.rows, rows_per_product(&job), multiply_rows, &job))
+            return false;
+    }
+    return true;
 }
 
 static void update_columns(void *context, int64_t begin, int64_t end)
@@ -203,5 +236,23 @@ void dense_symmetric_update(double a, dense_matrix A, dense_matrix B, dense_matr
     const int64_t tile = C.rows > 16 * (int64_t)UPDATE_TILE  ? 2 * UPDATE_TILE
                          : C.rows > 6 * (int64_t)UPDATE_TILE ? UPDATE_TILE
                                                              : LEAST_TILE;
-    parallel_for(A.cols > 0 ? C.rows : 0, small ? C.rows : tile, update_columns, &job);
+    parallel_for(A.cols > 0 ? C.cols : 0, small ? C.cols : tile, update_columns, &job);
+}
+
+bool dense_symmetric_update_or_stop(double a, dense_matrix A, dense_matrix B, dense_matrix C)
+{
+    if ((double)(2 * C.rows - C.cols) * (double)C.cols * (double)A.cols < LONG_FLOPS) {
+        dense_symmetric_update(a, A, B, C);
+        return true;
+    }
+    for (int64_t k = 0; k < A.cols; k += STOPPABLE_DEPTH) {
+        const int64_t depth = min_index(STOPPABLE_DEPTH, A.cols - k);
+        dense_job job = {.a = a,
+                         .A = dense_block(A, 0, k, A.rows, depth),
+                         .B = dense_block(B, 0, k, B.rows, depth),
+                         .C = C};
+        if (!parallel_for_or_stop(C.cols, 2 * (int64_t)UPDATE_TILE, update_columns, &job))
+            return false;
+    }
+    return true;
 }

@@ -1,7 +1,7 @@
 /* Dense matrices in host memory, by columns. A symmetric one is its lower triangle.
  *
  * Each operation is cut into serial BLAS calls, which parallel_for() shares among the threads. The
- * two factorizations ask work_should_stop() between panels. */
+ * factorizations ask work_should_stop() between panels. */
 #ifndef KERNELS_BASE_DENSE_H
 #define KERNELS_BASE_DENSE_H
 
@@ -45,11 +45,26 @@ void dense_symmetric_multiply(dense_matrix A, dense_matrix X, dense_matrix Y);
 void dense_multiply(bool transpose_A, bool transpose_B, double a, dense_matrix A, dense_matrix B,
                     double c, dense_matrix C);
 
-/* C += a (A B' + B A') / 2, for a symmetric C. */
+/* C += a (A B' + B A') / 2, for a symmetric C, or for its first columns. */
 void dense_symmetric_update(double a, dense_matrix A, dense_matrix B, dense_matrix C);
+
+/* C += a A B, and the update above. If they are long they can be stopped, and then return false. */
+bool dense_add_product_or_stop(bool transpose_A, double a, dense_matrix A, dense_matrix B,
+                               dense_matrix C) __attribute__((warn_unused_result));
+bool dense_symmetric_update_or_stop(double a, dense_matrix A, dense_matrix B, dense_matrix C)
+    __attribute__((warn_unused_result));
 
 /* Replaces A by its Cholesky factor. False if A is not definite, or the work was stopped. */
 bool host_cholesky(int64_t order, double *A, int64_t stride);
+
+/* The same for the first columns of a symmetric matrix, which become those of its factor. */
+bool dense_cholesky(dense_matrix A);
+
+/* Replaces the symmetric A by L^-1 A L^-T, as LAPACK's dsygst does. False if it was stopped. */
+bool dense_reduce_pencil(dense_matrix A, dense_matrix L);
+
+/* The lower triangle of (L L')^-1, in a matrix that is zero on entry. False if it was stopped. */
+bool dense_invert_factored(dense_matrix L, dense_matrix inverse);
 
 /* x = (L L')^-1 x */
 void host_cholesky_solve(int64_t order, const double *L, int64_t stride, double *x);

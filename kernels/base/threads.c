@@ -30,6 +30,7 @@
 static const double SPIN_SECONDS = 2e-4;
 /* A wait that exceeds twice a chunk's time by this much means that a helper has lost its core. */
 static const double STALL_SECONDS = 3e-4;
+static const struct timespec POLL_INTERVAL = {.tv_nsec = 50000000};
 static const double SERIAL_PER_STALL = 10, MOST_SERIAL_SECONDS = 0.1;
 
 typedef struct thread_team {
@@ -37,7 +38,6 @@ typedef struct thread_team {
     void *context;
     int64_t count, grain;
     int chunks, helpers, most_helpers;
-    cpu_mask cpus;
     /* Whoever takes a chunk off `unclaimed` may read the fields above, until it has counted the
      * chunk off `unfinished`. A negative `unclaimed` ends the helpers. */
     _Alignas(64) atomic_int unclaimed;
@@ -59,15 +59,17 @@ double clock_seconds(void)
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
-/* Returns once the word may differ from `value`. Yielding lets a thread on the same core run. */
-static void wait_while(atomic_int *word, int value, atomic_int *sleepers)
+/* Returns once the word may differ from `value`, or after the timeout, if there is one. Yielding
+ * lets a thread on the same core run. */
+static void wait_while(atomic_int *word, int value, atomic_int *sleepers,
+                       const struct timespec *timeout)
 {
     const double until = clock_seconds() + SPIN_SECONDS;
     while (atomic_load(word) == value && clock_seconds() < until)
         sched_yield();
     atomic_fetch_add(sleepers, 1);
     if (atomic_load(word) == value)
-        syscall(SYS_futex, word, FUTEX_WAIT_PRIVATE, value, NULL, NULL, 0);
+        syscall(SYS_futex, word, FUTEX_WAIT_PRIVATE, value, timeout, NULL, 0);
     atomic_fetch_sub(sleepers, 1);
 }
 
@@ -119,50 +121,54 @@ static void *help(void *resource)
     is_helper = true;
     threads_enter(&scope, 1);
     for (take_chunks(team); atomic_load(&team->unclaimed) >= 0; take_chunks(team))
-        wait_while(&team->unclaimed, 0, &team->sleepers);
+        wait_while(&team->unclaimed, 0, &team->sleepers, NULL);
     threads_leave(&scope);
     release_team(team);
     return NULL;
 }
 
-/* Helpers are detached, so that the end of a call never waits for one. They take no signals. */
-static void add_helper(thread_team *team)
+bool start_helper_thread(void *(*run)(void *), void *context)
 {
     sigset_t all, callers;
     pthread_t helper;
     pthread_attr_t attributes;
+    cpu_mask cpus;
     pthread_attr_init(&attributes);
-    if (omp_get_num_places() > 0) /* or it would inherit the one place of its pinned creator */
-        pthread_attr_setaffinity_np(&attributes, sizeof team->cpus, team->cpus.set);
+    pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+    /* It would inherit the one place of a creator that OpenMP has pinned. */
+    if (omp_get_num_places() > 0 && job_cpus(&cpus) > 0)
+        pthread_attr_setaffinity_np(&attributes, sizeof cpus, cpus.set);
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &callers);
+    const bool started = pthread_create(&helper, &attributes, run, context) == 0;
+    pthread_sigmask(SIG_SETMASK, &callers, NULL);
+    pthread_attr_destroy(&attributes);
+    return started;
+}
+
+static void add_helper(thread_team *team)
+{
     atomic_fetch_add(&team->references, 1);
-    if (pthread_create(&helper, &attributes, help, team) == 0) {
-        pthread_detach(helper);
+    if (start_helper_thread(help, team)) {
         team->helpers++;
     } else {
         atomic_fetch_sub(&team->references, 1);
         team->most_helpers = team->helpers;
     }
-    pthread_sigmask(SIG_SETMASK, &callers, NULL);
-    pthread_attr_destroy(&attributes);
 }
 
 static thread_team *team_of(thread_scope *scope)
 {
     if (scope->team)
         return scope->team;
-    thread_team *team = scope->team = aligned_alloc(_Alignof(thread_team), sizeof(thread_team));
-    if (team) {
-        *team = (thread_team){.references = 1};
-        const int cpus = job_cpus(&team->cpus);
-        team->most_helpers =
-            (int)min_index(min_index(scope->threads, cpus), job_thread_limit()) - 1;
-    }
-    return team;
+    scope->team = aligned_alloc(_Alignof(thread_team), sizeof(thread_team));
+    if (scope->team)
+        *scope->team = (thread_team){
+            .most_helpers = (int)min_index(scope->threads, job_cores()) - 1, .references = 1};
+    return scope->team;
 }
 
-static void share(thread_team *team)
+static void share(const thread_scope *scope, thread_team *team)
 {
     atomic_store(&team->unfinished, team->chunks - 1);
     atomic_store(&team->unclaimed, team->chunks - 1);
@@ -173,8 +179,11 @@ static void share(thread_team *team)
     run_chunk(team->task, team->context, team->count, team->grain, 0);
     const int own = 1 + take_chunks(team);
     const double worked = clock_seconds();
-    for (int left = 0; (left = atomic_load(&team->unfinished)) > 0;)
-        wait_while(&team->unfinished, left, &team->caller_sleeps);
+    for (int left = 0; (left = atomic_load(&team->unfinished)) > 0;) {
+        wait_while(&team->unfinished, left, &team->caller_sleeps, &POLL_INTERVAL);
+        if (scope->should_stop && atomic_load(&team->unfinished) > 0)
+            scope->should_stop(scope->stop_context, 0);
+    }
     const double now = clock_seconds(), stall = now - worked - 2 * (worked - started) / own;
     if (stall > STALL_SECONDS && stall > (worked - started) / 2)
         serial_until =
@@ -205,7 +214,7 @@ void parallel_for(int64_t count, int64_t grain, range_task task, void *context)
         team->count = count;
         team->grain = grain;
         team->chunks = (int)chunks;
-        share(team);
+        share(scope, team);
     } else {
         for (int64_t chunk = 0; chunk < chunks; chunk++)
             run_chunk(task, context, count, grain, chunk);
@@ -213,6 +222,32 @@ void parallel_for(int64_t count, int64_t grain, range_task task, void *context)
     scope->in_loop = nested;
     if (scope == &own)
         threads_leave(&own);
+}
+
+typedef struct {
+    range_task task;
+    void *context;
+    const thread_scope *scope;
+    atomic_bool stopped;
+} stoppable_loop;
+
+static void run_unless_stopped(void *context, int64_t begin, int64_t end)
+{
+    stoppable_loop *loop = context;
+    if (current == loop->scope && current->should_stop(current->stop_context, 0))
+        loop->stopped = true;
+    if (!loop->stopped)
+        loop->task(loop->context, begin, end);
+}
+
+bool parallel_for_or_stop(int64_t count, int64_t grain, range_task task, void *context)
+{
+    stoppable_loop loop = {task, context, current};
+    if (work_can_stop())
+        parallel_for(count, grain, run_unless_stopped, &loop);
+    else
+        parallel_for(count, grain, task, context);
+    return !loop.stopped;
 }
 
 int thread_count(void)
@@ -259,10 +294,14 @@ void threads_resume(thread_scope *scope)
     make_current(scope);
 }
 
+bool work_can_stop(void)
+{
+    return current && !current->in_loop && current->should_stop;
+}
+
 bool work_should_stop(double seconds)
 {
-    return current && !current->in_loop && current->should_stop &&
-           current->should_stop(current->stop_context, seconds);
+    return work_can_stop() && current->should_stop(current->stop_context, seconds);
 }
 
 /* Under OMP_PROC_BIND, GCC's OpenMP pins a thread to the first place in its first parallel region,

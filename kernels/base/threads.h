@@ -13,7 +13,8 @@
 
 double clock_seconds(void);
 
-/* Returns whether work that needs this many more seconds should be given up. */
+/* Returns whether work that needs this many more seconds should be given up. Once it has said so,
+ * it always does. Only the scope's own thread calls it, also while that waits for helpers. */
 typedef bool (*stop_test)(void *context, double seconds);
 
 typedef struct thread_scope {
@@ -41,6 +42,11 @@ int thread_count(void);
 
 /* Asks the scope's stop test, if it has one. Long operations do so between their pieces. */
 bool work_should_stop(double seconds);
+bool work_can_stop(void);
+
+/* A thread that takes no signals, may run on all the job's CPUs, and is detached, so that the end
+ * of a call never waits for it. */
+bool start_helper_thread(void *(*run)(void *), void *context);
 
 /* Runs a call into a library that uses BLAS or OpenMP by itself, such as CHOLMOD, on this thread
  * alone and inside the gate of blas_gate.h. */
@@ -56,5 +62,10 @@ typedef void (*range_task)(void *context, int64_t begin, int64_t end);
  */
 void parallel_for(int64_t count, int64_t grain, range_task task, void *context);
 typedef void (*parallel_loop)(int64_t count, int64_t grain, range_task task, void *context);
+
+/* The same, but asks the stop test between chunks. False if chunks were left out for that reason.
+ */
+bool parallel_for_or_stop(int64_t count, int64_t grain, range_task task, void *context)
+    __attribute__((warn_unused_result));
 
 #endif

@@ -200,8 +200,9 @@ static void rank_update(backend *self, double a, view V, double c, view Y)
 {
     if (c != 1)
         combine_lower(self, 0, Y, c, 0, Y);
-    if (!backend_failed(self))
-        dense_symmetric_update(a, cpu_matrix(V), cpu_matrix(V), cpu_matrix(Y));
+    if (!backend_failed(self) &&
+        !dense_symmetric_update_or_stop(a, cpu_matrix(V), cpu_matrix(V), cpu_matrix(Y)))
+        cpu_report_stop(self);
 }
 
 static void scale_columns(backend *self, view factors, view V)

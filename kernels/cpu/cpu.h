@@ -27,6 +27,11 @@ void cpu_orthogonalize_columns(backend *self, view radii, view R, view G, view m
 void cpu_relax_columns(backend *self, relaxation_sweep sweep, view R, view work);
 void cpu_invert(backend *self, view L, view inverse);
 
+static inline void cpu_report_stop(backend *self)
+{
+    error_set(&self->error, ERROR_STOPPED, "a long operation was stopped");
+}
+
 double cpu_eigen_bytes(backend *self, int64_t order, int64_t batch);
 backend_eigen *cpu_create_eigen(backend *self, arena *owner, int64_t order, int64_t batch);
 index_range cpu_eigenvalues(backend *self, backend_eigen *solver, view A, index_range wanted,

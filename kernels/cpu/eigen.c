@@ -8,11 +8,18 @@
 #include "kernels/base/dense.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
+#include "kernels/cpu/divide_and_conquer.h"
 
 enum {
     MAX_ORDER = 46000,          /* LAPACK counts its n^2 workspace in 32 bits */
     ORDER_PER_BISECTED = 24,    /* bisection beats QR for fewer values than order / this */
     ORDER_PER_INVERSE_STEP = 4, /* inverse iteration beats divide and conquer likewise */
+    /* Those three cannot be stopped, so divide and conquer takes over where they would last for
+     * over half a second: by order * values for bisection, order * vectors^2 for inverse iteration,
+     * and order for QR. */
+    MOST_BISECTION = 2000000,
+    MOST_ORTHOGONALIZATION = 300000000,
+    LARGEST_QR_ORDER = 5000,
     SMALL_ORDER = 384,
     BACK_TRANSFORM_COLUMNS = 192,
     BLOCK_WORK = 64, /* workspace a column, for LAPACK's blocked routines */
@@ -24,7 +31,6 @@ typedef enum { FROM_VALUES, FROM_TRIDIAGONAL_VECTORS } vector_source;
 struct backend_eigen {
     int n, work_size;
     vector_source source;
-    double reduction_seconds;
     double *diagonal, *off_diagonal, *tau; /* of the tridiagonalization */
     double *values, *scratch, *vectors, *work;
     int *integers;
@@ -57,7 +63,7 @@ backend_eigen *cpu_create_eigen(backend *self, arena *owner, int64_t order, int6
             .scratch = NEW(owner, double, order),
             .vectors = NEW(owner, double, order *order),
             .work = NEW(owner, double, work_size),
-            .integers = NEW(owner, int, 5 * order + 3),
+            .integers = NEW(owner, int, 6 * order + 3),
         };
     }
     arena_check(owner, &self->error);
@@ -70,18 +76,18 @@ static void copy_tridiagonal(backend_eigen *solver)
     copy_doubles(solver->n, solver->off_diagonal, solver->scratch);
 }
 
-/* It cannot be stopped, so it is declined if it would end past the time limit. It takes up to about
- * as long as the tridiagonalization. */
 static bool divide_and_conquer(backend_eigen *solver)
 {
-    const int n = solver->n;
-    if (n > SMALL_ORDER && work_should_stop(solver->reduction_seconds))
-        return false;
     copy_tridiagonal(solver);
     solver->source = FROM_TRIDIAGONAL_VECTORS;
-    return LAPACKE_dstedc_work(LAPACK_COL_MAJOR, 'I', n, solver->values, solver->scratch,
-                               solver->vectors, n, solver->work, solver->work_size,
-                               solver->integers, 5 * n + 3) == 0;
+    return tridiagonal_eigenpairs(solver->values, solver->scratch,
+                                  dense_of(solver->vectors, solver->n, solver->n),
+                                  LARGEST_UNDIVIDED, solver->work, solver->integers);
+}
+
+static bool suits_inverse_iteration(int64_t n, int64_t count)
+{
+    return count * ORDER_PER_INVERSE_STEP <= n && n * count * count <= MOST_ORTHOGONALIZATION;
 }
 
 static bool bisect(backend_eigen *solver, index_range range)
@@ -114,18 +120,17 @@ static bool inverse_iteration(backend_eigen *solver, index_range range)
 static index_range exact_values(backend_eigen *solver, double *A, index_range wanted)
 {
     const int n = solver->n;
-    const double started = clock_seconds();
     const bool reduced = dense_tridiagonalize(dense_of(A, n, n), solver->diagonal,
                                               solver->off_diagonal, solver->tau, solver->work);
-    solver->reduction_seconds = clock_seconds() - started;
     if (!reduced || first_not_finite(n, solver->diagonal) >= 0 ||
         first_not_finite(n - 1, solver->off_diagonal) >= 0)
         return (index_range){0, 0};
     solver->source = FROM_VALUES;
-    if (wanted.count * ORDER_PER_BISECTED <= n && bisect(solver, wanted))
+    if (wanted.count * ORDER_PER_BISECTED <= n && wanted.count * n <= MOST_BISECTION &&
+        bisect(solver, wanted))
         return wanted;
     copy_tridiagonal(solver);
-    const bool solved = wanted.count * ORDER_PER_INVERSE_STEP <= n
+    const bool solved = suits_inverse_iteration(n, wanted.count) && n <= LARGEST_QR_ORDER
                             ? LAPACKE_dsterf_work(n, solver->values, solver->scratch) == 0
                             : divide_and_conquer(solver);
     return (index_range){0, solved ? n : 0};
@@ -155,14 +160,16 @@ static void transform_columns(void *context, int64_t begin, int64_t end)
 static const double *exact_vectors(backend_eigen *solver, const double *A, index_range range)
 {
     const int n = solver->n;
-    const bool few = range.count * ORDER_PER_INVERSE_STEP <= n;
+    const bool few = suits_inverse_iteration(n, range.count);
     if (solver->source == FROM_VALUES && !(few && inverse_iteration(solver, range)) &&
         !divide_and_conquer(solver))
         return NULL;
     double *vectors = solver->vectors + range.first * n;
-    if (n > SMALL_ORDER && work_should_stop(solver->reduction_seconds * (double)range.count / n))
-        return NULL;
     back_transformation job = {solver, A, vectors};
+    if (n > SMALL_ORDER)
+        return parallel_for_or_stop(range.count, BACK_TRANSFORM_COLUMNS, transform_columns, &job)
+                   ? vectors
+                   : NULL;
     parallel_for(range.count, BACK_TRANSFORM_COLUMNS, transform_columns, &job);
     return vectors;
 }
@@ -170,7 +177,7 @@ static const double *exact_vectors(backend_eigen *solver, const double *A, index
 static void report_failure(backend *self, const backend_eigen *solver)
 {
     if (work_should_stop(0))
-        error_set(&self->error, ERROR_STOPPED, "the eigensolver was stopped");
+        cpu_report_stop(self);
     error_set(&self->error, ERROR_NUMERICAL,
               "the eigensolver failed on a matrix of order %d: its entries may have overflowed",
               solver->n);

@@ -20,11 +20,13 @@ enum {
 
 void cpu_multiply(backend *self, bool transposed, double a, view A, view B, double c, view Y)
 {
-    for (int64_t j = 0; j < Y.cols && c == 0 && !backend_failed(self); j++)
-        zero_doubles(Y.rows, cpu_data(view_column(Y, j)));
-    if (!backend_failed(self))
-        dense_multiply(transposed, false, a, cpu_matrix(A), cpu_matrix(B), c == 0 ? 1 : c,
-                       cpu_matrix(Y));
+    for (int64_t j = 0; j < Y.cols && c != 1 && !backend_failed(self); j++) {
+        double *y = cpu_data(view_column(Y, j));
+        c == 0 ? zero_doubles(Y.rows, y) : cblas_dscal((int)Y.rows, c, y, 1);
+    }
+    if (!backend_failed(self) &&
+        !dense_add_product_or_stop(transposed, a, cpu_matrix(A), cpu_matrix(B), cpu_matrix(Y)))
+        cpu_report_stop(self);
 }
 
 void cpu_add_transpose(backend *self, double a, double b, view A)
@@ -260,14 +262,8 @@ void cpu_orthogonalize_columns(backend *self, view radii, view R, view G, view m
 
 void cpu_invert(backend *self, view L, view inverse)
 {
-    const int64_t n = L.rows;
     backend_scale(self, 0, inverse, inverse);
-    self->op->combine_lower(self, 1, L, 0, 0, inverse);
-    if (backend_failed(self))
-        return;
-    /* It fails only on a zero pivot, which a Cholesky factor does not have. */
-    LAPACKE_dpotri_work(LAPACK_COL_MAJOR, 'L', (int)n, cpu_data(inverse), (int)n);
-    for (int64_t j = 0; j < n; j++)
-        cpu_data(inverse)[j + j * n] /= 2;
-    cpu_add_transpose(self, 1, 1, inverse);
+    if (!backend_failed(self) && !dense_invert_factored(cpu_matrix(L), cpu_matrix(inverse)))
+        cpu_report_stop(self);
+    cpu_mirror(self, inverse);
 }

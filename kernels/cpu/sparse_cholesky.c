@@ -1,14 +1,20 @@
 /* CHOLMOD's Cholesky factorization, with the approximate minimum degree ordering. */
 #include "kernels/cpu/sparse_cholesky.h"
 
-#include <cholmod.h>
+#include <math.h>
+#include <stdlib.h>
 
+#include "kernels/base/abandonable.h"
 #include "kernels/base/blas_gate.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
+#include "kernels/cpu/sparse_numeric.h"
 
 /* Flops per entry of the factor from which dense supernodes repay their overhead. */
 static const double SUPERNODAL_SWITCH = 100;
+/* Below these, one call of CHOLMOD takes a few tenths of a second at most, and is not stopped. */
+static const double LONG_SUPERNODAL_FLOPS = 2e9, LONG_SIMPLICIAL_FLOPS = 2e8;
+enum { LONG_ANALYSIS_ORDER = 2000, LONG_ANALYSIS_ENTRIES = 100000 };
 
 struct sparse_cholesky {
     cholmod_common common;
@@ -29,6 +35,7 @@ static void destroy(void *resource)
     cholmod_l_free_dense(&cholesky->work, &cholesky->common);
     cholmod_l_free_dense(&cholesky->more_work, &cholesky->common);
     cholmod_l_finish(&cholesky->common);
+    free(cholesky);
 }
 
 static error_code check(const sparse_cholesky *cholesky, error_record *error)
@@ -41,11 +48,13 @@ static error_code check(const sparse_cholesky *cholesky, error_record *error)
     return FAIL(error, ERROR_NUMERICAL, "CHOLMOD failed with status %d", status);
 }
 
-static error_code create(arena *owner, int64_t rows, int64_t cols, int64_t entries, bool symmetric,
+/* It is in no arena yet, since an abandoned analysis outlives its caller. */
+static error_code create(int64_t rows, int64_t cols, int64_t entries, bool symmetric,
                          sparse_cholesky **created, error_record *error)
 {
-    sparse_cholesky *cholesky = *created = NEW(owner, sparse_cholesky, 1);
-    TRY(arena_check(owner, error));
+    sparse_cholesky *cholesky = *created = calloc(1, sizeof *cholesky);
+    if (!cholesky)
+        return FAIL(error, ERROR_MEMORY, "out of memory in a sparse Cholesky factorization");
     cholmod_common *common = &cholesky->common;
     cholmod_l_start(common);
     common->print = 0;
@@ -55,11 +64,12 @@ static error_code create(arena *owner, int64_t rows, int64_t cols, int64_t entri
     common->nmethods = 1;
     common->method[0].ordering = CHOLMOD_AMD;
     common->useGPU = 0;
-    arena_defer(owner, destroy, cholesky);
-    TRY(arena_check(owner, error));
     cholesky->matrix = cholmod_l_allocate_sparse((size_t)rows, (size_t)cols, (size_t)entries, true,
                                                  true, symmetric, CHOLMOD_REAL, common);
-    return check(cholesky, error);
+    const error_code code = check(cholesky, error);
+    if (code != OK)
+        destroy(cholesky);
+    return code;
 }
 
 /* Merges each row of A and B up to the diagonal, which is a column of the upper triangle. */
@@ -90,11 +100,28 @@ static void assemble(sparse_cholesky *cholesky, double shift, const double *marg
     }
 }
 
-static error_code order(sparse_cholesky *cholesky, error_record *error)
+static void analyze(void *context)
 {
+    sparse_cholesky *cholesky = context;
     cholesky->factor = cholmod_l_analyze(cholesky->matrix, &cholesky->common);
     cholesky->cost = (cholesky_cost){cholesky->common.fl, cholesky->common.lnz};
-    return check(cholesky, error);
+}
+
+/* The time of minimum degree depends on the fill, which is what it finds: it cannot be estimated.
+ */
+static error_code order(arena *owner, sparse_cholesky *cholesky, sparse_cholesky **analyzed,
+                        error_record *error)
+{
+    if (cholesky->matrix->nrow < LONG_ANALYSIS_ORDER &&
+        cholesky->matrix->nzmax < LONG_ANALYSIS_ENTRIES)
+        analyze(cholesky);
+    else if (!run_abandonable(analyze, destroy, cholesky))
+        return FAIL(error, ERROR_STOPPED, "the ordering of a sparse matrix was stopped");
+    arena_defer(owner, destroy, cholesky);
+    TRY(arena_check(owner, error));
+    TRY(check(cholesky, error));
+    *analyzed = cholesky;
+    return OK;
 }
 
 error_code sparse_cholesky_analyze(arena *owner, const csr_matrix *A, const csr_matrix *B,
@@ -102,25 +129,33 @@ error_code sparse_cholesky_analyze(arena *owner, const csr_matrix *A, const csr_
 {
     /* Explicit zeros may stand in one triangle only, so the lower one can exceed half. */
     const int64_t entries = csr_entries(A) + (B ? csr_entries(B) : A->rows);
-    TRY(create(owner, A->rows, A->rows, entries, true, analyzed, error));
-    (*analyzed)->A = A;
-    (*analyzed)->B = B;
-    assemble(*analyzed, 0, NULL);
-    return order(*analyzed, error);
+    sparse_cholesky *cholesky = *analyzed = NULL;
+    TRY(create(A->rows, A->rows, entries, true, &cholesky, error));
+    cholesky->A = A;
+    cholesky->B = B;
+    assemble(cholesky, 0, NULL);
+    return order(owner, cholesky, analyzed, error);
 }
 
 error_code sparse_cholesky_analyze_gram(arena *owner, const csr_matrix *transposed,
                                         sparse_cholesky **analyzed, error_record *error)
 {
-    TRY(create(owner, transposed->cols, transposed->rows, csr_entries(transposed), false, analyzed,
+    /* A column of A makes a dense block of A A', whose pattern the ordering forms. */
+    double longest = 0;
+    for (int64_t j = 0; j < transposed->rows; j++)
+        longest = fmax(longest, (double)(transposed->start[j + 1] - transposed->start[j]));
+    sparse_cholesky *cholesky = *analyzed = NULL;
+    TRY(memory_require(sizeof(int64_t) * longest * longest, error,
+                       "a variable that is in %.0f constraints", longest));
+    TRY(create(transposed->cols, transposed->rows, csr_entries(transposed), false, &cholesky,
                error));
-    const cholmod_sparse *matrix = (*analyzed)->matrix;
+    const cholmod_sparse *matrix = cholesky->matrix;
     for (int64_t j = 0; j <= transposed->rows; j++)
         ((int64_t *)matrix->p)[j] = transposed->start[j];
     for (int64_t k = 0; k < csr_entries(transposed); k++)
         ((int64_t *)matrix->i)[k] = transposed->column[k];
     copy_doubles(csr_entries(transposed), transposed->value, matrix->x);
-    return order(*analyzed, error);
+    return order(owner, cholesky, analyzed, error);
 }
 
 cholesky_cost sparse_cholesky_cost(const sparse_cholesky *cholesky)
@@ -143,13 +178,24 @@ static void factor_in_one_call(void *context)
 error_code sparse_cholesky_factor(sparse_cholesky *cholesky, double shift, const double *margin,
                                   bool *definite, error_record *error)
 {
+    *definite = false;
     cholesky->diagonal_shift[0] = cholesky->A ? 0 : shift;
     if (cholesky->A)
         assemble(cholesky, shift, margin);
-    if (cholesky->factor->is_super)
+    cholmod_factor *L = cholesky->factor;
+    if (L->xtype == CHOLMOD_PATTERN)
+        TRY(memory_require(sizeof(double) *
+                               (L->is_super ? (double)L->xsize : 2 * cholesky->cost.entries),
+                           error, "a sparse Cholesky factor"));
+    if (cholesky->cost.flops >= (L->is_super ? LONG_SUPERNODAL_FLOPS : LONG_SIMPLICIAL_FLOPS)) {
+        if (!sparse_factor_or_stop(cholesky->matrix, cholesky->diagonal_shift[0], L,
+                                   &cholesky->common))
+            return FAIL(error, ERROR_STOPPED, "a sparse Cholesky factorization was stopped");
+    } else if (L->is_super) {
         run_serial_library(factor_in_one_call, cholesky);
-    else
+    } else {
         factor_in_one_call(cholesky);
+    }
     TRY(check(cholesky, error));
     /* CHOLMOD's ratio of pivots is zero if one of them is NaN. */
     *definite = cholesky->factor->minor == cholesky->factor->n &&

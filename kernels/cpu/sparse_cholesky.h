@@ -1,4 +1,5 @@
-/* Sparse Cholesky factorizations of A + shift B, on the host, by CHOLMOD. */
+/* Sparse Cholesky factorizations of A + shift B, on the host, by CHOLMOD. A long analysis or
+ * factorization asks work_should_stop(), and may end in ERROR_STOPPED. */
 #ifndef KERNELS_CPU_SPARSE_CHOLESKY_H
 #define KERNELS_CPU_SPARSE_CHOLESKY_H
 
