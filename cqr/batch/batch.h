@@ -6,11 +6,16 @@
 #include "cqr_batch.h"
 #include "kernels/cpu/lanes.h"
 
-/* The options of each problem inside a batch: one thread, no callbacks. */
+#define NOT_STARTED "not started: the batch was stopped"
+
+/* Starts the monitor of a batch, and opens its thread scope. */
+void batch_enter(const cqr_options *options, progress_monitor *monitor, thread_scope *scope);
+
+/* The options of each problem inside a batch: one thread, and no callbacks or time limit. */
 cqr_options batch_member_options(const cqr_options *options);
 
-/* Solves one of them, with those options and an optional head start. */
-void batch_solve_member(cqr_problem *problem, const cqr_options *member,
+/* Solves one of them, with those options and an optional head start, until the batch stops. */
+void batch_solve_member(cqr_problem *problem, const cqr_options *member, progress_monitor *batch,
                         const solve_head_start *start, cqr_result **result, cqr_error *error);
 
 typedef struct {

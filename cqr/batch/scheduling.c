@@ -89,14 +89,19 @@ static void collect_member(cqr_batch *batch, int64_t k, const strided_member *ow
     cqr_matrix_free(own->matrix);
 }
 
-void strided_solve_generally(const strided_batch *self, int64_t k, simd_problem data)
+void strided_solve_generally(strided_batch *self, int64_t k, simd_problem data)
 {
+    if (self->monitor.stopped) {
+        batch_mark_failed(self->batch, k, NOT_STARTED);
+        return;
+    }
     const cqr_options options = batch_member_options(self->options);
     strided_member own = {0};
     create_member(self, data, &own);
     if (own.problem)
-        batch_solve_member(own.problem, &options, self->shared_problem ? &self->shared_start : NULL,
-                           &own.result, &own.error);
+        batch_solve_member(own.problem, &options, &self->monitor,
+                           self->shared_problem ? &self->shared_start : NULL, &own.result,
+                           &own.error);
     collect_member(self->batch, k, &own);
 }
 
@@ -130,7 +135,7 @@ static void solve_regular_cases(const strided_batch *self, int64_t first, int64_
 }
 
 /* Without a workspace, the SIMD route is not tried. */
-static void solve_piece(const strided_batch *self, int64_t first, int64_t end, lanes *workspace)
+static void solve_piece(strided_batch *self, int64_t first, int64_t end, lanes *workspace)
 {
     cqr_summary *summaries = self->batch->summaries;
     for (int64_t k = first; k < end; k++)
@@ -146,7 +151,6 @@ static void solve_piece(const strided_batch *self, int64_t first, int64_t end, l
 typedef struct {
     _Alignas(64) int64_t next;
     int64_t finished, piece;
-    bool stopped;
     strided_batch *batch;
     lanes *workspaces; /* one for each thread, or NULL */
     int64_t own_lanes;
@@ -157,7 +161,7 @@ static void take_pieces(strided_batch *self, work_queue *queue, lanes *workspace
 {
     const int64_t count = self->batch->count;
     double next_report = reports ? 0 : INFINITY;
-    while (!__atomic_load_n(&queue->stopped, __ATOMIC_RELAXED)) {
+    while (!self->monitor.stopped) {
         const int64_t first = __atomic_fetch_add(&queue->next, queue->piece, __ATOMIC_RELAXED);
         const int64_t end = min_index(first + queue->piece, count);
         if (first >= count)
@@ -167,8 +171,7 @@ static void take_pieces(strided_batch *self, work_queue *queue, lanes *workspace
             __atomic_add_fetch(&queue->finished, end - first, __ATOMIC_RELAXED);
         if (finished == count || clock_seconds() < next_report)
             continue;
-        if (monitor_report(&self->monitor, "batch", finished, NAN, NAN))
-            __atomic_store_n(&queue->stopped, true, __ATOMIC_RELAXED);
+        monitor_report(&self->monitor, "batch", finished, NAN, NAN);
         next_report = clock_seconds() + REPORT_SECONDS;
     }
 }
@@ -196,7 +199,6 @@ error_code strided_solve_on_cpu(strided_batch *self, error_record *error)
     work_queue queue = {.next = self->started,
                         .finished = self->started,
                         .piece = simd ? LANES * max_index(groups, 1) : 1,
-                        .stopped = self->monitor.stopped,
                         .batch = self,
                         .workspaces = simd ? workspaces : NULL,
                         .own_lanes = own_lanes};

@@ -28,7 +28,7 @@ static error_code reduce_once(strided_batch *self, bool on_gpu, error_record *er
 {
     cqr_problem *problem = self->shared_problem;
     const cqr_options member = batch_member_options(self->options);
-    progress_monitor monitor = monitor_start(&member);
+    progress_monitor monitor = monitor_start_within(&member, &self->monitor);
     spectral_model model;
     bool complete = false;
     problem_drop_reduction(problem);
@@ -60,6 +60,8 @@ static error_code share_hessian(strided_batch *self, error_record *error)
     if (reduce_once(self, on_gpu, error) != OK && on_gpu &&
         device_choice_falls_back(self->options, error))
         reduce_once(self, false, error);
+    if (error->code == ERROR_STOPPED) /* no problem will be started */
+        *error = (error_record){0};
     return error->code;
 }
 
@@ -67,7 +69,6 @@ static error_code run(strided_batch *self, error_record *error)
 {
     cqr_batch *batch = self->batch;
     TRY(options_suit_cqr(self->options, error));
-    self->monitor = monitor_start(self->options);
     const bool shared = self->flags & CQR_SHARED_H, admm = self->options->method == METHOD_ADMM;
     batch->summaries = NEW(&batch->memory, cqr_summary, batch->count);
     batch->messages = NEW(&batch->memory, const char *, batch->count);
@@ -84,11 +85,11 @@ static error_code run(strided_batch *self, error_record *error)
             strided_solve_on_gpu(self, error) != OK &&
             !device_choice_falls_back(self->options, error))
             return error->code;
-        if (self->started < batch->count)
+        if (self->started < batch->count && !self->monitor.stopped)
             TRY(strided_solve_on_cpu(self, error));
     }
     for (int64_t k = self->started; k < batch->count; k++)
-        batch_mark_failed(batch, k, "not started: the batch was stopped");
+        batch_mark_failed(batch, k, NOT_STARTED);
     return arena_check(&batch->memory, error);
 }
 
@@ -109,7 +110,7 @@ static error_code solve_strided(int64_t count, int64_t n, strided_batch *self, c
     self->batch->n = n;
     self->batch->on_device = self->device_minimizers != NULL;
     thread_scope scope;
-    threads_enter(&scope, self->options->threads);
+    batch_enter(self->options, &self->monitor, &scope);
     pthread_mutex_init(&self->batch->memory_lock, NULL);
     const error_code code = run(self, error);
     pthread_mutex_destroy(&self->batch->memory_lock);

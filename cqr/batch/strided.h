@@ -40,7 +40,7 @@ simd_problem strided_problem(const strided_batch *self, int64_t k);
 bool strided_suits_regular_case(const strided_batch *self, regularization regularizer);
 
 /* Solves problem k, from data on the host, with the general solver. */
-void strided_solve_generally(const strided_batch *self, int64_t k, simd_problem data);
+void strided_solve_generally(strided_batch *self, int64_t k, simd_problem data);
 
 /* Each solves problems from self->started on, until none is left or the monitor stops. The GPU's
  * route leaves the host's arrays alone if its programs do not apply. */

@@ -2,17 +2,30 @@
 #ifndef CQR_CONTEXT_MONITOR_H
 #define CQR_CONTEXT_MONITOR_H
 
+#include <pthread.h>
+#include <stdatomic.h>
+
 #include "cqr/context/options.h"
 #include "kernels/base/threads.h"
 
-typedef struct {
+typedef struct progress_monitor {
     const cqr_options *options;
     double started;
-    bool stopped; /* by the caller or the time limit; stays set */
+    atomic_bool stopped; /* by the caller or the time limit; stays set */
     cqr_progress last;
+    pthread_t thread; /* the only one that may call the caller's function */
+    struct progress_monitor *outer;
 } progress_monitor;
 
+/* Until the first report, the phase is "set-up". */
 progress_monitor monitor_start(const cqr_options *options);
+
+/* For a solve inside another run, such as a batch, and on any thread. It stops when that run does.
+ */
+progress_monitor monitor_start_within(const cqr_options *options, progress_monitor *outer);
+
+/* Whether the run is to stop. Any thread may ask. */
+bool monitor_poll(progress_monitor *monitor);
 
 /* Opens a thread scope in which long operations ask the monitor whether to stop. */
 void monitor_enter(progress_monitor *monitor, thread_scope *scope);

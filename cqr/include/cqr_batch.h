@@ -1,6 +1,7 @@
 /* Many problems in one call. Each gets its own status and certificate, a bad one fails alone, and
  * no result depends on the number of threads. Method auto is the direct method here. After a stop
- * by the progress callback or the time limit, the problems not yet started count as failed. */
+ * by the progress callback or the time limit, the problems not yet started count as failed, and
+ * those under way end with their best point so far. */
 #ifndef CQR_BATCH_H
 #define CQR_BATCH_H
 

@@ -100,10 +100,16 @@ static int take_chunks(thread_team *team)
     return taken;
 }
 
-/* A helper works only while its caller holds BLAS to one thread, and may outlive the call. */
+static bool is_in_any_loop(const thread_scope *scope)
+{
+    return scope && (scope->in_loop || is_in_any_loop(scope->outer));
+}
+
+/* A helper may outlive the call, so it is its caller that holds BLAS to one thread, for as long as
+ * a loop runs. */
 static void make_current(thread_scope *scope)
 {
-    if (!is_helper && !current != !scope)
+    if (!is_helper && !current != !scope && !is_in_any_loop(current))
         blas_hold_to_one_thread(scope != NULL);
     current = scope;
 }
