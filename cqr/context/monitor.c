@@ -33,7 +33,9 @@ bool monitor_report(progress_monitor *monitor, const char *phase, int64_t iterat
     monitor->last =
         (cqr_progress){phase, iteration, objective, residual, clock_seconds() - monitor->started};
     thread_scope *scope = threads_suspend();
-    if ((options->progress && options->progress(&monitor->last, options->progress_context)) ||
+    monitor->by_caller =
+        options->progress && options->progress(&monitor->last, options->progress_context);
+    if (monitor->by_caller ||
         (options->time_limit > 0 && monitor->last.seconds >= options->time_limit))
         monitor->stopped = true;
     threads_resume(scope);

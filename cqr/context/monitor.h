@@ -15,6 +15,7 @@ typedef struct progress_monitor {
     cqr_progress last;
     pthread_t thread; /* the only one that may call the caller's function */
     struct progress_monitor *outer;
+    bool by_caller; /* the progress callback asked to stop, and not the clock */
 } progress_monitor;
 
 /* Until the first report, the phase is "set-up". */

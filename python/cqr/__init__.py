@@ -3,6 +3,7 @@
 A thin layer over libcqr. Options are keyword arguments, named as in the C API.
 """
 
+from cqr import _load  # noqa: F401 (it must come first)
 from cqr._batch import BatchResult, solve_batch
 from cqr._device import DeviceArray
 from cqr._minimize import minimize

@@ -232,8 +232,8 @@ TEST(stopping, a_long_supernodal_factorization_stops_and_then_serves_again)
 
 TEST(stopping, a_long_simplicial_factorization_stops_and_then_serves_again)
 {
-    check_long_factorization(80000, 60, false);
-    check_long_factorization(80000, 60, true);
+    check_long_factorization(150000, 60, false);
+    check_long_factorization(100000, 60, true);
 }
 
 typedef struct {
