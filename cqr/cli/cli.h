@@ -26,7 +26,7 @@ enum {
 typedef struct {
     const char *file, *hessian, *gradient, *weight, *beta, *sigma, *radius, *f0, *random, *seed;
     const char *symmetrize, *triangle, *delimiter, *decimal;
-    const char *output, *certificate, *history, *json, *quiet, *verbose, *help, *test;
+    const char *output, *certificate, *solution, *history, *json, *quiet, *verbose, *help, *test;
     const char *function, *n, *start, *block_size;
 } arguments;
 
@@ -93,6 +93,11 @@ error_code load_problem(session *run, cqr_problem **problem, error_record *error
 /* The general SDP in the named file, which is in SDPA's format or else in SeDuMi's. */
 error_code load_sdp(session *run, cqr_sdp **sdp, bool *from_sdpa, error_record *error);
 
+/* SDPA's primal is the library's dual, with the other sign. So a lower bound becomes an upper one.
+ */
+void to_sdpa_terms(cqr_status *status, double *primal, double *dual, double *bound);
+void print_objectives(double value, double primal, double dual, const double *dimacs_errors);
+
 /* Installs the log and the handler for Ctrl-C, and for SIGTERM too in one process of several. */
 void start_progress(session *run);
 void end_progress(session *run);
@@ -113,6 +118,7 @@ error_code solve_and_report(session *run, cqr_problem *problem, error_record *er
 
 error_code command_solve(session *run, error_record *error);
 error_code command_verify(session *run, error_record *error);
+error_code command_verify_sdp(session *run, error_record *error);
 error_code command_export(session *run, error_record *error);
 error_code command_batch(session *run, error_record *error);
 error_code command_batch_lines(session *run, error_record *error);

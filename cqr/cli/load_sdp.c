@@ -7,8 +7,16 @@ static error_code parse(session *run, cqr_sdp **sdp, bool *from_sdpa, error_reco
 {
     buffer file;
     TRY(read_bytes(&run->memory, run->given.file, &file, error));
-    *from_sdpa = !is_mat(file);
-    return (*from_sdpa ? parse_sdpa : parse_sedumi)(&run->memory, file, sdp, error);
+    if (!is_sedumi(file))
+        TRY(decode_text(&run->memory, &file, error));
+    *from_sdpa = !is_sedumi(file);
+    if (*from_sdpa)
+        return parse_sdpa(&run->memory, file, sdp, error);
+    const char *warning = NULL;
+    TRY(parse_sedumi(&run->memory, file, sdp, &warning, error));
+    if (warning && !run->given.quiet)
+        fprintf(stderr, "cqr: warning: %s: %s\n", run->given.file, warning);
+    return OK;
 }
 
 error_code load_sdp(session *run, cqr_sdp **sdp, bool *from_sdpa, error_record *error)

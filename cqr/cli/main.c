@@ -1,14 +1,25 @@
 /* The commands of cqr. */
 #include "cqr/cli/cli.h"
 
+static error_code verify_either(session *run, error_record *error)
+{
+    if (!run->given.certificate == !run->given.solution)
+        return FAIL(
+            error, ERROR_INPUT,
+            "verify needs --certificate FILE or, for an SDP, --solution FILE, but not both");
+    return (run->given.solution ? command_verify_sdp : command_verify)(run, error);
+}
+
 static const command COMMANDS[] = {
     {"solve", FOR_SOLVE, command_solve, "find and certify every global minimizer",
      "  cqr solve problem.json\n"
      "  cqr solve --hessian H.mtx --gradient g.npy --beta -10 --sigma 4 --output s.npy\n"
      "  cqr solve --random 1000 --beta 1 --sigma 4 --json\n"},
-    {"verify", FOR_VERIFY, command_verify, "check a certificate rigorously",
+    {"verify", FOR_VERIFY, verify_either,
+     "check a certificate, or an SDP's solution, and prove a bound",
      "  cqr solve problem.json --certificate proof.json\n"
-     "  cqr verify problem.json --certificate proof.json\n"},
+     "  cqr verify problem.json --certificate proof.json\n"
+     "  cqr verify theta1.dat-s --solution theta1.sol --tol 1e-6\n"},
     {"batch", FOR_BATCH, command_batch,
      "solve many problems; --beta, --sigma and --radius may be files",
      "  cqr batch problems.jsonl --json\n"

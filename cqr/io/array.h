@@ -95,7 +95,8 @@ enum { LARGEST_COMPRESSION = 1100 };
 /* The arrays of an archive. If there are none, a sparse matrix fills the whole of it. */
 enum { MAX_VARIABLES = 256, MAX_NAME = 64, MAX_FIELDS = 32 };
 
-/* A MATLAB structure whose fields are dense numeric arrays, each read as a list. */
+/* A MATLAB structure. A field that is a full, real array is read as a list. Any other has no
+ * values, and its length is 0 only if it is empty, or is a structure of empty arrays. */
 typedef struct {
     int count;
     struct {
@@ -111,7 +112,7 @@ typedef struct {
     void *handle;
     error_code (*read)(arena *owner, void *handle, const char *name, array *data,
                        error_record *error);
-    /* Set for .mat files only. */
+    /* Set for .mat files and Octave's text only. */
     error_code (*read_structure)(arena *owner, void *handle, const char *name, structure *found,
                                  error_record *error);
 } archive;

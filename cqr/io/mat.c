@@ -256,20 +256,59 @@ static error_code list_variable(arena *scratch, element variable, bool swapped, 
 }
 
 /* A field is a variable without a name, or nothing at all if it is empty. */
+/* The first part of an array after its flags, its dimensions and its name. */
+static element contents_of(element field, bool swapped, uint32_t *flags)
+{
+    element part = element_at(field.inside, 0, swapped);
+    *flags = part.inside.size < 4 ? MAT_C_DOUBLE : (uint32_t)word_at(part.inside, 0, swapped);
+    for (int skipped = 0; skipped < 3; skipped++)
+        part = element_at(field.inside, part.end, swapped);
+    return part;
+}
+
+static bool has_no_elements(element field, bool swapped)
+{
+    const buffer sizes =
+        element_at(field.inside, element_at(field.inside, 0, swapped).end, swapped).inside;
+    for (size_t at = 0; at + 4 <= sizes.size; at += 4)
+        if (word_at(sizes, at, swapped) == 0)
+            return true;
+    return field.inside.size == 0;
+}
+
+/* A structure's fields follow the width of their names, and those names. */
+static bool holds_nothing(element field, bool swapped)
+{
+    uint32_t flags = 0;
+    const element width = contents_of(field, swapped, &flags);
+    if (has_no_elements(field, swapped) || (flags & UINT8_MAX) != MAT_C_STRUCT)
+        return has_no_elements(field, swapped);
+    for (size_t at = element_at(field.inside, width.end, swapped).end;
+         at + TAG_SIZE <= field.inside.size;) {
+        const element inner = element_at(field.inside, at, swapped);
+        if (inner.type != MAT_T_MATRIX || !has_no_elements(inner, swapped))
+            return false;
+        at = inner.end;
+    }
+    return true;
+}
+
 static error_code read_field(arena *owner, element field, bool swapped, int64_t *length,
                              const double **values, error_record *error)
 {
-    element part = element_at(field.inside, 0, swapped);
-    const uint32_t flags =
-        part.inside.size < 4 ? MAT_C_DOUBLE : (uint32_t)word_at(part.inside, 0, swapped);
-    for (int skipped = 0; skipped < 3; skipped++) /* the flags, the dimensions and the name */
-        part = element_at(field.inside, part.end, swapped);
+    if (field.type != MAT_T_MATRIX)
+        return FAIL(error, ERROR_INPUT, "it is truncated or corrupt");
+    uint32_t flags = 0;
+    const element part = contents_of(field, swapped, &flags);
     element_type type = type_of((enum matio_types)(int)part.type);
     type.swapped = swapped;
-    if (field.type != MAT_T_MATRIX || (flags & MAT_F_COMPLEX) ||
-        (flags & UINT8_MAX) < MAT_C_DOUBLE || (flags & UINT8_MAX) > MAT_C_UINT64 ||
-        (part.inside.size > 0 && !element_type_is_known(type)))
-        return FAIL(error, ERROR_INPUT, "it must be a full, real array");
+    if ((flags & MAT_F_COMPLEX) || (flags & UINT8_MAX) < MAT_C_DOUBLE ||
+        (flags & UINT8_MAX) > MAT_C_UINT64 ||
+        (part.inside.size > 0 && !element_type_is_known(type))) {
+        *length = !holds_nothing(field, swapped);
+        *values = NULL;
+        return OK;
+    }
     *length = part.inside.size > 0 ? (int64_t)part.inside.size / type.size : 0;
     double *list = NEW(owner, double, *length);
     TRY(arena_check(owner, error));

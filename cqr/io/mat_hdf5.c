@@ -142,6 +142,25 @@ static error_code read_variable(arena *owner, void *handle, const char *name, ar
     return error->code;
 }
 
+static bool is_marked_empty(hid_t object)
+{
+    return H5Iget_type(object) == H5I_DATASET && H5Aexists(object, "MATLAB_empty") > 0;
+}
+
+static bool holds_nothing(hid_t field)
+{
+    H5G_info_t contents = {0};
+    bool empty = H5Iget_type(field) == H5I_GROUP && H5Gget_info(field, &contents) >= 0;
+    for (hsize_t k = 0; empty && k < contents.nlinks; k++) {
+        char name[MAX_NAME] = "";
+        H5Lget_name_by_idx(field, ".", H5_INDEX_NAME, H5_ITER_INC, k, name, MAX_NAME, H5P_DEFAULT);
+        const hid_t inner = open_member(field, name);
+        empty = is_marked_empty(inner);
+        H5Oclose(inner);
+    }
+    return empty || is_marked_empty(field);
+}
+
 static error_code read_field(arena *owner, const hdf5_file *file, hid_t group, structure *found,
                              error_record *error)
 {
@@ -152,8 +171,8 @@ static error_code read_field(arena *owner, const hdf5_file *file, hid_t group, s
         return FAIL(error, ERROR_INPUT, "it is truncated or corrupt");
     const hid_t field = open_member(group, found->fields[k].name);
     if (H5Iget_type(field) != H5I_DATASET || !has_numeric_class(field))
-        error_set(error, ERROR_INPUT, "it must be a full, real array");
-    else if (H5Aexists(field, "MATLAB_empty") <= 0)
+        data.shape[0] = !holds_nothing(field);
+    else if (!is_marked_empty(field))
         read_dataset(owner, file, field, &data, error);
     H5Oclose(field);
     found->fields[k].length = (int64_t)(error->code == OK ? array_size(&data) : 0);

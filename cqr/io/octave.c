@@ -2,6 +2,7 @@
  * "# key: value" lines, then its numbers, whose meaning depends on the type. */
 #include <float.h>
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "cqr/io/array.h"
@@ -167,65 +168,151 @@ static error_code read_full(arena *owner, variable_reader *reader, array *data, 
                : array_from_elements(owner, by_columns, (const char *)data->values, data, error);
 }
 
+static bool is_range(span type)
+{
+    return has_word(type, "range") || has_word(type, "double_range");
+}
+
+static bool is_scalar(span type)
+{
+    return has_word(type, "scalar") || span_is(type, "bool");
+}
+
+static bool is_real_array(span type)
+{
+    const bool is_matrix = (has_word(type, "matrix") && !has_word(type, "permutation")) ||
+                           span_is(type, "null_matrix");
+    return !has_word(type, "complex") && !has_word(type, "struct") &&
+           (is_matrix || is_range(type) || is_scalar(type));
+}
+
 static error_code read_value(arena *owner, variable_reader *reader, array *data,
                              error_record *error)
 {
     read_keys(reader);
     const span type = reader->type;
-    const bool is_matrix = has_word(type, "matrix") && !has_word(type, "permutation");
-    const bool is_range = has_word(type, "range") || has_word(type, "double_range");
-    const bool is_scalar = has_word(type, "scalar") || span_is(type, "bool");
-    if (has_word(type, "complex") || has_word(type, "struct") ||
-        !(is_matrix || is_range || is_scalar))
+    if (!is_real_array(type))
         return FAIL(error, ERROR_INPUT, "its type is '%.*s', and it must be a real array",
                     QUOTE(type));
-    if (is_range)
+    if (is_range(type))
         return read_range(owner, reader, data, error);
     if (has_word(type, "sparse") || has_word(type, "diagonal"))
         return read_entries(owner, reader, has_word(type, "diagonal"), data, error);
-    if (is_scalar)
+    if (is_scalar(type))
         reader->rows = reader->columns = 1;
     return read_full(owner, reader, data, error);
+}
+
+static variable_reader reader_at(line_reader lines)
+{
+    return (variable_reader){{lines.next, lines.next}, -1, -1, -1, -1, lines,
+                             {lines.next, lines.next}};
+}
+
+/* `save -append` may repeat a name, and the last one counts. */
+static variable_reader reader_of(const octave_file *file, const char *name)
+{
+    int found = 0;
+    for (int k = 0; k < file->opened->count; k++)
+        found = strcmp(file->opened->names[k], name) == 0 ? k : found;
+    return reader_at(file->starts[found]);
 }
 
 static error_code read_variable(arena *owner, void *handle, const char *name, array *data,
                                 error_record *error)
 {
-    const octave_file *file = handle;
-    int found = 0; /* `save -append` may repeat a name, and the last one counts */
-    for (int k = 0; k < file->opened->count; k++)
-        found = strcmp(file->opened->names[k], name) == 0 ? k : found;
-    const line_reader lines = file->starts[found];
-    variable_reader reader = {{lines.next, lines.next}, -1, -1, -1, -1, lines,
-                              {lines.next, lines.next}};
+    variable_reader reader = reader_of(handle, name);
     if (read_value(owner, &reader, data, error) != OK)
         error_prefix(error, "variable %s", name);
     return error->code;
 }
 
-/* The fields of a struct, and the variables that a function has captured, are written like
- * variables of the file. Their number is the "length" of what holds them. */
+/* Moves to just after the next name at this level. The fields of a struct, and the variables that a
+ * function has captured, are written like variables of the file. Their number is the "length" of
+ * what holds them. */
+static bool next_name(line_reader *lines, span *name)
+{
+    int64_t nested = 0, length = 0;
+    bool is_string = false;
+    for (span line, value; next_line(lines, &line);) {
+        if (is_keyed(line, "type", &value))
+            is_string = has_word(value, "string") || has_word(value, "sq_string");
+        if (is_keyed(line, "length", &value) && !is_string && parse_integer(value, &length))
+            nested += min_index(max_index(length, 0), INT32_MAX);
+        if (is_keyed(line, "name", name) && !span_is(*name, "<cell-element>") && nested-- == 0)
+            return true;
+    }
+    return false;
+}
+
+/* Moves past a single structure's header. Returns the number of its fields, or -1. */
+static int64_t enter_structure(variable_reader *reader)
+{
+    int64_t count = -1;
+    read_keys(reader);
+    if (!has_word(reader->type, "scalar") || !has_word(reader->type, "struct"))
+        return -1;
+    span value;
+    while (!is_keyed(reader->line, "length", &value))
+        if (!next_line(&reader->lines, &reader->line))
+            return -1;
+    return parse_integer(value, &count) ? count : -1;
+}
+
+static bool has_no_elements(line_reader lines)
+{
+    variable_reader reader = reader_at(lines);
+    read_keys(&reader);
+    return reader.rows == 0 || reader.columns == 0 || span_is(reader.type, "null_string") ||
+           span_is(reader.type, "null_sq_string");
+}
+
+static bool holds_nothing(line_reader lines)
+{
+    variable_reader reader = reader_at(lines);
+    int64_t count = enter_structure(&reader);
+    for (span name; count > 0 && next_name(&reader.lines, &name) && has_no_elements(reader.lines);)
+        count--;
+    return count == 0 || has_no_elements(lines);
+}
+
+static error_code read_structure(arena *owner, void *handle, const char *name, structure *found,
+                                 error_record *error)
+{
+    variable_reader outer = reader_of(handle, name);
+    const int64_t count = enter_structure(&outer);
+    if (count < 0 || count > MAX_FIELDS)
+        return FAIL(error, ERROR_INPUT, "it is not a structure of at most %d fields", MAX_FIELDS);
+    for (found->count = 0; found->count < count; found->count++) {
+        span field;
+        if (!next_name(&outer.lines, &field))
+            return FAIL(error, ERROR_INPUT, "its fields end early: the file may be truncated");
+        const int k = found->count;
+        snprintf(found->fields[k].name, MAX_NAME, "%.*s", QUOTE(field));
+        variable_reader reader = reader_at(outer.lines), keys = reader;
+        array data = {0};
+        read_keys(&keys);
+        const bool empty = holds_nothing(outer.lines);
+        if (!empty && is_real_array(keys.type) && read_value(owner, &reader, &data, error) != OK) {
+            error_prefix(error, "field %s", found->fields[k].name);
+            return error->code;
+        }
+        found->fields[k].length = data.values ? (int64_t)array_size(&data) : !empty;
+        found->fields[k].values = data.values;
+    }
+    return OK;
+}
+
 error_code open_octave_text(arena *owner, buffer text, archive *opened, error_record *error)
 {
     octave_file *file = opened->handle = NEW(owner, octave_file, 1);
     TRY(arena_check(owner, error));
     file->opened = opened;
     opened->read = read_variable;
+    opened->read_structure = read_structure;
     line_reader lines = lines_of(text);
-    int64_t nested = 0, length = 0;
-    bool is_string = false;
-    for (span line, value; next_line(&lines, &line);) {
-        if (is_keyed(line, "type", &value))
-            is_string = has_word(value, "string") || has_word(value, "sq_string");
-        if (is_keyed(line, "length", &value) && !is_string && parse_integer(value, &length))
-            nested += min_index(max_index(length, 0), INT32_MAX);
-        if (!is_keyed(line, "name", &value) || span_is(value, "<cell-element>"))
-            continue;
-        if (nested > 0) {
-            nested--;
-            continue;
-        }
-        TRY(archive_add_name(opened, value.begin, (size_t)(value.end - value.begin), error));
+    for (span name; next_name(&lines, &name);) {
+        TRY(archive_add_name(opened, name.begin, (size_t)(name.end - name.begin), error));
         file->starts[opened->count - 1] = lines;
     }
     return opened->count > 0 ? OK : FAIL(error, ERROR_INPUT, "the file has no variable");

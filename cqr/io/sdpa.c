@@ -1,71 +1,10 @@
-/* SDPA's sparse format. Its matrix F0 is minus the library's cost C. */
+/* SDPA's sparse and dense formats. Their matrix F0 is minus the library's cost C. */
 #include "cqr/io/sdpa.h"
 
 #include <math.h>
-#include <stdlib.h>
-#include <string.h>
 
+#include "cqr/io/sdpa_text.h"
 #include "kernels/base/vector.h"
-
-typedef struct {
-    line_reader lines;
-    span line;            /* what is left of the current one */
-    bool one_item_a_line; /* in the header, so that a remark may begin with a number */
-} token_reader;
-
-static bool advance_line(token_reader *reader)
-{
-    while (next_line(&reader->lines, &reader->line))
-        if (reader->line.begin < reader->line.end && !strchr("\"*#%", *reader->line.begin))
-            return true;
-    reader->line = (span){reader->lines.end, reader->lines.end};
-    return false;
-}
-
-static error_code read_number(token_reader *reader, const char *what, double *value,
-                              error_record *error)
-{
-    span word = next_word(&reader->line);
-    if (word.begin == word.end && advance_line(reader))
-        word = next_word(&reader->line);
-    if (word.begin == word.end)
-        return FAIL(error, ERROR_INPUT, "the file ends before %s: it may be truncated", what);
-    if (parse_real(word.begin, word.end, value) && isfinite(*value))
-        return OK;
-    return FAIL(error, ERROR_INPUT, "expected %s, but found '%.*s'", what, QUOTE(word));
-}
-
-static error_code read_whole(token_reader *reader, const char *what, int64_t *value,
-                             error_record *error)
-{
-    double number = 0;
-    TRY(read_number(reader, what, &number, error));
-    if (number != floor(number) || fabs(number) > INT32_MAX)
-        return FAIL(error, ERROR_INPUT, "%s must be a whole number below %d, not %g", what,
-                    INT32_MAX, number);
-    *value = (int64_t)number;
-    return OK;
-}
-
-static bool has_words(span text)
-{
-    double number = 0;
-    for (span word = next_word(&text); word.begin < word.end; word = next_word(&text))
-        if (!parse_real(word.begin, word.end, &number))
-            return true;
-    return false;
-}
-
-/* A header line may end in a remark, such as "= mDIM". A further number is left to be read. */
-static bool skip_remark(token_reader *reader)
-{
-    span rest = reader->line;
-    const span word = next_word(&rest);
-    if (word.begin < word.end && !has_words(reader->one_item_a_line ? reader->line : word))
-        return false;
-    reader->line.begin = reader->line.end;
-    return true;
-}
 
 static error_code read_count(token_reader *reader, const char *what, int64_t least, int64_t *count,
                              error_record *error)
@@ -104,74 +43,109 @@ static error_code read_header(arena *owner, token_reader *reader, cqr_sdp **sdp,
     return sdp_give_to(owner, *sdp, error);
 }
 
-static error_code read_entries(token_reader *reader, cqr_sdp *sdp, error_record *error)
+static error_code add_entry(cqr_sdp *sdp, sdp_entry entry, error_record *error)
+{
+    cqr_error cause;
+    if (cqr_sdp_add_entry(sdp, entry.constraint, entry.block, entry.row, entry.column,
+                          entry.constraint == SDP_COST ? -entry.value : entry.value,
+                          &cause) == CQR_OK)
+        return OK;
+    return FAIL(error, (error_code)cause.code, "%s", cause.message);
+}
+
+static error_code read_sparse(token_reader *reader, cqr_sdp *sdp, error_record *error)
 {
     while (advance_line(reader)) {
-        token_reader alone = {{reader->line.end, reader->line.end, 0}, reader->line, false};
-        int64_t index[4];
-        double value = 0;
-        for (int k = 0; k < 4; k++)
-            TRY(read_whole(&alone, "an index of an entry", &index[k], error));
-        TRY(read_number(&alone, "the value of an entry", &value, error));
-        if (!skip_remark(&alone))
-            return FAIL(error, ERROR_INPUT, "an entry has five numbers, and this line has more");
-        cqr_error cause;
-        if (cqr_sdp_add_entry(sdp, index[0] - 1, index[1] - 1, index[2] - 1, index[3] - 1,
-                              index[0] == 0 ? -value : value, &cause) != CQR_OK)
-            return FAIL(error, (error_code)cause.code, "%s", cause.message);
+        sdp_entry entry;
+        TRY(read_entry(reader, &entry, error));
+        TRY(add_entry(sdp, entry, error));
     }
     return OK;
 }
 
-static int compare_entries(const void *left, const void *right)
+/* `full` has room for the block. A diagonal block has only its diagonal. */
+static error_code read_dense_block(token_reader *reader, cqr_sdp *sdp, sdp_entry entry,
+                                   double *full, error_record *error)
 {
-    const sdp_entry *a = left, *b = right;
-    const int64_t differences[] = {a->constraint - b->constraint, a->block - b->block,
-                                   min_index(a->row, a->column) - min_index(b->row, b->column),
-                                   max_index(a->row, a->column) - max_index(b->row, b->column)};
-    for (int k = 0; k < 4; k++)
-        if (differences[k] != 0)
-            return differences[k] < 0 ? -1 : 1;
-    return 0;
-}
-
-/* Solvers disagree on a repeated entry: some add, and some overwrite. A mirror image with the same
- * value is plainly the same entry; anything else is refused. */
-static error_code drop_mirror_images(cqr_sdp *sdp, error_record *error)
-{
-    int64_t kept = 0;
-    qsort(sdp->entries, (size_t)sdp->problem.entry_count, sizeof *sdp->entries, compare_entries);
-    for (int64_t k = 0; k < sdp->problem.entry_count; k++) {
-        const sdp_entry entry = sdp->entries[k], *last = kept > 0 ? &sdp->entries[kept - 1] : NULL;
-        if (!last || compare_entries(last, &entry) != 0)
-            sdp->entries[kept++] = entry;
-        else if (last->row == entry.row || last->value != entry.value)
+    static const double ROUNDING = 1e-14; /* of the two mirror images */
+    const sdp_block *block = &sdp->problem.blocks[entry.block];
+    const int64_t n = block->order;
+    for (int64_t k = 0; k < sdp_block_size(block); k++) {
+        TRY(read_number(reader, "an entry of a dense matrix", &full[k], error));
+        entry.column = k % n;
+        entry.row = block_is_matrix(block) ? k / n : k;
+        entry.value = full[k];
+        if (entry.row <= entry.column)
+            TRY(add_entry(sdp, entry, error));
+        else if (fabs(full[k] - full[entry.column * n + entry.row]) > ROUNDING * fabs(full[k]))
             return FAIL(error, ERROR_INPUT,
-                        "entry (%lld, %lld) of block %lld of matrix %lld is given twice",
-                        (long long)entry.row + 1, (long long)entry.column + 1,
-                        (long long)entry.block + 1, (long long)entry.constraint + 1);
+                        "block %lld of dense matrix %lld is not symmetric at (%lld, %lld)",
+                        (long long)entry.block + 1, (long long)entry.constraint + 1,
+                        (long long)entry.row + 1, (long long)entry.column + 1);
     }
-    sdp->problem.entry_count = kept;
     return OK;
 }
 
-/* Blanks out the punctuation, and each remark in parentheses, such as "(2 dropped)". */
-static void blank_punctuation(char *text)
+static error_code read_dense(arena *owner, token_reader *reader, cqr_sdp *sdp, error_record *error)
 {
-    for (char *mark = text; (mark = strpbrk(mark, "{},="));)
-        *mark = ' ';
-    for (char *mark = text; (mark = strpbrk(mark, "()"));) {
-        const span inside = {mark + 1, mark + 1 + strcspn(mark + 1, "()\n")};
-        const bool remark = *mark == '(' && has_words(inside);
-        memset(mark, ' ', remark ? (size_t)(inside.end - mark) : 1);
+    double *full = NEW(owner, double, sdp->point_size);
+    TRY(arena_check(owner, error));
+    for (int64_t matrix = SDP_COST; matrix < sdp->problem.constraint_count; matrix++)
+        for (int64_t block = 0; block < sdp->problem.block_count; block++)
+            TRY(read_dense_block(reader, sdp, (sdp_entry){matrix, block}, full, error));
+    return OK;
+}
+
+typedef struct {
+    double numbers;
+    int64_t entries, other_lines; /* an entry starts with four whole numbers and a fifth */
+} body_census;
+
+static body_census take_census(token_reader reader)
+{
+    body_census census = {0};
+    while (advance_line(&reader)) {
+        int64_t count = 0;
+        bool indices = true;
+        double number = 0;
+        for (span word = next_word(&reader.line);
+             word.begin < word.end && parse_real(word.begin, word.end, &number);
+             word = next_word(&reader.line), count++)
+            indices &= count >= 4 || (number == floor(number) && number >= (count > 0));
+        census.numbers += (double)count;
+        ++*(count == 5 && indices ? &census.entries : &census.other_lines);
     }
+    return census;
+}
+
+/* The matrices are dense if they have just that many numbers, and cannot be read as entries. */
+static error_code read_matrices(arena *owner, token_reader *reader, cqr_sdp *sdp,
+                                error_record *error)
+{
+    token_reader again = *reader;
+    error_record as_sparse = {0};
+    if (read_sparse(reader, sdp, &as_sparse) == OK)
+        return OK;
+    const body_census census = take_census(again);
+    const double needed = (double)sdp->point_size * (double)(sdp->problem.constraint_count + 1);
+    if (as_sparse.code != ERROR_INPUT || census.other_lines == 0 ||
+        (census.numbers != needed && census.other_lines <= census.entries))
+        return FAIL(error, as_sparse.code, "%s", as_sparse.message);
+    if (census.numbers != needed)
+        return FAIL(error, ERROR_INPUT,
+                    "%s; nor is it dense SDPA, whose matrices would have %.0f numbers, not %.0f",
+                    as_sparse.message, needed, census.numbers);
+    *reader = again;
+    sdp->problem.entry_count = 0;
+    return read_dense(owner, reader, sdp, error);
 }
 
 static error_code read_problem(arena *owner, buffer text, bool one_item_a_line, cqr_sdp **sdp,
                                error_record *error)
 {
     token_reader reader = {lines_of(text), {text.bytes, text.bytes}, one_item_a_line};
-    if (read_header(owner, &reader, sdp, error) != OK || read_entries(&reader, *sdp, error) != OK) {
+    if (read_header(owner, &reader, sdp, error) != OK ||
+        read_matrices(owner, &reader, *sdp, error) != OK) {
         error_prefix(error, "line %lld", (long long)max_index(reader.lines.number, 1));
         return error->code;
     }
@@ -179,35 +153,17 @@ static error_code read_problem(arena *owner, buffer text, bool one_item_a_line, 
         return FAIL(error, ERROR_INPUT,
                     "line %lld: the file ends with no matrix entry: it may be truncated",
                     (long long)reader.lines.number);
-    return drop_mirror_images(*sdp, error);
+    return drop_mirror_images((*sdp)->entries, &(*sdp)->problem.entry_count, error);
 }
 
 error_code parse_sdpa(arena *owner, buffer text, cqr_sdp **sdp, error_record *error)
 {
     error_record first = {0}, second = {0};
-    TRY(decode_text(owner, &text, error));
-    blank_punctuation(text.bytes);
+    TRY(prepare_sdpa_text(owner, &text, error));
     if (read_problem(owner, text, false, sdp, &first) == OK ||
         (first.code == ERROR_INPUT && read_problem(owner, text, true, sdp, &second) == OK))
         return OK;
     return FAIL(error, first.code, "%s", first.message);
-}
-
-static void write_entry(FILE *stream, int64_t matrix, int64_t block, int64_t row, int64_t column,
-                        double value)
-{
-    if (value != 0)
-        fprintf(stream, "%lld %lld %lld %lld %.17g\n", (long long)matrix, (long long)block + 1,
-                (long long)min_index(row, column) + 1, (long long)max_index(row, column) + 1,
-                value);
-}
-
-static void write_vector(FILE *stream, int64_t count, double sign, const double *values)
-{
-    for (int64_t i = 0; i < count; i++)
-        fprintf(stream, "%.17g%c", sign * values[i] + 0.0, i + 1 < count ? ' ' : '\n');
-    if (count == 0)
-        fputc('\n', stream);
 }
 
 void write_sdpa(FILE *stream, const char *comment, const sdp_problem *problem)
@@ -227,59 +183,4 @@ void write_sdpa(FILE *stream, const char *comment, const sdp_problem *problem)
                             matrix == SDP_COST ? -entry->value : entry->value);
         }
     }
-}
-
-static void write_blocks(FILE *stream, int matrix, const sdp_problem *problem, const double *values)
-{
-    for (int64_t b = 0; b < problem->block_count; b++) {
-        const sdp_block *block = &problem->blocks[b];
-        for (int64_t i = 0; i < block->order; i++)
-            for (int64_t j = i; j < (block_is_matrix(block) ? block->order : i + 1); j++)
-                write_entry(stream, matrix, b, i, j,
-                            values[block_is_matrix(block) ? i * block->order + j : i]);
-        values += sdp_block_size(block);
-    }
-}
-
-/* Z = C - sum y_i A_i */
-static error_code write_slack(arena *scratch, FILE *stream, const sdp_problem *problem,
-                              const double *y, error_record *error)
-{
-    sdp_entry *terms = NEW(scratch, sdp_entry, problem->entry_count);
-    TRY(arena_check(scratch, error));
-    for (int64_t k = 0; k < problem->entry_count; k++) {
-        terms[k] = problem->entries[k];
-        terms[k].value *= terms[k].constraint == SDP_COST ? 1 : -y[terms[k].constraint];
-        terms[k].constraint = SDP_COST;
-    }
-    qsort(terms, (size_t)problem->entry_count, sizeof *terms, compare_entries);
-    for (int64_t k = 0; k < problem->entry_count; k++) {
-        if (k + 1 < problem->entry_count && compare_entries(&terms[k], &terms[k + 1]) == 0)
-            terms[k + 1].value += terms[k].value;
-        else
-            write_entry(stream, 1, terms[k].block, terms[k].row, terms[k].column, terms[k].value);
-    }
-    return OK;
-}
-
-static void write_factor(FILE *stream, const sdp_problem *problem, int64_t rank, const double *R)
-{
-    for (int64_t b = 0; b < problem->block_count; b++)
-        for (int64_t k = 0; k < problem->blocks[b].order * rank; k++)
-            fprintf(stream, "3 %lld %lld %lld %.17g\n", (long long)b + 1, (long long)(k / rank) + 1,
-                    (long long)(k % rank) + 1, *R++);
-}
-
-error_code write_sdpa_solution(arena *scratch, FILE *stream, const sdp_problem *problem,
-                               const cqr_sdp_summary *solution, double y_sign, error_record *error)
-{
-    write_vector(stream, problem->constraint_count, y_sign, solution->y);
-    if (solution->X) {
-        write_blocks(stream, 1, problem, solution->Z);
-        write_blocks(stream, 2, problem, solution->X);
-    } else {
-        TRY(write_slack(scratch, stream, problem, solution->y, error));
-        write_factor(stream, problem, solution->rank, solution->factor);
-    }
-    return OK;
 }

@@ -4,8 +4,6 @@
 #include <math.h>
 #include <string.h>
 
-#include "kernels/base/vector.h"
-
 /* In the order in which x holds them. */
 static const struct {
     const char *field;
@@ -23,6 +21,48 @@ typedef struct {
     int64_t *sizes, *first; /* where each block starts in x, and where x ends */
 } block_layout;
 
+/* Fields of SeDuMi's K and of YALMIP's that may be there, if they ask for nothing. */
+static const char *const UNSUPPORTED[][2] = {{"r", "rotated second-order cones"},
+                                             {"c", "complex second-order cones"},
+                                             {"xcomplex", "complex data"},
+                                             {"ycomplex", "complex data"},
+                                             {"scomplex", "complex data"},
+                                             {"e", "exponential cones"},
+                                             {"p", "power cones"},
+                                             {"m", "determinant terms"},
+                                             {"sos", "special ordered sets"},
+                                             {"rank", "a rank constraint"},
+                                             {"dualrank", "a rank constraint"}};
+
+static const char *meaning_of(const char *name)
+{
+    for (size_t k = 0; k < sizeof UNSUPPORTED / sizeof *UNSUPPORTED; k++)
+        if (strcmp(name, UNSUPPORTED[k][0]) == 0)
+            return UNSUPPORTED[k][1];
+    return "an unknown cone";
+}
+
+/* The order of semidefinite block j, or 0. */
+static double order_of(const structure *K, int64_t j)
+{
+    for (int k = 0; k < K->count; k++)
+        if (strcmp(K->fields[k].name, "s") == 0 && K->fields[k].values && j < K->fields[k].length)
+            return K->fields[k].values[j];
+    return 0;
+}
+
+/* YALMIP gives each semidefinite block a largest rank, which is its order unless it is limited. */
+static bool asks_for_nothing(const structure *K, int k)
+{
+    const char *name = K->fields[k].name;
+    const double *values = K->fields[k].values;
+    const bool is_rank = strcmp(name, "rank") == 0 || strcmp(name, "dualrank") == 0;
+    for (int64_t j = 0; j < K->fields[k].length; j++)
+        if (!values || !(is_rank ? values[j] >= order_of(K, j) : values[j] == 0))
+            return false;
+    return true;
+}
+
 static error_code refuse_other_cones(const structure *K, error_record *error)
 {
     for (int k = 0; k < K->count; k++) {
@@ -30,12 +70,13 @@ static error_code refuse_other_cones(const structure *K, error_record *error)
         bool known = false;
         for (int c = 0; c < CONE_COUNT; c++)
             known |= strcmp(name, CONES[c].field) == 0;
-        if (!known && host_norm(K->fields[k].length, K->fields[k].values) != 0)
+        if (known && !K->fields[k].values && K->fields[k].length > 0)
+            return FAIL(error, ERROR_INPUT, "variable K: field %s: it must be a full, real array",
+                        name);
+        if (!known && !asks_for_nothing(K, k))
             return FAIL(error, ERROR_INPUT,
                         "K.%s (%s) is not supported: only K.f, K.l, K.q and K.s are", name,
-                        strcmp(name, "r") == 0    ? "rotated second-order cones"
-                        : strstr(name, "complex") ? "complex data"
-                                                  : "an unknown cone");
+                        meaning_of(name));
     }
     return OK;
 }
@@ -125,14 +166,29 @@ static error_code add_matrix(cqr_sdp *sdp, const block_layout *layout, const arr
     return OK;
 }
 
+/* Octave's `save -binary` and `save -hdf5` */
+static bool is_octave_binary(buffer file)
+{
+    return starts_with(file, "Octave-1-") || starts_with(file, "\x89HDF");
+}
+
+bool is_sedumi(buffer file)
+{
+    return is_mat(file) || is_octave_text(file) || is_octave_binary(file);
+}
+
 static error_code read_problem(arena *owner, arena *scratch, buffer bytes, cqr_sdp **sdp,
-                               error_record *error)
+                               const char **warning, error_record *error)
 {
     archive file = {0};
     block_layout layout = {0};
     array A, b, c;
     cqr_error cause;
-    TRY(open_mat(scratch, bytes, &file, error));
+    if (is_octave_binary(bytes))
+        return FAIL(
+            error, ERROR_INPUT,
+            "Octave's binary format and plain HDF5 are not read: use save -v7 or save -text");
+    TRY(open_archive(scratch, bytes, &file, error));
     TRY(read_part(scratch, &file, "A", "At", &A, error));
     TRY(read_part(scratch, &file, "b", "b", &b, error));
     TRY(read_part(scratch, &file, "c", "C", &c, error));
@@ -141,14 +197,17 @@ static error_code read_problem(arena *owner, arena *scratch, buffer bytes, cqr_s
                     "there is no variable K: SeDuMi's format has A or At, b, c and K");
     TRY(read_layout(scratch, &file, &layout, error));
     const int64_t n = layout.first[layout.count], m = array_vector_length(&b);
-    /* SeDuMi takes either orientation under either name. The name decides only for a square matrix.
-     */
-    const bool by_rows = A.shape[0] == m && A.shape[1] == n && (m != n || archive_has(&file, "A"));
+    /* SeDuMi takes either orientation under either name, and a square matrix as At. */
+    const bool by_rows = A.shape[0] == m && A.shape[1] == n && m != n;
     if (m < 0 || array_vector_length(&c) != n || (!by_rows && (A.shape[0] != n || A.shape[1] != m)))
         return FAIL(error, ERROR_INPUT,
                     "the sizes disagree: K has %lld variables, A is %s, b is %s and c is %s",
                     (long long)n, array_describe(&A).text, array_describe(&b).text,
                     array_describe(&c).text);
+    if (m == n && m > 1 && archive_has(&file, "A"))
+        *warning =
+            "A is square, so it is read as SeDuMi reads it, as At: the constraints are A'x = b. "
+            "For A x = b, save A' under the name At";
     TRY(array_make_dense(scratch, &b, error));
     if (cqr_sdp_create_with_cones(layout.count, layout.cones, layout.sizes, m, b.values, sdp,
                                   &cause) != CQR_OK)
@@ -158,10 +217,12 @@ static error_code read_problem(arena *owner, arena *scratch, buffer bytes, cqr_s
     return add_matrix(*sdp, &layout, &A, by_rows, 0, error);
 }
 
-error_code parse_sedumi(arena *owner, buffer file, cqr_sdp **sdp, error_record *error)
+error_code parse_sedumi(arena *owner, buffer file, cqr_sdp **sdp, const char **warning,
+                        error_record *error)
 {
     arena scratch = {0};
-    const error_code code = read_problem(owner, &scratch, file, sdp, error);
+    *warning = NULL;
+    const error_code code = read_problem(owner, &scratch, file, sdp, warning, error);
     arena_release(&scratch);
     return code;
 }

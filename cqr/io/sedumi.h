@@ -1,4 +1,4 @@
-/* SeDuMi's format: a .mat file with A (or its transpose At), b, c and K, for
+/* SeDuMi's format: a .mat file, or Octave's text, with A (or its transpose At), b, c and K, for
  *
  *     minimize c'x  subject to  A x = b,  x in K.
  *
@@ -11,7 +11,11 @@
 #include "cqr/api/sdp.h"
 #include "cqr/io/array.h"
 
-/* The arena owns the problem. */
-error_code parse_sedumi(arena *owner, buffer file, cqr_sdp **sdp, error_record *error);
+/* Whether MATLAB or Octave saved it. Text must have been decoded. */
+bool is_sedumi(buffer file);
+
+/* The arena owns the problem. *warning is set if the file may not mean what its writer thought. */
+error_code parse_sedumi(arena *owner, buffer file, cqr_sdp **sdp, const char **warning,
+                        error_record *error);
 
 #endif

@@ -9,6 +9,7 @@ from cqr._device import DeviceArray
 from cqr._minimize import minimize
 from cqr._native import VERSION, DeviceError
 from cqr._sdp import SdpResult, solve_sdp
+from cqr._sdp_verify import SdpVerdict, verify_sdp
 from cqr._solve import MinimizerSet, Problem, Result, Verdict, solve
 
 __version__: str = VERSION
@@ -20,9 +21,11 @@ __all__ = [
     "Problem",
     "Result",
     "SdpResult",
+    "SdpVerdict",
     "Verdict",
     "minimize",
     "solve",
     "solve_batch",
     "solve_sdp",
+    "verify_sdp",
 ]

@@ -40,7 +40,7 @@ class SdpResult:
     R: list[Array] | None = None
 
 
-def _blocks(matrix: Any) -> list[Any]:
+def as_blocks(matrix: Any) -> list[Any]:
     """A list or tuple of arrays is several blocks; anything else is one."""
     several = isinstance(matrix, list | tuple) and all(
         block is None or hasattr(block, "shape") and block.shape for block in matrix
@@ -75,6 +75,16 @@ def _split(values: Array | None, shapes: list[Any]) -> list[Array]:
     return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
 
 
+def native_problem(
+    cones: Sequence[str], shapes: list[Any], entries: list[tuple[Any, Array]], b: Array
+) -> tuple[Any, ...]:
+    """The first arguments of the compiled functions."""
+    kinds = np.array([CONES.index(cone) for cone in cones], np.intc)
+    sizes = np.array([shape[0] for shape in shapes], np.int64)
+    indices, values = (np.concatenate(parts) for parts in zip(*entries, strict=True))
+    return kinds, sizes, b, indices, values
+
+
 def solve_entries(
     cones: Sequence[str],
     shapes: list[Any],
@@ -84,17 +94,15 @@ def solve_entries(
     options: dict[str, Any],
 ) -> SdpResult:
     """Solves a problem whose entries are listed as `_entries` does. A start is a flat X, and y."""
-    kinds = np.array([CONES.index(cone) for cone in cones], np.intc)
-    sizes = np.array([shape[0] for shape in shapes], np.int64)
-    indices, values = (np.concatenate(parts) for parts in zip(*entries, strict=True))
     size = sum(map(math.prod, shapes))
     found = _core.solve_sdp(
-        kinds, sizes, b, indices, values, *(start or (None, None)), size, options
+        *native_problem(cones, shapes, entries, b), *(start or (None, None)), size, options
     )
     X, y, Z, device, seconds = found[5:10]
     R = found[-1]
     if R is not None:
-        R = _split(R, [(n, R.size // sizes.sum()) for n in sizes])
+        rank = R.size // sum(shape[0] for shape in shapes)
+        R = _split(R, [(shape[0], rank) for shape in shapes])
     blocks = _split(X, shapes), y, _split(Z, shapes)
     fields: tuple[Any, ...] = (*found[:5], *blocks, device, {"solve": seconds}, *found[10:-1], R)
     return SdpResult(*fields)
@@ -115,6 +123,23 @@ def _cones(cones: Sequence[str | None] | None, shapes: list[Any]) -> list[str]:
     return named
 
 
+def read_problem(
+    C: Any, A: Sequence[Any], b: ArrayLike, cones: Sequence[str | None] | None
+) -> tuple[list[str], list[Any], list[tuple[Any, Array]], Array]:
+    """The cones, the blocks' shapes, the entries and b, from the arguments of `solve_sdp`."""
+    shapes = [np.shape(block) for block in as_blocks(C)]
+    if any(len(shape) not in (1, 2) or shape[0] != shape[-1] for shape in shapes):
+        raise ValueError(f"the blocks of C have shapes {shapes}, and must be square or vectors")
+    entries = []
+    for constraint, matrix in enumerate([C, *A], start=_COST):
+        if len(as_blocks(matrix)) != len(shapes):
+            raise ValueError(f"A[{constraint}] does not have the {len(shapes)} blocks of C")
+        for index, block in enumerate(as_blocks(matrix)):
+            if block is not None:
+                entries.append(_entries(constraint, index, block, shapes[index]))
+    return _cones(cones, shapes), shapes, entries, real_vector(b, len(A), "b")
+
+
 def solve_sdp(
     C: Any,
     A: Sequence[Any],
@@ -130,20 +155,11 @@ def solve_sdp(
     semidefinite block. A vector is "nonnegative", unless `cones`, which has a name for each block,
     says "free" or "second-order" (x[0] >= |x[1:]|). In A[i], None is a zero block.
     """
-    shapes = [np.shape(block) for block in _blocks(C)]
-    if any(len(shape) not in (1, 2) or shape[0] != shape[-1] for shape in shapes):
-        raise ValueError(f"the blocks of C have shapes {shapes}, and must be square or vectors")
-    entries = []
-    for constraint, matrix in enumerate([C, *A], start=_COST):
-        if len(_blocks(matrix)) != len(shapes):
-            raise ValueError(f"A[{constraint}] does not have the {len(shapes)} blocks of C")
-        for index, block in enumerate(_blocks(matrix)):
-            if block is not None:
-                entries.append(_entries(constraint, index, block, shapes[index]))
-    b, start = real_vector(b, len(A), "b"), None
+    named, shapes, entries, b = read_problem(C, A, b, cones)
+    start = None
     if warm_start is not None:
         if [block.shape for block in warm_start.X] != shapes:
             raise ValueError("the warm start has other blocks than C")
         X = real_array(np.concatenate([block.ravel() for block in warm_start.X]), "X")
         start = X, real_vector(warm_start.y, b.size, "the warm start's y")
-    return solve_entries(_cones(cones, shapes), shapes, entries, b, start, options)
+    return solve_entries(named, shapes, entries, b, start, options)

@@ -15,7 +15,8 @@ PyInit__core(void) // NOLINT(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl5
         FUNCTION(verify),          FUNCTION(solve_batch),    FUNCTION(solve_sdp),
         FUNCTION(minimize),        FUNCTION(has_option),     FUNCTION(device_matrix),
         FUNCTION(device_allocate), FUNCTION(device_copy),    FUNCTION(device_of),
-        FUNCTION(read_dlpack),     FUNCTION(write_dlpack),   {NULL, NULL, 0, NULL}};
+        FUNCTION(read_dlpack),     FUNCTION(write_dlpack),   FUNCTION(verify_sdp),
+        {NULL, NULL, 0, NULL}};
     static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "cqr._core", .m_size = -1,
                                      .m_methods = functions};
     return create_module(&definition);

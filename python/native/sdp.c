@@ -1,7 +1,7 @@
 /* General SDPs. */
 #include "python/native/call.h"
 
-#include "cqr_sdp.h"
+#include "cqr_sdp_verify.h"
 
 typedef struct {
     array_view cones, sizes, b, indices, values, X, y;
@@ -52,6 +52,38 @@ PyObject *py_solve_sdp(PyObject *module, PyObject *arguments)
             (long long)s->admm_iterations, (long long)s->interior_iterations, s->certificate,
             s->lower_bound, new_array(s->rank * order, s->factor));
     cqr_sdp_result_free(result);
+    cqr_sdp_free(sdp);
+    return fields;
+}
+
+PyObject *py_verify_sdp(PyObject *module, PyObject *arguments)
+{
+    (void)module;
+    sdp_arrays data = {0};
+    array_view X, y, Z, factor;
+    long long rank = 0;
+    PyObject *options = NULL, *fields = NULL;
+    cqr_sdp *sdp = NULL;
+    cqr_sdp_verdict *verdict = NULL;
+    python_call call;
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&O&O&O&O&O&LO!", as_array, &data.cones, as_array,
+                          &data.sizes, as_array, &data.b, as_array, &data.indices, as_array,
+                          &data.values, as_array, &X, as_array, &y, as_array, &Z, as_array, &factor,
+                          &rank, &PyDict_Type, &options) ||
+        !call_begin(&call, options))
+        return NULL;
+    const cqr_sdp_claim claim = {sizeof claim, X.data, y.data, Z.data, rank, factor.data};
+    cqr_code code = build(&data, &sdp, &call.error);
+    if (code == CQR_OK)
+        code = cqr_sdp_verify(sdp, &claim, call.options, &verdict, &call.error);
+    const cqr_sdp_findings *f = cqr_sdp_verdict_findings(verdict);
+    if (call_end(&call, code))
+        fields = Py_BuildValue("Nszsdd[dddddd]ddz", PyBool_FromLong(!f->message),
+                               cqr_status_name(f->status), f->message, f->certificate,
+                               f->primal_objective, f->dual_objective, f->errors[0], f->errors[1],
+                               f->errors[2], f->errors[3], f->errors[4], f->errors[5],
+                               f->largest_error, f->lower_bound, f->bound_message);
+    cqr_sdp_verdict_free(verdict);
     cqr_sdp_free(sdp);
     return fields;
 }

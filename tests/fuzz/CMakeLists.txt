@@ -1,5 +1,5 @@
 if(CQR_SANITIZE MATCHES fuzzer)
-  foreach(reader mtx text npy npz mat json sdpa sedumi certificate)
+  foreach(reader mtx text npy npz mat json sdpa sedumi certificate solution)
     add_executable(fuzz_${reader} entry.c readers.c)
     target_compile_definitions(fuzz_${reader} PRIVATE READER="${reader}")
     target_link_libraries(fuzz_${reader} PRIVATE cqr_io cqr_loader)

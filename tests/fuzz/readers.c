@@ -1,5 +1,6 @@
 #include "tests/fuzz/readers.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -59,18 +60,43 @@ static error_code read_as_certificate(arena *owner, buffer file, error_record *e
     return verdict.accepted ? OK : FAIL(error, ERROR_INPUT, "%s", verdict.reason);
 }
 
+/* Minimize 2 X_12 + x with X_11 = 1 and X_22 + x = 1, whose optimum is -2. */
+static error_code read_as_solution(arena *owner, buffer file, error_record *error)
+{
+    char text[] = "2\n2\n2 -1\n1 1\n0 1 1 2 -1\n0 2 1 1 -1\n1 1 1 1 1\n2 1 2 2 1\n2 2 1 1 1\n";
+    cqr_sdp *sdp = NULL;
+    cqr_sdp_claim claim;
+    cqr_sdp_verdict *verdict = NULL;
+    cqr_error cause;
+    TRY(parse_sdpa(owner, (buffer){text, sizeof text - 1}, &sdp, error));
+    TRY(parse_sdpa_solution(owner, file, &sdp->problem, -1, &claim, error));
+    if (cqr_sdp_verify(sdp, &claim, NULL, &verdict, &cause) != CQR_OK)
+        return FAIL(error, ERROR_INPUT, "%s", cause.message);
+    const cqr_sdp_findings *found = cqr_sdp_verdict_findings(verdict);
+    const bool accepted = found->status != CQR_UNCERTIFIED;
+    if (found->lower_bound > -2 || (accepted && !(fabs(found->primal_objective + 2) < 1e-2)))
+        abort();
+    if (!accepted)
+        error_set(error, ERROR_INPUT, "%s", found->message);
+    cqr_sdp_verdict_free(verdict);
+    return error->code;
+}
+
 static error_code dispatch(arena *owner, const char *reader, buffer file, error_record *error)
 {
     cqr_problem *problem = NULL;
     cqr_sdp *sdp = NULL;
+    const char *warning = NULL;
     TRY(undo_gzip(owner, &file, error));
     if (strcmp(reader, "json") == 0)
         return read_as_problem(owner, file, &problem, error);
     if (strcmp(reader, "sdpa") == 0)
         return parse_sdpa(owner, file, &sdp, error);
     if (strcmp(reader, "sedumi") == 0)
-        return is_mat(file) ? parse_sedumi(owner, file, &sdp, error)
-                            : FAIL(error, ERROR_INPUT, "it is another reader's");
+        return is_sedumi(file) ? parse_sedumi(owner, file, &sdp, &warning, error)
+                               : FAIL(error, ERROR_INPUT, "it is another reader's");
+    if (strcmp(reader, "solution") == 0)
+        return read_as_solution(owner, file, error);
     return strcmp(reader, "certificate") == 0 ? read_as_certificate(owner, file, error)
                                               : read_as_array(owner, reader, file, error);
 }

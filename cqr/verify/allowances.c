@@ -1,0 +1,160 @@
+/* The rule of allowances.h, applied to each side. */
+#include "cqr/verify/allowances.h"
+
+#include <math.h>
+
+/* An equation's terms may widen its scale to this multiple of its right side. */
+static const double MOST_CANCELLATION = 10;
+/* No sum is asked to be more accurate than this share of its terms, unless that would be more than
+ * the second share of its scale. */
+static const double ROUNDING = 1e-13, MOST_FOR_ROUNDING = 1e-3;
+/* A right side below this share of the data's size is noise. In an equation without coefficients,
+ * that size counts up to the second number. */
+static const double NOISE = 1e-14, LARGEST_SOURCE_OF_NOISE = 1e6;
+
+typedef struct {
+    double c, c_hat, a, w, f;
+    bool may_be_noise;
+} equation;
+
+/* The least reach, the equation that gives it, and the least among the others. */
+typedef struct {
+    double least, second;
+    int64_t source;
+} reach;
+
+typedef struct {
+    bool dual;
+    int64_t count, variable_count;
+    equation *equations;
+    reach *reaches;
+    double largest, unit; /* of the right sides, and u */
+} side;
+
+static void gather_primal(const sdp_data *data, const double *X, side *self)
+{
+    for (int64_t i = 0; i < data->m; i++) {
+        equation *own = &self->equations[i];
+        *own = (equation){data->b[i], fabs(data->b[i]), .w = (double)row_terms(data, i, X),
+                          .may_be_noise = true};
+        for (int64_t k = data->rows.start[i]; k < data->rows.start[i + 1]; k++)
+            own->a = fmax(own->a, fabs(data->rows.value[k]));
+        self->largest = fmax(self->largest, own->c_hat);
+    }
+}
+
+static void gather_dual(const sdp_data *data, const double *y, side *self)
+{
+    for (int64_t i = 0; i <= data->m; i++) {
+        for (int64_t k = data->rows.start[i]; k < data->rows.start[i + 1]; k++) {
+            equation *own = &self->equations[data->row_of[data->rows.column[k]]],
+                     *mirror = &self->equations[data->places.column[data->rows.column[k]]];
+            const double size = fabs(data->rows.value[k]);
+            if (i == data->m) {
+                own->c = own == mirror ? data->rows.value[k] : own->c;
+                own->c_hat = fmax(own->c_hat, size);
+                mirror->c_hat = fmax(mirror->c_hat, size);
+                self->largest = fmax(self->largest, size);
+            } else if (own == mirror) {
+                own->a = fmax(own->a, size);
+                own->w += size * fabs(y[i]);
+            }
+        }
+    }
+    for (const block_range *block = data->blocks; block < data->blocks + data->block_count; block++)
+        for (int64_t j = block->first; j < block->end; j++)
+            self->equations[j].may_be_noise = block->cone != CONE_SEMIDEFINITE;
+}
+
+static void drop_noise_and_find_unit(side *self)
+{
+    double least = INFINITY, greatest = 0;
+    for (equation *own = self->equations; own < self->equations + self->count; own++) {
+        const double source = own->a > 0 ? fmin(1, self->largest) * fmin(1, own->a)
+                                         : fmin(LARGEST_SOURCE_OF_NOISE, self->largest);
+        if (own->may_be_noise && fabs(own->c) <= NOISE * source)
+            own->c = own->c_hat = 0;
+        if (own->a == 0 && own->c == 0)
+            own->a = 1;
+        if (own->c_hat > 0 && own->a > 0) {
+            least = fmin(least, own->c_hat / own->a);
+            greatest = fmax(greatest, own->c_hat / own->a);
+        }
+    }
+    self->unit = greatest > 0 ? fmin(fmax(1, least), greatest) : 1;
+    for (equation *own = self->equations; own < self->equations + self->count; own++)
+        own->f = own->a * self->unit;
+    for (int64_t v = 0; v < self->variable_count; v++)
+        self->reaches[v] = (reach){INFINITY, INFINITY, -1};
+}
+
+typedef void (*term_visitor)(equation *own, int64_t index, reach *variable, double coefficient);
+
+static void note_reach(equation *own, int64_t index, reach *variable, double coefficient)
+{
+    const double size = own->c != 0 ? (fabs(own->c) + own->w) / coefficient : INFINITY;
+    if (size < variable->least)
+        *variable = (reach){size, variable->least, index};
+    else
+        variable->second = fmin(variable->second, size);
+}
+
+static void use_reach(equation *own, int64_t index, reach *variable, double coefficient)
+{
+    own->f = fmin(own->f,
+                  coefficient * (variable->source == index ? variable->second : variable->least));
+}
+
+/* A diagonal entry of A_i is a term on both sides. */
+static void visit_terms(const sdp_data *data, const side *self, term_visitor visitor)
+{
+    for (int64_t i = 0; i < data->m; i++) {
+        for (int64_t k = data->rows.start[i]; k < data->rows.start[i + 1]; k++) {
+            const int64_t place = data->rows.column[k], j = data->row_of[place],
+                          index = self->dual ? j : i;
+            if (multiplicity(data, place) == 1 && data->rows.value[k] != 0)
+                visitor(&self->equations[index], index, &self->reaches[self->dual ? i : j],
+                        fabs(data->rows.value[k]));
+        }
+    }
+}
+
+static void apply_rule(const sdp_data *data, side *self, double tolerance, double *allowed,
+                       double *right_sides)
+{
+    drop_noise_and_find_unit(self);
+    visit_terms(data, self, note_reach);
+    visit_terms(data, self, use_reach);
+    for (int64_t k = 0; k < self->count; k++) {
+        const equation own = self->equations[k];
+        const double cap =
+            own.c_hat > 0 ? MOST_CANCELLATION * own.c_hat + fmin(1, own.a) * self->unit : INFINITY;
+        const double scale = fabs(own.c) + fmin(own.w + own.f, cap);
+        allowed[k] = fmax(tolerance * scale,
+                          fmin(ROUNDING * (fabs(own.c) + own.w), MOST_FOR_ROUNDING * scale));
+        right_sides[k] = own.c;
+    }
+}
+
+error_code allowances_create(arena *owner, const sdp_data *data, const sdp_point *point,
+                             double tolerance, allowances *allowed, error_record *error)
+{
+    const int64_t m = data->m, n = data->n;
+    side primal = {false, m, n, NEW(owner, equation, m), NEW(owner, reach, n)},
+         dual = {true, n, m, NEW(owner, equation, n), NEW(owner, reach, m)};
+    *allowed = (allowances){NEW(owner, double, m), NEW(owner, double, n), NEW(owner, double, n),
+                            NEW(owner, double, m), NEW(owner, double, n)};
+    TRY(arena_check(owner, error));
+    gather_primal(data, point->X, &primal);
+    gather_dual(data, point->y, &dual);
+    apply_rule(data, &primal, tolerance, allowed->constraint, allowed->b);
+    apply_rule(data, &dual, tolerance, allowed->Z, allowed->cost);
+    for (int64_t j = 0; j < n; j++)
+        allowed->X[j] = tolerance * (fabs(point->X[diagonal_place(data, j)]) +
+                                     fmin(primal.unit, primal.reaches[j].least));
+    long double terms = 0;
+    dual_objective(data, point->y, &terms);
+    terms += row_terms(data, m, point->X) + (long double)dual.largest * primal.unit;
+    allowed->objective = dual.largest > 0 ? (double)fminl(1, terms) : 1;
+    return OK;
+}
