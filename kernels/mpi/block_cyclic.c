@@ -6,6 +6,7 @@
 #include <omp.h>
 #include <string.h>
 
+#include "kernels/base/system_files.h"
 #include "kernels/base/vector.h"
 
 enum { DENSE_DESCRIPTOR = 1, LEAST_PANEL = 256, TRANSPOSED_PANEL = 512 };
@@ -177,10 +178,11 @@ void block_cyclic_gather(const block_cyclic *A, double *whole, double *work)
         collect_rows(A, own_column(A, column), A->ranks->rank == 0 ? whole + column * A->n : work);
 }
 
-/* ScaLAPACK's parallelism within a rank is that of the BLAS, which a thread scope holds to 1. */
+/* ScaLAPACK's parallelism within a rank is that of the BLAS, which a thread scope holds to 1.
+ * Each of OpenBLAS's threads maps a large buffer, and spins if the address space has no room. */
 static void lend_threads(void)
 {
-    omp_set_num_threads(thread_count());
+    omp_set_num_threads(isfinite(system_free_address_space("")) ? 1 : thread_count());
 }
 
 static void take_threads_back(void)

@@ -1,6 +1,7 @@
 /* The agreements and the alarm of cluster.h. */
 #include "kernels/mpi/cluster.h"
 
+#include <limits.h>
 #include <math.h>
 
 #include "kernels/base/system_files.h"
@@ -18,9 +19,8 @@ void cluster_open(MPI_Comm communicator, cluster *ranks)
     MPI_Comm_split_type(ranks->all, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &ranks->machine);
     MPI_Comm_rank(ranks->machine, &ranks->local_rank);
     MPI_Comm_size(ranks->machine, &ranks->local_size);
-    cpu_set_t cpus;
-    CPU_ZERO(&cpus);
-    sched_getaffinity(0, sizeof cpus, &cpus);
+    cpu_mask cpus;
+    job_cpus(&cpus);
     ranks->cores = cluster_share_cores(ranks, &cpus, system_cpu_quota(""));
 }
 
@@ -57,16 +57,17 @@ error_code cluster_reserve(const cluster *ranks, double bytes, error_record *err
     return cluster_agree(ranks, error);
 }
 
-int cluster_share_cores(const cluster *ranks, const cpu_set_t *cpus, double quota)
+int cluster_share_cores(const cluster *ranks, const cpu_mask *cpus, double quota)
 {
     static const double ROUNDING = 1e-9; /* so that k terms of 1/k make a whole core */
-    int users[CPU_SETSIZE];
-    for (int cpu = 0; cpu < CPU_SETSIZE; cpu++)
-        users[cpu] = CPU_ISSET(cpu, cpus) != 0;
-    MPI_Allreduce(MPI_IN_PLACE, users, CPU_SETSIZE, MPI_INT, MPI_SUM, ranks->machine);
+    enum { CPUS = CHAR_BIT * sizeof(cpu_mask) };
+    int users[CPUS];
+    for (size_t cpu = 0; cpu < CPUS; cpu++)
+        users[cpu] = CPU_ISSET_S(cpu, sizeof *cpus, cpus->set) != 0;
+    MPI_Allreduce(MPI_IN_PLACE, users, CPUS, MPI_INT, MPI_SUM, ranks->machine);
     double share = 0;
-    for (int cpu = 0; cpu < CPU_SETSIZE; cpu++)
-        share += CPU_ISSET(cpu, cpus) ? 1.0 / users[cpu] : 0;
+    for (size_t cpu = 0; cpu < CPUS; cpu++)
+        share += CPU_ISSET_S(cpu, sizeof *cpus, cpus->set) ? 1.0 / users[cpu] : 0;
     return (int)fmax(fmin(share, quota / ranks->local_size) + ROUNDING, 1);
 }
 

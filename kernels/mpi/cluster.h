@@ -3,9 +3,9 @@
 #define KERNELS_MPI_CLUSTER_H
 
 #include <mpi.h>
-#include <sched.h>
 
 #include "kernels/base/arena.h"
+#include "kernels/base/cores.h"
 
 typedef struct {
     MPI_Comm all, machine; /* the second holds the ranks that share this one's memory */
@@ -26,7 +26,7 @@ error_code cluster_reserve(const cluster *ranks, double bytes, error_record *err
 
 /* The cores that fall to a rank which may run on `cpus`, at least 1. A CPU on which k ranks may run
  * counts 1/k for each. The quota, in cores, is for the machine's ranks together. */
-int cluster_share_cores(const cluster *ranks, const cpu_set_t *cpus, double quota);
+int cluster_share_cores(const cluster *ranks, const cpu_mask *cpus, double quota);
 
 /* Whether MPI was initialized for a process with several threads. Not collective. */
 bool cluster_allows_threads(void);

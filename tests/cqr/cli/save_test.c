@@ -77,6 +77,17 @@ SAVE_TEST(an_sdp_reports_its_value)
     ASSERT_NEAR(number(got, "value"), 6, 1e-6);
 }
 
+/* The file fails at once, or after some chunks of lines are in it. */
+SAVE_TEST(the_results_of_json_lines_go_to_standard_output_whole)
+{
+    run("seq 2500 | sed 's/.*/{\"H\": [[1]], \"g\": [1], \"beta\": 1, \"sigma\": &}/' >p.jsonl", 0);
+    const char *expected = run("cqr batch p.jsonl", 0).out;
+    cr_assert_gt(strlen(expected), 200 * 512);
+    cr_assert_str_eq(run_on_small_disk(200, "cqr batch p.jsonl --output r.txt").out, expected);
+    cr_assert_neq(access("r.txt", F_OK), 0);
+    cr_assert_str_eq(run("cqr batch p.jsonl --output /dev/full", 2).out, expected);
+}
+
 static double peak_of_children(void)
 {
     struct rusage usage;

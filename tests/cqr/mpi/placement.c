@@ -20,17 +20,16 @@ static void expect(bool holds, const char *what)
 
 static int share(const cluster *ranks, int first, int count, double quota)
 {
-    cpu_set_t cpus;
-    CPU_ZERO(&cpus);
+    cpu_mask cpus = {0};
     for (int cpu = first; cpu < first + count; cpu++)
-        CPU_SET(cpu, &cpus);
+        CPU_SET_S(cpu, sizeof cpus, cpus.set);
     return cluster_share_cores(ranks, &cpus, quota);
 }
 
 static void check_shares(const cluster *ranks)
 {
     const int rank = ranks->rank;
-    expect(share(ranks, 100, 24, INFINITY) == 8, "unbound ranks divide the job's CPUs");
+    expect(share(ranks, 1020, 24, INFINITY) == 8, "unbound ranks divide the job's CPUs");
     expect(share(ranks, 50 * rank, 2 + rank, INFINITY) == 2 + rank, "bound ranks keep their own");
     expect(share(ranks, rank < 2 ? 0 : 16, 16, INFINITY) == (rank < 2 ? 8 : 16),
            "ranks on sockets");
