@@ -27,7 +27,8 @@ exercise()
 before = references()
 for _ in range(1000):
     exercise()
-assert np.all(abs(references() - before) < 100), references() - before
+if sys.version_info < (3, 12):  # from then on these are immortal, and their counts mean nothing
+    assert np.all(abs(references() - before) < 100), references() - before
 
 with ThreadPoolExecutor(4) as pool:
     list(pool.map(exercise, range(1000)))
