@@ -57,15 +57,16 @@ bool is_octave_text(buffer text)
 
 static void read_keys(variable_reader *reader)
 {
-    const char *const keys[] = {"rows", "columns", "ndims", "nnz"};
+    const char *const keys[] = {"rows", "columns", "ndims", "nnz", "elements"};
     int64_t *const counts[] = {&reader->rows, &reader->columns, &reader->dimensions,
-                               &reader->entries};
+                               &reader->entries,
+                               &reader->rows}; /* a string's rows are its elements */
     span value;
     while (next_line(&reader->lines, &reader->line) && !is_keyed(reader->line, "name", &value)) {
         if (reader->line.begin < reader->line.end && !strchr("#%", *reader->line.begin))
             return;
         is_keyed(reader->line, "type", &reader->type);
-        for (int k = 0; k < 4; k++)
+        for (size_t k = 0; k < sizeof keys / sizeof *keys; k++)
             if (is_keyed(reader->line, keys[k], &value))
                 parse_integer(value, counts[k]);
     }
@@ -263,8 +264,7 @@ static bool has_no_elements(line_reader lines)
 {
     variable_reader reader = reader_at(lines);
     read_keys(&reader);
-    return reader.rows == 0 || reader.columns == 0 || span_is(reader.type, "null_string") ||
-           span_is(reader.type, "null_sq_string");
+    return reader.rows == 0 || reader.columns == 0;
 }
 
 static bool holds_nothing(line_reader lines)
@@ -282,7 +282,8 @@ static error_code read_structure(arena *owner, void *handle, const char *name, s
     variable_reader outer = reader_of(handle, name);
     const int64_t count = enter_structure(&outer);
     if (count < 0 || count > MAX_FIELDS)
-        return FAIL(error, ERROR_INPUT, "it is not a structure of at most %d fields", MAX_FIELDS);
+        return FAIL(error, ERROR_INPUT, "it is not a single structure of at most %d fields",
+                    MAX_FIELDS);
     for (found->count = 0; found->count < count; found->count++) {
         span field;
         if (!next_name(&outer.lines, &field))

@@ -23,7 +23,7 @@ typedef struct {
 
 /* Fields of SeDuMi's K and of YALMIP's that may be there, if they ask for nothing. */
 static const char *const UNSUPPORTED[][2] = {{"r", "rotated second-order cones"},
-                                             {"c", "complex second-order cones"},
+                                             {"c", "complex data"},
                                              {"xcomplex", "complex data"},
                                              {"ycomplex", "complex data"},
                                              {"scomplex", "complex data"},
