@@ -124,6 +124,18 @@ static void set_identity(int64_t count, int *permutation)
         permutation[i] = i + 1;
 }
 
+/* Deflation by a rotation can leave neighbours out of order. */
+static void sort_by_insertion(piece T)
+{
+    for (int64_t k = 1; k < T.Q.rows; k++) {
+        const int moved = T.ascending[k];
+        int64_t at = k;
+        for (; at > 0 && T.d[T.ascending[at - 1] - 1] > T.d[moved - 1]; at--)
+            T.ascending[at] = T.ascending[at - 1];
+        T.ascending[at] = moved;
+    }
+}
+
 static bool merge(piece T, int n1, double rho, workspace work)
 {
     const int n = (int)T.Q.rows;
@@ -148,6 +160,7 @@ static bool merge(piece T, int n1, double rho, workspace work)
         set_identity(n, T.ascending);
     else /* the roots ascend, and the deflated eigenvalues descend */
         dlamrg_(&job.k, &(int){n - job.k}, T.d, &(int){1}, &(int){-1}, T.ascending);
+    sort_by_insertion(T);
     return true;
 }
 

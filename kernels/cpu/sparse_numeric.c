@@ -164,6 +164,10 @@ static bool factor_supernodes(permuted_matrix A, cholmod_factor *L, cholmod_comm
 static bool factor_rows(permuted_matrix A, cholmod_factor *L, cholmod_common *common)
 {
     double shift[2] = {A.shift, 0};
+    /* CHOLMOD empties an old factor only if it is asked for all rows at once. */
+    for (size_t j = 0; j < L->n && L->xtype != CHOLMOD_PATTERN; j++)
+        ((int64_t *)L->nz)[j] = 1;
+    L->minor = L->n;
     L->is_ll = true;
     common->grow2 = 0; /* no room for updates of the factor */
     for (size_t first = 0; first < L->n && common->status == CHOLMOD_OK; first += ROWS_PER_CALL) {

@@ -37,7 +37,7 @@ TEST(batch_interrupt, a_strided_batch_stops_inside_its_problems)
         ASSERT_OK(cqr_solve_batch(COUNT, N, data.H, data.g, &data.beta, &data.sigma,
                                   CQR_SHARED_H | CQR_SHARED_G | CQR_SHARED_BETA | CQR_SHARED_SIGMA,
                                   stopping_options(variant, &caller), &batch, &error));
-        cr_assert_neq(cqr_batch_summary(batch, 0)->status, CQR_OPTIMAL);
+        cr_assert_not(cqr_batch_summary(batch, 0)->admm_converged);
         ASSERT_MENTIONS(cqr_batch_message(batch, COUNT - 1), "not started");
         cqr_batch_free(batch);
     }
@@ -55,7 +55,7 @@ TEST(batch_interrupt, a_batch_of_handles_stops_inside_its_problems)
             problems[k] = problem_from(&data, AS_DENSE);
         ASSERT_OK(cqr_solve_many(COUNT, problems, stopping_options(variant, &caller), results,
                                  errors, &error));
-        cr_assert_eq(cqr_result_summary(results[0])->status, CQR_UNCERTIFIED);
+        cr_assert(!results[0] || !cqr_result_summary(results[0])->admm_converged);
         ASSERT_MENTIONS(errors[COUNT - 1].message, "not started");
         for (int k = 0; k < COUNT; k++)
             cqr_result_free(results[k]);

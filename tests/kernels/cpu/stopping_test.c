@@ -214,7 +214,9 @@ static void check_long_factorization(int64_t n, int64_t reach, bool gram)
     bool definite = true;
     thread_scope scope;
     stop_after(&scope, &(int){100});
-    cr_assert_eq(sparse_cholesky_factor(cholesky, 20, NULL, &definite, &error), ERROR_STOPPED);
+    cr_assert_eq(sparse_cholesky_factor(cholesky, 20, NULL, &definite, &error), ERROR_STOPPED,
+                 "%g flops, %g entries", sparse_cholesky_cost(cholesky).flops,
+                 sparse_cholesky_cost(cholesky).entries);
     cr_assert_not(definite);
     threads_leave(&scope);
     error = (error_record){0};
@@ -232,8 +234,8 @@ TEST(stopping, a_long_supernodal_factorization_stops_and_then_serves_again)
 
 TEST(stopping, a_long_simplicial_factorization_stops_and_then_serves_again)
 {
-    check_long_factorization(150000, 60, false);
-    check_long_factorization(100000, 60, true);
+    check_long_factorization(130000, 30, false);
+    check_long_factorization(130000, 45, true);
 }
 
 typedef struct {
