@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(cqr VERSION 0.1.0 LANGUAGES C
+project(cqr VERSION 0.3.0 LANGUAGES C
         DESCRIPTION "Certified global minimizers of cubic-quartic regularization problems")
 
 option(CQR_CUDA "Build the CUDA module if a toolkit is found" ON)
