@@ -160,6 +160,17 @@ def test_an_sdp_solution_is_written_as_it_was(files, words, tmp_path):
         assert new[place] == pytest.approx(old[place], abs=1e-4), place
 
 
+@each_solution()
+def test_a_stored_sdp_solution_proves_what_a_new_solve_finds(files, words):
+    solved = json.loads(run(CQR, *words[:-2], "--json", folder=files).stdout)
+    done = run(
+        CQR, "verify", words[1], "--solution", words[-1], "--tol", "1e-7", "--json", folder=files
+    )
+    verdict = json.loads(done.stdout)
+    assert verdict["accepted"], verdict["message"]
+    assert_keeps({key: solved[key] for key in ("status", "value")}, verdict)
+
+
 @each("program.c")
 def test_a_c_program_with_the_old_headers_runs_with_the_new_library(path, tmp_path):
     for program in compiled(path, tmp_path):
