@@ -1,182 +1,156 @@
-/* Runs ADMM on one problem, hands over to the interior-point method if that pays, and decides how
- * the solve has ended. */
+/* The steps of solve.h, and the handovers between the methods. */
+#include "host/solve.h"
+
 #include <math.h>
 
-#include "host/admm/face.h"
-#include "host/admm/infeasibility.h"
-#include "host/choice/handover.h"
+#include "host/admm/turn.h"
 #include "host/interior/path_following.h"
+#include "host/presolve/block_splitting.h"
+#include "host/presolve/rounding_noise.h"
 
-/* ADMM's point is kept whenever its estimate has fallen by this factor, which is seldom. */
-static const double WORTH_KEEPING = 2;
 /* An interior-point solve that fails with an error below this has met rounding errors. ADMM then
  * gets one more turn of the same cost, and otherwise all the iterations that are left. */
 static const double NEARLY_SOLVED = 1e-5;
 
 typedef struct {
-    shared_run shared;
-    admm_state state;
-    infeasibility_search search;
+    backend *device;
+    const method_plan *plan;
+    const sdp_settings *given;
+    sdp_settings settings; /* for the next attempt, which counts its iterations from 1 */
+    sdp_solution *solution;
+    int64_t iterations, interior_iterations, low_rank_iterations; /* of the attempts so far */
+    bool stopped;
+    error_record *error;
+} sdp_job;
+
+/* One method on one scaling of the problem. `owner` gets the solution's arrays. */
+typedef error_code (*sdp_attempt)(arena *owner, arena *scratch, const sdp_problem *problem,
+                                  sdp_job *job);
+
+static bool observe(const sdp_progress *progress, void *context)
+{
+    sdp_job *job = context;
+    sdp_progress overall = *progress;
+    overall.iteration += job->iterations;
+    job->stopped |= sdp_report(job->given, &overall);
+    return job->stopped;
+}
+
+/* Returns OK in place of an error that the solve can go on from, and forgets that error. */
+static error_code survive(const sdp_job *job, error_code code, error_code harmless)
+{
+    if (code != harmless)
+        return code;
+    *job->error = job->device->error = (error_record){0};
+    return OK;
+}
+
+static error_code take_turns(arena *scratch, shared_run *run, const sdp_job *job)
+{
+    error_record *error = job->error;
+    admm_method admm;
     interior_state finish;
-    handover turn;
-    double target; /* for ADMM's own estimate of the errors */
-    /* With a GPU, the best point waits there until ADMM's turn ends. */
-    iterate_copy on_device;
-    bool best_is_on_device;
-} sdp_run;
-
-static double current_error(const sdp_run *run)
-{
-    const sdp_settings *settings = run->shared.settings;
-    return settings->certify ? estimated_error(&run->state.progress, settings->tolerance)
-                             : admm_error(&run->state.progress);
+    double finish_flops = INFINITY;
+    TRY(admm_method_create(scratch, job->device, run, &admm, error));
+    if (run->settings->interior_finish)
+        TRY(survive(
+            job,
+            interior_estimate(scratch, job->device, run->test.form, &finish, &finish_flops, error),
+            ERROR_MEMORY));
+    TRY(admm_take_turn(&admm, finish_flops, error));
+    if (run_has_ended(run) || isinf(finish_flops))
+        return OK;
+    TRY(survive(job, interior_solve(&finish, run, error), ERROR_MEMORY));
+    if (run_has_ended(run) || guess_has_failed(run->solution))
+        return OK;
+    const bool nearly_solved = run->best_error < NEARLY_SOLVED;
+    TRY(admm_resume(&admm, nearly_solved, error));
+    return admm_take_turn(&admm, nearly_solved ? finish_flops : INFINITY, error);
 }
 
-static error_code keep_point(sdp_run *run, bool needed_now, error_record *error)
+static error_code attempt_in_full(arena *owner, arena *scratch, const sdp_problem *problem,
+                                  sdp_job *job)
 {
-    if (current_error(run) > run->shared.best_error)
-        return OK;
-    run->shared.best_error = current_error(run);
-    run->shared.best = run->state.progress;
-    run->best_is_on_device = run->on_device.y && !needed_now;
-    if (!run->best_is_on_device)
-        return primal_dual_store(&run->state, run->shared.solution->point, error);
-    iterate_copy_take(&run->state, &run->on_device);
+    standard_form form;
+    shared_run run;
+    TRY(standard_form_build(scratch, problem, &job->settings, &form, job->error));
+    TRY(run_create(owner, scratch, problem, &form, &job->settings, job->solution, &run,
+                   job->error));
+    TRY(survive(job, take_turns(scratch, &run, job), ERROR_STOPPED));
+    run_conclude(&run);
     return OK;
 }
 
-/* If the iteration's estimate was too hopeful, its target is tightened to match. */
-static error_code check_solution(sdp_run *run, error_record *error)
+static error_code attempt_low_rank(arena *owner, arena *scratch, const sdp_problem *problem,
+                                   sdp_job *job)
 {
-    shared_run *shared = &run->shared;
-    const double tolerance = shared->settings->tolerance;
-    if (!shared->settings->certify) {
-        admm_multipliers(&run->state, shared->solution->point.y);
-        shared->solution->status = current_error(run) <= tolerance ? SDP_SOLVED : SDP_STOPPED;
-        return OK;
+    return low_rank_solve(owner, scratch, job->device, problem, &job->settings, &job->plan->limits,
+                          job->solution, job->error);
+}
+
+static void count_iterations(sdp_job *job)
+{
+    sdp_solution *solution = job->solution;
+    solution->last.iteration = job->iterations += solution->last.iteration;
+    solution->interior_iterations = job->interior_iterations += solution->interior_iterations;
+    solution->low_rank_iterations = job->low_rank_iterations += solution->low_rank_iterations;
+    job->settings.max_iterations = job->given->max_iterations - job->iterations;
+}
+
+static bool has_ended(const sdp_job *job)
+{
+    return job->solution->status != SDP_STOPPED || job->stopped || work_should_stop(0);
+}
+
+/* Repeats the attempt while its guess about idle data fails: see outliers.h. */
+static error_code attempt_each_guess(arena *owner, sdp_attempt attempt, const sdp_problem *problem,
+                                     sdp_job *job)
+{
+    job->settings.wrong_guesses[PRIMAL] = job->settings.wrong_guesses[DUAL] = 0;
+    for (;;) {
+        arena scratch = {0};
+        const error_code code = attempt(owner, &scratch, problem, job);
+        arena_release(&scratch);
+        TRY(code);
+        count_iterations(job);
+        if (has_ended(job) || !guess_has_failed(job->solution))
+            return OK;
+        for (sdp_side side = PRIMAL; side <= DUAL; side++)
+            job->settings.wrong_guesses[side] += job->solution->misjudged[side];
+        arena_release(owner);
     }
-    shared->best_error = INFINITY; /* an earlier point with a lower estimate has failed */
-    TRY(keep_point(run, true, error));
-    run->target = 0.9 * shared->best_error * tolerance /
-                  accept_solution(&shared->checker, &shared->best, tolerance, shared->solution);
-    return OK;
 }
 
-/* Returns with the point just evaluated, when the solve or ADMM's turn has ended. */
-static error_code iterate(sdp_run *run, error_record *error)
+static error_code solve(arena *answer, arena *scratch, const sdp_problem *given, sdp_job *job)
 {
-    shared_run *shared = &run->shared;
-    const sdp_settings *settings = shared->settings;
-    while (shared->solution->status == SDP_STOPPED) {
-        admm_form_iterate(&run->state);
-        TRY(admm_evaluate(&run->state, error));
-        const bool stopped = run_report(shared, &run->state.progress);
-        const double estimate = current_error(run);
-        if (estimate <= run->target || (stopped && !settings->certify))
-            TRY(check_solution(run, error));
-        if (shared->solution->status != SDP_STOPPED || (stopped && !settings->certify))
-            break;
-        if (stopped || handover_is_due(&run->turn, &run->state, fmin(estimate, shared->best_error),
-                                       settings->tolerance))
-            return keep_point(run, false, error);
-        if (settings->certify && WORTH_KEEPING * estimate < shared->best_error)
-            TRY(keep_point(run, false, error));
-        /* The interior-point method finds its own rays. */
-        if (settings->certify && isinf(run->turn.budget) &&
-            infeasibility_is_suspected(&run->search)) {
-            TRY(infeasibility_search_run(&run->search, shared->solution, error));
-        } else {
-            face_push_multipliers(&run->state, settings->tolerance);
-            admm_advance(&run->state);
-        }
+    sdp_problem problem;
+    TRY(rounding_noise_remove(scratch, given, &problem, job->error));
+    if (job->plan->low_rank) {
+        TRY(attempt_each_guess(answer, attempt_low_rank, &problem, job));
+        if (has_ended(job) || !job->plan->full_matrices)
+            return job->plan->expand ? low_rank_expand(answer, &problem, job->solution, job->error)
+                                     : OK;
+        arena_release(answer);
     }
-    return OK;
-}
-
-static error_code run_admm(sdp_run *run, error_record *error)
-{
-    sdp_solution *solution = run->shared.solution;
-    TRY(iterate(run, error));
-    const bool wanted = run->best_is_on_device && solution->status == SDP_STOPPED;
-    run->best_is_on_device = false;
-    return wanted ? iterate_copy_store(&run->state, &run->on_device, solution->point, error) : OK;
-}
-
-static bool has_ended(const sdp_run *run)
-{
-    return run->shared.stopped || run->shared.solution->status != SDP_STOPPED ||
-           work_should_stop(0);
-}
-
-static error_code take_turns(sdp_run *run, error_record *error)
-{
-    shared_run *shared = &run->shared;
-    TRY(run_admm(run, error));
-    if (has_ended(run))
+    sdp_split split;
+    TRY(split_blocks(scratch, &problem, &job->settings.start, &split, job->error));
+    TRY(attempt_each_guess(answer, attempt_in_full, &split.parts, job));
+    if (!split.changed)
         return OK;
-    TRY(interior_solve(&run->finish, shared, error));
-    if (has_ended(run))
-        return OK;
-    const bool nearly_solved = shared->best_error < NEARLY_SOLVED;
-    run->turn = handover_start(nearly_solved ? &run->finish : NULL);
-    run->state.progress.iteration = shared->solution->last.iteration;
-    if (nearly_solved)
-        TRY(primal_dual_load(&run->state, shared->solution->point, shared->checker.matrix, error));
-    else
-        admm_advance(&run->state);
-    return run_admm(run, error);
-}
-
-static error_code prepare(arena *owner, arena *scratch, backend *device, const sdp_problem *problem,
-                          sdp_run *run, error_record *error)
-{
-    shared_run *shared = &run->shared;
-    const sdp_settings *settings = shared->settings;
-    const standard_form *form = &run->state.form;
-    sdp_primal_dual *point = &shared->solution->point;
-    TRY(admm_create(scratch, device, problem, settings, &run->state, error));
-    point->y = NEW(owner, double, form->constraints);
-    if (settings->certify) {
-        point->X = NEW(owner, double, form->point_size);
-        point->Z = NEW(owner, double, form->point_size);
-    }
-    TRY(arena_check(owner, error));
-    if (settings->certify || settings->start.X)
-        TRY(dimacs_checker_create(scratch, problem, form, &shared->checker, error));
-    TRY(primal_dual_load(&run->state, settings->start, shared->checker.matrix, error));
-    if (settings->interior_finish)
-        TRY(interior_plan(scratch, device, form, &run->finish, error));
-    run->turn = handover_start(settings->interior_finish ? &run->finish : NULL);
-    if (!settings->certify)
-        return OK;
-    if (device->device_op && run->state.large_count > 0)
-        TRY(iterate_copy_create(scratch, &run->state, &run->on_device, error));
-    TRY(face_start_multipliers(scratch, &run->state, settings->tolerance, error));
-    TRY(farkas_test_create(scratch, &shared->checker, &shared->rays, error));
-    TRY(infeasibility_search_create(scratch, &run->state, &shared->rays, settings, &run->search,
-                                    error));
-    return infeasibility_test_equalities(&run->search, shared->solution, error);
+    arena_merge(scratch, answer);
+    return split_undo(answer, &split, &job->solution->point, job->error);
 }
 
 error_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
-                     const sdp_settings *settings, sdp_solution *solution, error_record *error)
+                     const sdp_settings *settings, const method_plan *plan, sdp_solution *solution,
+                     error_record *error)
 {
-    *solution = (sdp_solution){.status = SDP_STOPPED};
-    sdp_run run = {.shared = {.settings = settings,
-                              .solution = solution,
-                              .best.gap = INFINITY,
-                              .best_error = INFINITY},
-                   .target = settings->tolerance};
-    arena scratch = {0};
-    error_code code = prepare(owner, &scratch, device, problem, &run, error);
-    if (code == OK)
-        code = take_turns(&run, error);
-    if (code == ERROR_STOPPED && settings->certify) { /* in the middle of a projection */
-        *error = device->error = (error_record){0};
-        code = OK;
-    }
-    if (code == OK && settings->certify && solution->status == SDP_STOPPED)
-        accept_solution(&run.shared.checker, &run.shared.best, settings->tolerance, solution);
+    arena answer = {0}, scratch = {0};
+    sdp_job job = {device, plan, settings, *settings, solution, .error = error};
+    job.settings.observe = observe;
+    job.settings.context = &job;
+    const error_code code = solve(&answer, &scratch, problem, &job);
     arena_release(&scratch);
+    arena_merge(owner, &answer);
     return code;
 }

@@ -22,17 +22,19 @@ static cqr_sdp_summary in_sdpa_terms(const cqr_sdp_summary *own)
 static error_code report(const session *run, cqr_sdp_summary summary, error_record *error)
 {
     const char *status = cqr_status_name(summary.status);
-    const char *message = summary.inconsistent ? "the equality constraints are inconsistent" : NULL;
+    const char *message = summary.message;
     const double value = (summary.primal_objective + summary.dual_objective) / 2;
     if (run->given.json)
         return print_json(
             json_pack(
-                "{s:s, s:s*, s:o, s:o, s:o, s:o, s:I, s:s, s:s, s:I, s:b, s:I, s:s, s:o*, s:o*, "
+                "{s:s, s:s*, s:o, s:o, s:o, s:o, s:o, s:I, s:s, s:s, s:I, s:b, s:I, s:s, s:o*, "
+                "s:o*, "
                 "s:{s:f}}",
                 "status", status, "message", message, "value", json_number_or_null(value),
                 "primal_objective", json_number_or_null(summary.primal_objective), "dual_objective",
                 json_number_or_null(summary.dual_objective), "dimacs_errors",
-                json_vector(DIMACS_ERRORS, summary.errors), "iterations",
+                json_vector(DIMACS_ERRORS, summary.errors), "worst_error",
+                json_number_or_null(summary.worst_error), "iterations",
                 (json_int_t)summary.iterations, "method", summary.method, "device", summary.device,
                 "admm_iterations", (json_int_t)summary.admm_iterations, "admm_converged",
                 summary.status == CQR_OPTIMAL && summary.admm_iterations == summary.iterations,
@@ -42,7 +44,9 @@ static error_code report(const session *run, cqr_sdp_summary summary, error_reco
                 isfinite(summary.lower_bound) ? json_real(summary.lower_bound) : NULL, "seconds",
                 "solve", summary.seconds),
             error);
-    printf("status       %s%s%s\n", status, message ? ": " : "", message ? message : "");
+    printf("status       %s\n", status);
+    if (message)
+        printf("message      %s\n", message);
     if (isfinite(value)) {
         printf("value        %.9g (primal %.9g, dual %.9g)\nDIMACS      ", value,
                summary.primal_objective, summary.dual_objective);

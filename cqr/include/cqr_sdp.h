@@ -48,7 +48,7 @@ CQR_API cqr_code cqr_sdp_set_start(cqr_sdp *sdp, const double *X, const double *
 CQR_API void cqr_sdp_free(cqr_sdp *sdp);
 
 typedef struct {
-    /* CQR_OPTIMAL if all six errors meet tol. With CQR_PRIMAL_INFEASIBLE, y is a ray with b'y = 1
+    /* CQR_OPTIMAL if worst_error meets tol. With CQR_PRIMAL_INFEASIBLE, y is a ray with b'y = 1
      * and Z = -sum y_i A_i in the cone. With CQR_DUAL_INFEASIBLE, X is one with C . X = -1, A_i . X
      * = 0. */
     cqr_status status;
@@ -71,6 +71,12 @@ typedef struct {
      * sum y_i A_i. */
     int64_t rank;
     const double *factor;
+    /* Unless the status is CQR_OPTIMAL, why not and what to try. Otherwise NULL, or a warning that
+     * starts with "warning:". */
+    const char *message;
+    /* The largest relative error of the acceptance test, which CQR_OPTIMAL needs at most tol. It
+     * covers each row and entry on its own scale, and the DIMACS errors. */
+    double worst_error;
 } cqr_sdp_summary;
 
 typedef struct cqr_sdp_result cqr_sdp_result;

@@ -84,7 +84,7 @@ error_code relaxation_solve(const relaxation_data *data, relaxation_scales scale
     sdp_solution solution;
     error_code code = relaxation_build(&scratch, data, scales, &sdp, error);
     if (code == OK)
-        code = sdp_solve(&scratch, device, &sdp, &settings, &solution, error);
+        code = admm_find_multipliers(&scratch, device, &sdp, &settings, &solution, error);
     if (code == OK)
         *outcome = relaxation_outcome(&solution, scales);
     arena_release(&scratch);

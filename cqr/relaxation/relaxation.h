@@ -17,6 +17,7 @@
 #include "cqr/relaxation/terms.h"
 #include "cqr/spectral/model.h"
 #include "cqr/subspace/hessian.h"
+#include "host/admm/multipliers.h"
 
 error_code scales_of_model(const spectral_model *model, relaxation_scales *scales,
                            error_record *error);

@@ -71,11 +71,10 @@ static error_code factor_gram(arena *owner, admm_state *state, error_record *err
     return definite ? OK : FAIL(error, ERROR_NUMERICAL, "the constraints' Gram matrix overflowed");
 }
 
-error_code admm_create(arena *owner, backend *device, const sdp_problem *problem,
+error_code admm_create(arena *owner, backend *device, const standard_form *form,
                        const sdp_settings *settings, admm_state *state, error_record *error)
 {
-    *state = (admm_state){0};
-    TRY(standard_form_build(owner, problem, settings->equilibrate, &state->form, error));
+    *state = (admm_state){*form};
     TRY(factor_gram(owner, state, error));
     TRY(cone_workspace_create(owner, &state->form, &state->cones, error));
     const int memory = choose_memory(&state->form, settings->long_memory);
@@ -99,7 +98,8 @@ static error_code project_small_blocks(admm_state *state, error_record *error)
     for (int64_t b = 0; b < state->form.block_count; b++) {
         const cone_block *block = &state->form.blocks[b];
         if (!block->on_backend)
-            TRY(cone_project(block, state->w, state->projected, &state->cones, error));
+            TRY(geometry_of(&block->shape)
+                    ->project(block, state->w, state->projected, &state->cones, error));
     }
     return OK;
 }
@@ -273,15 +273,4 @@ void admm_advance(admm_state *state)
     else
         anderson_step(&state->accelerator, state->residual, state->residual_norm);
     combine_history(state);
-}
-
-double admm_error(const sdp_progress *progress)
-{
-    return fmax(progress->gap, fmax(progress->primal_residual, progress->dual_residual));
-}
-
-void admm_multipliers(const admm_state *state, double *y)
-{
-    for (int64_t i = 0; i < state->form.constraints; i++)
-        y[i] = state->form.row_scale[i] * state->y[i];
 }

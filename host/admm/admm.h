@@ -6,12 +6,12 @@
  *
  * after which Anderson acceleration combines the recent pairs (u, y). At every step u is in the
  * cone and (u - w) / step in its dual, so the residuals are b - A u and (u - U) / step. */
-#ifndef HOST_ADMM_H
-#define HOST_ADMM_H
+#ifndef HOST_ADMM_ADMM_H
+#define HOST_ADMM_ADMM_H
 
 #include "host/admm/large_block.h"
 #include "host/admm/step_size.h"
-#include "host/cones/psd_projection.h"
+#include "host/cones/cone.h"
 #include "kernels/cpu/sparse_cholesky.h"
 
 /* Added to the Gram matrix, whose diagonal is 1, so that redundant constraints do no harm. It
@@ -19,7 +19,7 @@
 #define GRAM_REGULARIZATION 1e-10
 
 struct admm_state {
-    standard_form form;
+    standard_form form; /* a copy, since the search for a ray replaces its b and c */
     sparse_cholesky *gram;
     cone_workspace cones;
     int64_t large_count;
@@ -43,7 +43,7 @@ struct admm_state {
     sdp_progress progress;
 };
 
-error_code admm_create(arena *owner, backend *device, const sdp_problem *problem,
+error_code admm_create(arena *owner, backend *device, const standard_form *form,
                        const sdp_settings *settings, admm_state *state, error_record *error);
 
 /* A step is these three calls in turn. Between the last two, state->progress describes the point
@@ -54,11 +54,5 @@ void admm_advance(admm_state *state);
 
 /* The norm of u - U. */
 double admm_change_norm(const admm_state *state);
-
-/* The largest of the residuals and the gap. */
-double admm_error(const sdp_progress *progress);
-
-/* The multipliers of the user's constraints. */
-void admm_multipliers(const admm_state *state, double *y);
 
 #endif

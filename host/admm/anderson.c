@@ -7,10 +7,9 @@
  * The normal equations suffice, because the regularization bounds their condition number. */
 #include "host/admm/anderson.h"
 
-#include <cblas.h>
-#include <lapacke.h>
 #include <math.h>
 
+#include "kernels/base/blas.h"
 #include "kernels/base/vector.h"
 
 /* An accelerated point must also stay under the envelope ENVELOPE |r_0| / (k + 1)^DECAY at the k-th

@@ -3,8 +3,8 @@
  * It sees only the residuals T(w) - w, or sketches of them. The caller keeps the history of the
  * values T(w) in numbered slots, in whatever form is cheapest, and is given the weights that
  * combine them. */
-#ifndef HOST_ANDERSON_H
-#define HOST_ANDERSON_H
+#ifndef HOST_ADMM_ANDERSON_H
+#define HOST_ADMM_ANDERSON_H
 
 #include "kernels/base/arena.h"
 

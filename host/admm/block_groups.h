@@ -1,7 +1,7 @@
 /* On a GPU, blocks of one moderate order stand side by side, and one call of the batched
  * eigensolver serves them all. The host then waits once for all groups, and not once a block. */
-#ifndef HOST_BLOCK_GROUPS_H
-#define HOST_BLOCK_GROUPS_H
+#ifndef HOST_ADMM_BLOCK_GROUPS_H
+#define HOST_ADMM_BLOCK_GROUPS_H
 
 #include "host/problem/standard_form.h"
 

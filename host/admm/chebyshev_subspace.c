@@ -5,9 +5,9 @@
  * those of sign A, whose wanted end is the top. Vectors stand by ascending Ritz value of A. */
 #include "host/admm/chebyshev_subspace.h"
 
-#include <lapacke.h>
 #include <math.h>
 
+#include "kernels/base/blas.h"
 #include "kernels/base/vector.h"
 
 enum {

@@ -1,8 +1,8 @@
 /* One end of the spectrum of a matrix that changes slowly, by Chebyshev-filtered subspace iteration
  * (Zhou and Saad, 2007). The back end's direct eigensolver takes the first matrix, the
  * Rayleigh-Ritz steps, and any request that the iteration would not meet more cheaply. */
-#ifndef HOST_CHEBYSHEV_SUBSPACE_H
-#define HOST_CHEBYSHEV_SUBSPACE_H
+#ifndef HOST_ADMM_CHEBYSHEV_SUBSPACE_H
+#define HOST_ADMM_CHEBYSHEV_SUBSPACE_H
 
 #include "kernels/backend.h"
 

@@ -4,8 +4,8 @@
  * multiplier may run to infinity at no cost to the dual objective, and usually has to, which the
  * iteration does very slowly. So it starts far out, and jumps farther if that is not enough.
  * The problem itself is not changed. */
-#ifndef HOST_FACE_H
-#define HOST_FACE_H
+#ifndef HOST_ADMM_FACE_H
+#define HOST_ADMM_FACE_H
 
 #include "host/admm/admm.h"
 

@@ -136,7 +136,7 @@ error_code infeasibility_search_run(infeasibility_search *finder, sdp_solution *
                              WORTH_TESTING, state->progress};
     TRY(primal_dual_store(state, saved, error));
     const sdp_primal_dual start = {goal.of_y ? zeros : saved.X, goal.of_y ? saved.y : zeros, NULL};
-    TRY(primal_dual_load(state, start, finder->test->checker->matrix, error));
+    TRY(primal_dual_load(state, start, finder->test->acceptance->matrix, error));
 
     form->b = form->c = zeros;
     state->control.period = INT64_MAX; /* without data, the step has nothing to balance */
@@ -148,5 +148,5 @@ error_code infeasibility_search_run(infeasibility_search *finder, sdp_solution *
 
     finder->suspicious = SUSPICIOUS_GROWTH * runaway(&goal.shown);
     finder->earliest = state->progress.iteration + FIRST_SEARCH;
-    return primal_dual_load(state, saved, finder->test->checker->matrix, error);
+    return primal_dual_load(state, saved, finder->test->acceptance->matrix, error);
 }

@@ -4,8 +4,8 @@
  * slowly for a proof. So when an objective diverges, we run the same iteration with b = 0 and C =
  * 0, from the current point. A nonzero limit is a certificate. If there is none, the original
  * iteration resumes. */
-#ifndef HOST_INFEASIBILITY_H
-#define HOST_INFEASIBILITY_H
+#ifndef HOST_ADMM_INFEASIBILITY_H
+#define HOST_ADMM_INFEASIBILITY_H
 
 #include "host/admm/primal_dual.h"
 #include "host/verdict/farkas.h"

@@ -3,9 +3,12 @@
  * of (w_i - threshold) v_i v_i', or else W - threshold I minus the sum over the others. */
 #include "host/admm/large_block.h"
 
+#include "host/admm/multipliers.h"
+#include "host/cones/cone_threshold.h"
+
 #include <math.h>
 
-#include "host/cones/psd_projection.h"
+#include "host/cones/cone.h"
 #include "kernels/base/vector.h"
 #include "kernels/sketch.h"
 

@@ -3,8 +3,8 @@
  * The block's iterate is W = U - step D + S: a combination U of earlier projections, the dense cost
  * D, and a sparse S that the host supplies. Only O(n) numbers and the entries of S cross to the
  * host. */
-#ifndef HOST_LARGE_BLOCK_H
-#define HOST_LARGE_BLOCK_H
+#ifndef HOST_ADMM_LARGE_BLOCK_H
+#define HOST_ADMM_LARGE_BLOCK_H
 
 #include "host/admm/anderson.h"
 #include "host/admm/block_groups.h"

@@ -1,6 +1,6 @@
 /* Primal-dual points (X, y, Z) on the host, and how they enter and leave the ADMM iteration. */
-#ifndef HOST_PRIMAL_DUAL_H
-#define HOST_PRIMAL_DUAL_H
+#ifndef HOST_ADMM_PRIMAL_DUAL_H
+#define HOST_ADMM_PRIMAL_DUAL_H
 
 #include "host/admm/admm.h"
 

@@ -1,6 +1,6 @@
 /* The step of the iteration: its first value, and how it moves. */
-#ifndef HOST_STEP_SIZE_H
-#define HOST_STEP_SIZE_H
+#ifndef HOST_ADMM_STEP_SIZE_H
+#define HOST_ADMM_STEP_SIZE_H
 
 #include "host/problem/sdp.h"
 

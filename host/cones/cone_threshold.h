@@ -6,8 +6,8 @@
  *     threshold = weight (weight sum max(lambda_i - threshold, 0) - t).
  *
  * Few eigenvalues stay positive, so the iterates have low rank. */
-#ifndef HOST_CONE_THRESHOLD_H
-#define HOST_CONE_THRESHOLD_H
+#ifndef HOST_CONES_CONE_THRESHOLD_H
+#define HOST_CONES_CONE_THRESHOLD_H
 
 #include <stdint.h>
 

@@ -13,19 +13,17 @@
 
 #include "host/problem/standard_form.h"
 
-typedef enum { PRIMAL, DUAL } cone_side;
-
 typedef struct interior_cone interior_cone;
 
 typedef struct {
     /* X = the user's block, in our scale, or zero if that is NULL. */
     void (*load)(interior_cone *cone, const double *X);
     /* Adds a multiple of the identity to X or Z. */
-    void (*shift)(interior_cone *cone, cone_side side, double amount);
+    void (*shift)(interior_cone *cone, sdp_side side, double amount);
     /* Adds a multiple of dX to X, or of dZ to Z. */
-    void (*move)(interior_cone *cone, cone_side side, double length);
+    void (*move)(interior_cone *cone, sdp_side side, double length);
     /* Whether X or Z is inside the cone. What follows needs both to have passed. */
-    bool (*factor)(interior_cone *cone, cone_side side);
+    bool (*factor)(interior_cone *cone, sdp_side side);
     /* Computes Z^-1. Free variables need the other two arguments. */
     void (*invert)(interior_cone *cone, double mu, double mean_square);
     /* dX = target Z^-1 - X */
@@ -37,7 +35,7 @@ typedef struct {
     /* Subtracts the same from dX. */
     void (*subtract)(interior_cone *cone, const double *v, bool second_order);
     /* The step along dX or dZ to the boundary of the cone, or the limit if that is shorter. */
-    double (*longest_step)(interior_cone *cone, cone_side side, double limit);
+    double (*longest_step)(interior_cone *cone, sdp_side side, double limit);
     /* Writes X, in our scale, as a block of an sdp_primal_dual. */
     void (*store)(const interior_cone *cone, double *X);
 } cone_operations;

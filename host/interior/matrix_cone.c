@@ -100,7 +100,7 @@ static void load(interior_cone *cone, const double *X)
     }
 }
 
-static void shift(interior_cone *cone, cone_side side, double amount)
+static void shift(interior_cone *cone, sdp_side side, double amount)
 {
     matrix_cone *own = cone->matrix;
     if (side == PRIMAL)
@@ -109,7 +109,7 @@ static void shift(interior_cone *cone, cone_side side, double amount)
         cone->point[DUAL][k] += own->diagonal[k] ? amount : 0;
 }
 
-static void move(interior_cone *cone, cone_side side, double length)
+static void move(interior_cone *cone, sdp_side side, double length)
 {
     matrix_cone *own = cone->matrix;
     if (side == PRIMAL)
@@ -118,7 +118,7 @@ static void move(interior_cone *cone, cone_side side, double length)
         host_add_multiple(cone->block->count, length, cone->direction[DUAL], cone->point[DUAL]);
 }
 
-static bool factor(interior_cone *cone, cone_side side)
+static bool factor(interior_cone *cone, sdp_side side)
 {
     matrix_cone *own = cone->matrix;
     if (side == PRIMAL) {
@@ -184,7 +184,7 @@ static void subtract(interior_cone *cone, const double *v, bool second_order)
     gather(cone, own->dX, cone->direction[PRIMAL]);
 }
 
-static double longest_step(interior_cone *cone, cone_side side, double limit)
+static double longest_step(interior_cone *cone, sdp_side side, double limit)
 {
     matrix_cone *own = cone->matrix;
     backend *device = own->device;

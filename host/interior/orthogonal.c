@@ -1,10 +1,9 @@
 /* The factorization of orthogonal.h, by Householder reflections on the host. */
 #include "host/interior/orthogonal.h"
 
-#include <cblas.h>
-#include <lapacke.h>
 #include <math.h>
 
+#include "kernels/base/blas.h"
 #include "kernels/base/vector.h"
 
 static const double MOST_ENTRIES = 3e7;

@@ -18,6 +18,9 @@ static const double BACKTRACK = 0.7;
 /* A ray is tested once its residual is this share of its objective, relative to the data. */
 static const double WORTH_TESTING = 1e-6;
 
+/* The share of the free memory that a solve may plan to take. */
+static const double MEMORY_SHARE = 0.5;
+
 /* Centring steps are taken if an iteration has fewer flops than this. */
 static const double CHEAP_FLOPS = 2e7, CENTRING_SIGMA = 0.7, CENTRING_FRACTION = 0.95;
 
@@ -30,7 +33,7 @@ enum {
     MOST_SHIFTS = 60
 };
 
-static bool factor(const interior_state *state, cone_side side)
+static bool factor(const interior_state *state, sdp_side side)
 {
     EACH_CONE (cone, state)
         if (!cone->op->factor(cone, side))
@@ -39,7 +42,7 @@ static bool factor(const interior_state *state, cone_side side)
 }
 
 /* The data's own sizes for X and Z. */
-static double natural_size(const standard_form *form, cone_side side)
+static double natural_size(const standard_form *form, sdp_side side)
 {
     const double norm = side == PRIMAL ? form->b_norm : form->c_norm;
     return norm > 0 ? norm : 1;
@@ -73,7 +76,7 @@ static bool start_warm(const interior_state *state, const shared_run *run)
         cone->op->load(cone, point.X + cone->block->point_offset);
         cone->op->factor(cone, PRIMAL); /* for x */
     }
-    for (cone_side side = PRIMAL; side <= DUAL; side++) {
+    for (sdp_side side = PRIMAL; side <= DUAL; side++) {
         const double size = fmax(host_norm(form->size, side == PRIMAL ? state->x : state->z),
                                  natural_size(form, side));
         double amount = sqrt(run->best_error / (double)form->order) * size;
@@ -150,7 +153,7 @@ static error_code test_rays(const interior_state *state, const sdp_progress *pro
     return OK;
 }
 
-static double longest_step(const interior_state *state, cone_side side, double limit)
+static double longest_step(const interior_state *state, sdp_side side, double limit)
 {
     EACH_CONE (cone, state)
         limit = cone->op->longest_step(cone, side, limit);
@@ -158,7 +161,7 @@ static double longest_step(const interior_state *state, cone_side side, double l
 }
 
 /* Returns the length that stayed inside the cones, or 0 if none did. */
-static double move(const interior_state *state, cone_side side, double length)
+static double move(const interior_state *state, sdp_side side, double length)
 {
     double moved = 0;
     for (int attempt = 0; attempt < MOST_BACKTRACKS && length > 0; attempt++, length *= BACKTRACK) {
@@ -245,25 +248,30 @@ static error_code take_step(interior_state *state, const sdp_progress *progress,
     return backend_check(state->device, error);
 }
 
-static bool has_ended(const shared_run *run)
+/* Counts and reports the iterate. */
+static sdp_progress record(const interior_state *state, shared_run *run)
 {
-    return run->stopped || run->solution->status != SDP_STOPPED || work_should_stop(0);
+    sdp_progress progress = measure(state);
+    progress.iteration = run->solution->last.iteration + 1;
+    run->solution->interior_iterations++;
+    run_report(run, &progress);
+    return progress;
 }
 
-/* Counts and reports the iterate, and keeps it if its error is below the level. */
-static error_code record(const interior_state *state, shared_run *run, double level,
-                         sdp_progress *progress, error_record *error)
+/* Submits the iterate if its estimate meets the tolerance, and otherwise keeps it if it is the
+ * best so far. */
+static error_code offer(const interior_state *state, shared_run *run, const sdp_progress *progress,
+                        error_record *error)
 {
-    *progress = measure(state);
-    progress->iteration = run->solution->last.iteration + 1;
-    run->solution->interior_iterations++;
-    run_report(run, progress);
-    const double estimate = estimated_error(progress, run->settings->tolerance);
-    if (!(estimate < level))
-        return OK;
-    run->best_error = estimate;
-    run->best = *progress;
-    return store(state, run->solution->point, error);
+    const double tolerance = run->settings->tolerance;
+    if (estimated_error(progress, tolerance) <= tolerance) {
+        TRY(store(state, run->rays.candidate, error));
+        run_submit(run, progress);
+    } else if (run->solution->status == SDP_STOPPED &&
+               run_estimate(run, progress) < run->best_error) {
+        TRY(store(state, run_keep(run, progress), error));
+    }
+    return OK;
 }
 
 /* On the central path X and Z are within O(mu) of a solution, and elsewhere only within
@@ -271,19 +279,19 @@ static error_code record(const interior_state *state, shared_run *run, double le
 static error_code centre(interior_state *state, shared_run *run, error_record *error)
 {
     const double tolerance = run->settings->tolerance;
-    for (int step = 0; step < CENTRING_STEPS && state->flops < CHEAP_FLOPS && !has_ended(run);
+    sdp_progress progress = {.gap = INFINITY};
+    for (int step = 0; step < CENTRING_STEPS && state->flops < CHEAP_FLOPS && !run->stopped;
          step++) {
         const double mu = current_mu(state, tolerance);
-        sdp_progress progress;
         bool factored = false;
         TRY(newton_factor(state, mu, &factored, error));
         if (factored)
             TRY(newton_predictor(state, CENTRING_SIGMA * mu, error));
         if (!factored || !move_both(state, CENTRING_FRACTION))
-            break;
-        TRY(record(state, run, tolerance, &progress, error));
+            return OK;
+        progress = record(state, run);
     }
-    return OK;
+    return offer(state, run, &progress, error);
 }
 
 /* With `exact`, it changes to the orthogonal factorization once the directions are inaccurate. */
@@ -294,21 +302,16 @@ static error_code follow_path(interior_state *state, shared_run *run, bool exact
     sdp_progress progress = measure(state);
     double least = INFINITY;
     state->is_orthogonal = false;
-    for (int step = 0, idle = 0; step < MOST_ITERATIONS && !has_ended(run); step++) {
+    for (int step = 0, idle = 0; step < MOST_ITERATIONS && !run_has_ended(run); step++) {
         bool moved = false;
-        TRY(take_step(state, &progress, tolerance, exact, &moved, error));
+        TRY(take_step(state, &progress, tolerance / run->optimism, exact, &moved, error));
         if (!moved)
             break;
-        const double best = run->best_error;
-        TRY(record(state, run, best, &progress, error));
+        progress = record(state, run);
+        TRY(offer(state, run, &progress, error));
+        if (run->solution->status == SDP_SOLVED)
+            return centre(state, run, error);
         const double estimate = estimated_error(&progress, tolerance);
-        if (estimate < best && estimate <= tolerance) {
-            TRY(centre(state, run, error));
-            accept_solution(&run->checker, &run->best, tolerance, run->solution);
-            if (has_ended(run) || !factor(state, PRIMAL) || !factor(state, DUAL))
-                break;
-            progress = measure(state);
-        }
         TRY(test_rays(state, &progress, run, error));
         idle = estimate < PROGRESS * least ? 0 : idle + 1;
         least = fmin(least, estimate);
@@ -327,15 +330,26 @@ static error_code try_starts(interior_state *state, shared_run *run, error_recor
     const bool exact = newton_may_be_orthogonal(state);
     if (run->best_error < WARM_ERROR && start_warm(state, run))
         TRY(follow_path(state, run, false, error));
-    if (!has_ended(run) && start_cold(state, USUAL_START))
+    if (!run_has_ended(run) && start_cold(state, USUAL_START))
         TRY(follow_path(state, run, false, error));
-    if (!has_ended(run) && exact && start_cold(state, USUAL_START))
+    if (!run_has_ended(run) && exact && start_cold(state, USUAL_START))
         TRY(follow_path(state, run, true, error));
-    if (!has_ended(run) && run->best_error >= ROUNDING_LEVEL && start_cold(state, LARGE_START))
+    if (!run_has_ended(run) && run->best_error >= ROUNDING_LEVEL && start_cold(state, LARGE_START))
         TRY(follow_path(state, run, exact, error));
-    if (!has_ended(run) && start_cold(state, SMALL_START))
+    if (!run_has_ended(run) && start_cold(state, SMALL_START))
         TRY(follow_path(state, run, false, error));
     return backend_check(state->device, error);
+}
+
+error_code interior_estimate(arena *owner, backend *device, const standard_form *form,
+                             interior_state *state, double *flops, error_record *error)
+{
+    TRY(interior_plan(owner, device, form, state, error));
+    const bool on_host = !device->device_op;
+    if (memory_fits((state->host_bytes + (on_host ? state->device_bytes : 0)) / MEMORY_SHARE) &&
+        (on_host || state->device_bytes <= MEMORY_SHARE * device->op->free_bytes(device)))
+        *flops = TYPICAL_INTERIOR_ITERATIONS * state->flops;
+    return OK;
 }
 
 error_code interior_solve(interior_state *state, shared_run *run, error_record *error)

@@ -11,6 +11,10 @@
 /* A solve usually takes about this many iterations. */
 enum { TYPICAL_INTERIOR_ITERATIONS = 20 };
 
+/* Plans a solve, and sets its flops if it fits in memory. */
+error_code interior_estimate(arena *owner, backend *device, const standard_form *form,
+                             interior_state *state, double *flops, error_record *error);
+
 /* Starts near the run's best point if that is close to a solution, and otherwise, or if that
  * stalls, from multiples of the identity. It ends the solution, or improves its point if it can.
  * The state is planned and not yet allocated. */

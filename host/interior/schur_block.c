@@ -1,7 +1,7 @@
 /* Adds a block's share to the Schur complement: see schur_block.h. */
 #include "host/interior/schur_block.h"
 
-#include <cblas.h>
+#include "kernels/base/blas.h"
 
 /* Below this, a block is not worth a second thread. */
 static const double PARALLEL_FLOPS = 2e7;

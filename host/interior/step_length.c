@@ -1,9 +1,9 @@
 /* The Lanczos iteration of step_length.h, with full reorthogonalization. */
 #include "host/interior/step_length.h"
 
-#include <lapacke.h>
 #include <math.h>
 
+#include "kernels/base/blas.h"
 #include "kernels/base/random.h"
 #include "kernels/base/vector.h"
 

@@ -38,7 +38,7 @@ static void load(interior_cone *cone, const double *X)
     zero_doubles(kind_of(cone) == CONE_FREE ? cone->block->count : 0, cone->point[DUAL]);
 }
 
-static void shift(interior_cone *cone, cone_side side, double amount)
+static void shift(interior_cone *cone, sdp_side side, double amount)
 {
     const int64_t count = kind_of(cone) == CONE_FREE           ? 0
                           : kind_of(cone) == CONE_SECOND_ORDER ? 1
@@ -47,13 +47,13 @@ static void shift(interior_cone *cone, cone_side side, double amount)
         cone->point[side][i] += amount;
 }
 
-static void move(interior_cone *cone, cone_side side, double length)
+static void move(interior_cone *cone, sdp_side side, double length)
 {
     if (side == PRIMAL || kind_of(cone) != CONE_FREE)
         host_add_multiple(cone->block->count, length, cone->direction[side], cone->point[side]);
 }
 
-static bool factor(interior_cone *cone, cone_side side)
+static bool factor(interior_cone *cone, sdp_side side)
 {
     const double *u = cone->point[side];
     if (kind_of(cone) == CONE_SECOND_ORDER)
@@ -125,7 +125,7 @@ static void subtract(interior_cone *cone, const double *v, bool second_order)
     add_triple(cone, -1, cone->point[PRIMAL], v, cone->direction[PRIMAL]);
 }
 
-static double longest_step(interior_cone *cone, cone_side side, double limit)
+static double longest_step(interior_cone *cone, sdp_side side, double limit)
 {
     const int64_t n = cone->block->count;
     const double *u = cone->point[side], *du = cone->direction[side];

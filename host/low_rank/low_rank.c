@@ -3,10 +3,11 @@
 
 #include <math.h>
 
-#include "host/low_rank/factor_errors.h"
 #include "host/low_rank/mixing.h"
 #include "host/low_rank/rank_change.h"
-#include "host/verdict/dimacs.h"
+#include "host/problem/outliers.h"
+#include "host/verdict/acceptance.h"
+#include "host/verdict/trace_bound.h"
 #include "kernels/base/vector.h"
 
 /* An inner solve leaves this share of its first gradient. */
@@ -38,9 +39,10 @@ typedef struct {
     const sdp_problem *problem;
     const sdp_settings *settings;
     const low_rank_settings *limits;
-    low_rank_solution *solution;
+    sdp_solution *solution;
     arena kept; /* the solution's factor */
     standard_form form;
+    acceptance_test test;
     lagrangian L;
     lbfgs solver;
     mixing mixer;
@@ -48,11 +50,14 @@ typedef struct {
     double *y, *violation; /* on the host, at the last measurement */
     sdp_progress progress;
     double R_norm;
-    double shift; /* Z + shift I is to be definite, in the user's scale */
+    double *shift; /* Z + diag(shift) is to be definite, in the user's scale */
+    double *user_y, *kept_shift;
+    double optimism; /* how far the estimates have fallen short of the acceptance test */
     double best_error;
     double last_violation, first_penalty;
     int64_t probed_at; /* the iteration */
     bool rank_too_high;
+    bool stopped; /* by the observer or the iteration limit */
 } low_rank_run;
 
 double low_rank_bytes(double order)
@@ -62,19 +67,16 @@ double low_rank_bytes(double order)
 
 static bool has_ended(const low_rank_run *run)
 {
-    return run->solution->stopped || run->solution->common.status == SDP_SOLVED ||
+    return run->stopped || run->solution->status == SDP_SOLVED || guess_has_failed(run->solution) ||
            run->solver.flops + run->slack.flops > run->limits->most_flops ||
            backend_failed(run->L.device);
 }
 
 static void count_step(low_rank_run *run)
 {
-    const sdp_settings *settings = run->settings;
     run->progress.iteration++;
     run->progress.primal_objective = run->L.objective;
-    run->solution->stopped =
-        (settings->observe && settings->observe(&run->progress, settings->context)) ||
-        run->progress.iteration >= settings->max_iterations;
+    run->stopped = sdp_report(run->settings, &run->progress);
 }
 
 /* These two return whether they met the target. */
@@ -105,32 +107,39 @@ static bool minimize_by_mixing(low_rank_run *run, double target)
     return solver->gradient_norm <= target;
 }
 
-/* The trace of the user's X. */
-static double user_trace(low_rank_run *run)
-{
-    const lagrangian *L = &run->L;
-    const view diagonal = view_flat(run->slack.start);
-    double trace = 0, own = 0;
-    L->device->op->sampled_product(L->device, L->cost_pattern, run->solver.R, run->solver.R,
-                                   diagonal);
-    L->device->op->download(L->device, diagonal, L->staging);
-    for (const cone_block *block = run->form.blocks;
-         block < run->form.blocks + run->form.block_count; block++) {
-        for (int64_t i = 0; i < block->shape.order; i++) {
-            own += L->staging[block->first_index + i];
-            trace += block->scale[i] * block->scale[i] * L->staging[block->first_index + i];
-        }
-    }
-    run->R_norm = sqrt(own);
-    return trace;
-}
-
-/* Fills in the progress but for the dual residual, and sets the margin under Z's eigenvalues: the
- * least that the fourth error, the gap and the equilibrated error allow. */
-static void measure(low_rank_run *run)
+/* The largest shift that the acceptance test allows, and the margin that it is in our scale. A
+ * margin t changes the objective by t tr X. The equilibrated error limits it too. */
+static void set_margin(low_rank_run *run)
 {
     const standard_form *form = &run->form;
     const double tolerance = run->settings->tolerance;
+    const double objectives =
+        1 + fabs(run->progress.primal_objective) + fabs(run->progress.dual_objective);
+    const double margin =
+        fmin(tolerance / run->optimism * objectives / (run->R_norm * run->R_norm),
+             form->c_norm > 0 ? equilibrated_tolerance(tolerance) * form->c_norm : INFINITY);
+    for (int64_t i = 0; i < form->constraints; i++)
+        run->user_y[i] = form->row_scale[i] * run->y[i];
+    acceptance_allowed_shift(&run->test, run->user_y, run->shift);
+    for (const cone_block *block = form->blocks; block < form->blocks + form->block_count;
+         block++) {
+        for (int64_t i = 0, j = block->first_index; i < block->shape.order; i++, j++) {
+            const double square = block->scale[i] * block->scale[i];
+            run->slack.margin[j] = MARGIN_SHARE * fmin(run->shift[j] * square, margin);
+            run->shift[j] = run->slack.margin[j] / square;
+        }
+    }
+}
+
+static double estimate(const low_rank_run *run)
+{
+    return run->optimism * estimated_error(&run->progress, run->settings->tolerance);
+}
+
+/* Fills in the progress but for the dual residual. */
+static void measure(low_rank_run *run)
+{
+    const standard_form *form = &run->form;
     const int64_t m = form->constraints;
     sdp_progress *progress = &run->progress;
     double squares = 0;
@@ -143,14 +152,9 @@ static void measure(low_rank_run *run)
     progress->dual_residual = 0;
     standard_form_error(form, host_dot(m, run->y, run->violation), host_norm(m, run->violation), 0,
                         progress);
-    const double objectives = 1 + fabs(progress->primal_objective) + fabs(progress->dual_objective);
-    const double equilibrated =
-        form->c_norm > 0 ? equilibrated_tolerance(tolerance) * form->c_norm : INFINITY;
-    run->shift = MARGIN_SHARE * tolerance * fmin(form->c_size, objectives / user_trace(run));
-    for (const cone_block *block = form->blocks; block < form->blocks + form->block_count; block++)
-        for (int64_t i = 0; i < block->shape.order; i++)
-            run->slack.margin[block->first_index + i] =
-                fmin(run->shift * block->scale[i] * block->scale[i], equilibrated);
+    const view R = view_flat(run->solver.R);
+    run->R_norm = sqrt(run->L.device->op->dot(run->L.device, R, R));
+    outliers_review(form, progress, run->solution->misjudged);
 }
 
 static double mean_margin(const low_rank_run *run)
@@ -158,17 +162,17 @@ static double mean_margin(const low_rank_run *run)
     return host_norm(run->form.order, run->slack.margin) / sqrt((double)run->form.order);
 }
 
-/* From the last Lanczos run. */
-static void estimate_dual_residual(low_rank_run *run)
+/* The multiple of the shift that Z seems to need, by the last Lanczos run. */
+static double needed_shift(const low_rank_run *run)
 {
-    run->progress.dual_residual =
-        fmax(1 - run->slack.least / mean_margin(run), 0) * run->shift / run->form.c_size;
+    return fmax(1 - run->slack.least / mean_margin(run), 0);
 }
 
-static error_code keep_point(low_rank_run *run, error_record *error)
+/* With the multiple of the shift that Z needs. */
+static error_code keep_point(low_rank_run *run, double multiple, error_record *error)
 {
     const standard_form *form = &run->form;
-    low_rank_solution *solution = run->solution;
+    sdp_solution *solution = run->solution;
     const int64_t rank = run->solver.R.rows;
     if (rank != solution->rank) {
         arena_release(&run->kept);
@@ -181,33 +185,31 @@ static error_code keep_point(low_rank_run *run, error_record *error)
         for (int64_t i = 0; i < block->shape.order; i++)
             for (int64_t k = 0; k < rank; k++)
                 solution->factor[(block->first_index + i) * rank + k] *= block->scale[i];
-    for (int64_t i = 0; i < form->constraints; i++)
-        solution->common.point.y[i] = form->row_scale[i] * run->y[i];
-    solution->common.errors[3] = run->progress.dual_residual;
-    run->best_error = estimated_error(&run->progress, run->settings->tolerance);
+    copy_doubles(form->constraints, run->user_y, solution->point.y);
+    for (int64_t j = 0; j < form->order; j++)
+        run->kept_shift[j] = multiple * run->shift[j];
+    run->best_error = estimate(run);
     return backend_check(run->L.device, error);
 }
 
 static error_code try_to_prove(low_rank_run *run, error_record *error)
 {
-    low_rank_solution *solution = run->solution;
+    sdp_solution *solution = run->solution;
     slack_proof proof = SLACK_UNPROVED;
-    double trace = INFINITY;
+    double loss = INFINITY;
     TRY(slack_prove(&run->slack, run->y, &proof, error));
-    estimate_dual_residual(run);
     if (proof == SLACK_UNPROVED)
         return OK;
-    run->progress.dual_residual = run->shift / run->form.c_size;
-    TRY(keep_point(run, error));
-    factor_errors(run->problem, &run->form, solution, run->L.staging);
-    for (int k = 0; k < DIMACS_ERRORS; k++)
-        if (!(fabs(solution->common.errors[k]) <= run->settings->tolerance))
-            return OK;
-    TRY(trace_bound(run->problem, &trace, error));
-    solution->common.status = SDP_SOLVED;
+    TRY(keep_point(run, 1, error));
+    if (!acceptance_of_factor(&run->test, run->kept_shift, solution)) {
+        run->optimism = corrected_optimism(run->optimism, solution, run->settings->tolerance);
+        run->best_error = solution->shortfall.error;
+        return OK;
+    }
+    TRY(trace_bound(run->problem, run->kept_shift, &loss, error));
+    solution->status = SDP_SOLVED;
     solution->proof = proof;
-    solution->bound =
-        solution->common.last.dual_objective - run->shift * trace; /* C . X = b'y + Z . X */
+    solution->bound = solution->last.dual_objective - loss; /* C . X = b'y + Z . X */
     return OK;
 }
 
@@ -270,20 +272,21 @@ static error_code examine(low_rank_run *run, error_record *error)
 {
     const double tolerance = run->settings->tolerance;
     measure(run);
-    const bool feasible = estimated_error(&run->progress, tolerance) <= tolerance;
+    const bool feasible = estimate(run) <= tolerance;
     if (!feasible && !has_ended(run) && run->solution->rank > 0 &&
         run->progress.iteration < run->probed_at + STEPS_A_PROBE)
         return OK;
     run->probed_at = run->progress.iteration;
+    set_margin(run);
     TRY(slack_probe(&run->slack, PROBE_STEPS, error));
-    estimate_dual_residual(run);
     if (feasible && run->slack.least > 0 &&
-        run->solver.gradient_norm < mean_margin(run) * run->R_norm && !run->solution->stopped)
+        run->solver.gradient_norm < mean_margin(run) * run->R_norm && !run->stopped)
         TRY(try_to_prove(run, error));
-    const double estimate = estimated_error(&run->progress, tolerance);
-    if (run->solution->common.status != SDP_SOLVED &&
-        (run->solution->rank == 0 || (has_ended(run) ? 1 : 2) * estimate < run->best_error))
-        TRY(keep_point(run, error));
+    run->progress.dual_residual =
+        needed_shift(run) * host_largest(run->form.order, run->shift) / run->form.c_size;
+    if (run->solution->status != SDP_SOLVED &&
+        (run->solution->rank == 0 || (has_ended(run) ? 1 : 2) * estimate(run) < run->best_error))
+        TRY(keep_point(run, needed_shift(run), error));
     return OK;
 }
 
@@ -293,8 +296,8 @@ static void update_multipliers(low_rank_run *run, bool reached)
 {
     lagrangian *L = &run->L;
     const double violation = host_norm(run->form.constraints, run->violation);
-    const bool feasible =
-        fmax(run->progress.primal_residual, run->progress.gap) < run->settings->tolerance / 2;
+    const bool feasible = fmax(run->progress.primal_residual, run->progress.gap) <
+                          run->settings->tolerance / run->optimism / 2;
     backend_scale(L->device, 1, L->next_y, L->y);
     const bool too_stiff = feasible && run->slack.least < 0 && L->penalty > run->first_penalty;
     if (too_stiff || (reached && !feasible && violation > ENOUGH_PROGRESS * run->last_violation)) {
@@ -341,40 +344,46 @@ static error_code solve(arena *owner, arena *scratch, backend *device, low_rank_
                         error_record *error)
 {
     const int64_t m = run->problem->constraint_count;
-    run->solution->common.point.y = NEW(owner, double, m);
+    run->solution->point.y = NEW(owner, double, m);
     run->y = NEW(scratch, double, m);
+    run->user_y = NEW(scratch, double, m);
     run->violation = NEW(scratch, double, m);
     run->solver.L = &run->L;
     TRY(arena_check(owner, error));
-    TRY(standard_form_build(scratch, run->problem, run->settings->equilibrate, &run->form, error));
+    TRY(standard_form_build(scratch, run->problem, run->settings, &run->form, error));
+    run->shift = NEW(scratch, double, run->form.order);
+    run->kept_shift = NEW(scratch, double, run->form.order);
+    TRY(acceptance_test_create(scratch, run->problem, &run->form, run->settings->tolerance, false,
+                               &run->test, error));
     TRY(lagrangian_create(scratch, device, &run->form, &run->L, error));
     TRY(slack_test_create(scratch, &run->L, run->limits->seed, &run->slack, error));
     TRY(mixing_create(scratch, &run->L, &run->mixer, error));
     run->solver.only_evaluates = run->mixer.colours > 0;
     TRY(start(run, error));
     TRY(iterate(run, error));
-    run->solution->common.last.iteration = run->progress.iteration;
-    if (run->solution->common.status != SDP_SOLVED)
-        factor_errors(run->problem, &run->form, run->solution, run->L.staging);
+    sdp_solution *solution = run->solution;
+    solution->low_rank_iterations = solution->last.iteration = run->progress.iteration;
+    if (solution->status != SDP_SOLVED &&
+        acceptance_of_factor(&run->test, run->kept_shift, solution))
+        solution->shortfall = (sdp_shortfall){INFINITY, SHORTFALL_DUAL_CONE}; /* without a proof */
     return OK;
 }
 
-error_code low_rank_solve(arena *owner, backend *device, const sdp_problem *problem,
+error_code low_rank_solve(arena *owner, arena *scratch, backend *device, const sdp_problem *problem,
                           const sdp_settings *settings, const low_rank_settings *limits,
-                          low_rank_solution *solution, error_record *error)
+                          sdp_solution *solution, error_record *error)
 {
-    *solution = (low_rank_solution){.common.status = SDP_STOPPED, .bound = -INFINITY};
+    *solution = (sdp_solution){.status = SDP_STOPPED, .bound = -INFINITY};
     low_rank_run run = {problem,
                         settings,
                         limits,
                         solution,
                         .progress.gap = NAN,
+                        .optimism = 1,
                         .best_error = INFINITY,
                         .last_violation = INFINITY};
-    arena scratch = {0};
-    const error_code code = solve(owner, &scratch, device, &run, error);
+    const error_code code = solve(owner, scratch, device, &run, error);
     arena_merge(owner, &run.kept);
     arena_release(&run.solver.memory);
-    arena_release(&scratch);
     return code;
 }

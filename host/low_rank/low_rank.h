@@ -18,26 +18,18 @@ typedef struct {
     int64_t most_rank;
 } low_rank_settings;
 
-typedef struct {
-    /* Its point has only y. The fourth error is a bound if there is a proof, and otherwise a
-     * Lanczos estimate. */
-    sdp_solution common;
-    int64_t rank;
-    double *factor; /* `rank` numbers for each index of each block; X_ij is the product of those of
-                       i and j */
-    slack_proof proof;
-    double
-        bound; /* on the optimum, from below; -infinity without a proof or a bound on the trace */
-    bool stopped; /* by the observer or the iteration limit */
-} low_rank_solution;
-
 /* The least memory that a solve takes. */
 double low_rank_bytes(double order);
 
-/* The settings' tolerance, iteration limit and observer apply. The arena owns the solution's
- * arrays. */
-error_code low_rank_solve(arena *owner, backend *device, const sdp_problem *problem,
+/* The settings' tolerance, iteration limit and observer apply. The owner gets the solution's
+ * arrays. Its fourth DIMACS error is a bound if there is a proof, and otherwise a Lanczos estimate.
+ */
+error_code low_rank_solve(arena *owner, arena *scratch, backend *device, const sdp_problem *problem,
                           const sdp_settings *settings, const low_rank_settings *limits,
-                          low_rank_solution *solution, error_record *error);
+                          sdp_solution *solution, error_record *error);
+
+/* Adds X and Z to a solution that has a factor. */
+error_code low_rank_expand(arena *owner, const sdp_problem *problem, sdp_solution *solution,
+                           error_record *error);
 
 #endif

@@ -1,9 +1,9 @@
 /* The rotation and the new rows of rank_change.h. */
 #include "host/low_rank/rank_change.h"
 
-#include <lapacke.h>
 #include <math.h>
 
+#include "kernels/base/blas.h"
 #include "kernels/base/dense.h"
 #include "kernels/base/vector.h"
 

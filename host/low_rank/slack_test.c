@@ -3,9 +3,9 @@
 #include "host/low_rank/slack_test.h"
 
 #include <float.h>
-#include <lapacke.h>
 #include <math.h>
 
+#include "kernels/base/blas.h"
 #include "kernels/base/probabilistic_test.h"
 #include "kernels/base/vector.h"
 

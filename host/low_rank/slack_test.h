@@ -14,8 +14,6 @@
 #include "kernels/base/random.h"
 #include "kernels/cpu/sparse_cholesky.h"
 
-typedef enum { SLACK_UNPROVED, SLACK_FACTORED, SLACK_PROBABLE } slack_proof;
-
 enum { MOST_DIRECTIONS = 16 };
 
 typedef struct {

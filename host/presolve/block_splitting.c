@@ -1,25 +1,7 @@
-/* Splits semidefinite blocks that are block diagonal in disguise.
- *
- * If no entry of the data joins two sets of a block's indices, X and Z may be zero between them.
- * Each connected set then becomes a block, and the single indices one nonnegative block. The parts
- * have the same objectives and DIMACS errors as the whole, at a lower order and rank. */
-#include "host/problem/sdp.h"
+/* The parts of block_splitting.h, by union and find. */
+#include "host/presolve/block_splitting.h"
 
 #include "kernels/base/vector.h"
-
-/* Where an index of the whole problem has gone. */
-typedef struct {
-    int64_t part, index;
-} split_place;
-
-typedef struct {
-    const sdp_problem *whole;
-    sdp_problem parts;
-    int64_t *first;       /* for each block of the whole, and one more: its start among `places` */
-    int64_t *part_offset; /* for each part, and one more: its start in an sdp_primal_dual */
-    split_place *places;
-    int64_t whole_size; /* of a matrix in an sdp_primal_dual */
-} sdp_split;
 
 static int64_t find_root(int64_t *parent, int64_t index)
 {
@@ -70,12 +52,11 @@ static void split_block(sdp_split *split, int64_t b, const int64_t *root, const 
 static error_code find_parts(arena *owner, const sdp_problem *whole, sdp_split *split,
                              error_record *error)
 {
-    *split = (sdp_split){
-        .whole = whole, .parts = *whole, .first = NEW(owner, int64_t, whole->block_count + 1)};
+    *split = (sdp_split){.whole = whole, .parts = *whole, .first = sdp_first_indices(owner, whole)};
     TRY(arena_check(owner, error));
     int64_t most_parts = 0;
     for (int64_t b = 0; b < whole->block_count; b++) {
-        split->first[b + 1] = split->first[b] + whole->blocks[b].order;
+        split->changed |= whole->blocks[b].order == 0;
         split->whole_size += sdp_block_size(&whole->blocks[b]);
         most_parts += block_is_matrix(&whole->blocks[b]) ? whole->blocks[b].order : 1;
     }
@@ -132,43 +113,33 @@ static void transfer(const sdp_split *split, bool to_parts, double *whole, doubl
     }
 }
 
-static error_code solve_parts(arena *owner, arena *scratch, backend *device,
-                              const sdp_problem *problem, const sdp_settings *settings,
-                              sdp_solution *solution, error_record *error)
+error_code split_blocks(arena *owner, const sdp_problem *whole, sdp_primal_dual *start,
+                        sdp_split *split, error_record *error)
 {
-    sdp_split split;
-    TRY(find_parts(scratch, problem, &split, error));
-    bool unchanged = split.parts.block_count == problem->block_count;
-    for (int64_t b = 0; b < problem->block_count; b++)
-        unchanged &= problem->blocks[b].order > 0;
-    if (unchanged)
-        return sdp_solve(owner, device, problem, settings, solution, error);
-    TRY(move_entries(scratch, &split, error));
-    sdp_settings for_parts = *settings;
-    if (settings->start.X) {
-        for_parts.start.X = NEW(scratch, double, split.part_offset[split.parts.block_count]);
-        TRY(arena_check(scratch, error));
-        transfer(&split, true, settings->start.X, for_parts.start.X);
+    TRY(find_parts(owner, whole, split, error));
+    split->changed |= split->parts.block_count != whole->block_count;
+    if (!split->changed)
+        return OK;
+    TRY(move_entries(owner, split, error));
+    if (start->X) {
+        double *X = NEW(owner, double, split->part_offset[split->parts.block_count]);
+        TRY(arena_check(owner, error));
+        transfer(split, true, start->X, X);
+        start->X = X;
     }
-    const sdp_primal_dual point = {NEW(owner, double, split.whole_size),
-                                   NEW(owner, double, problem->constraint_count),
-                                   NEW(owner, double, split.whole_size)};
-    TRY(arena_check(owner, error));
-    TRY(sdp_solve(scratch, device, &split.parts, &for_parts, solution, error));
-    transfer(&split, false, point.X, solution->point.X);
-    transfer(&split, false, point.Z, solution->point.Z);
-    copy_doubles(problem->constraint_count, solution->point.y, point.y);
-    solution->point = point;
     return OK;
 }
 
-error_code sdp_solve_in_parts(arena *owner, backend *device, const sdp_problem *problem,
-                              const sdp_settings *settings, sdp_solution *solution,
-                              error_record *error)
+error_code split_undo(arena *owner, const sdp_split *split, sdp_primal_dual *point,
+                      error_record *error)
 {
-    arena scratch = {0};
-    const error_code code =
-        solve_parts(owner, &scratch, device, problem, settings, solution, error);
-    arena_release(&scratch);
-    return code;
+    const int64_t m = split->whole->constraint_count;
+    const sdp_primal_dual whole = {NEW(owner, double, split->whole_size), NEW(owner, double, m),
+                                   NEW(owner, double, split->whole_size)};
+    TRY(arena_check(owner, error));
+    transfer(split, false, whole.X, point->X);
+    transfer(split, false, whole.Z, point->Z);
+    copy_doubles(m, point->y, whole.y);
+    *point = whole;
+    return OK;
 }

@@ -13,6 +13,7 @@
 #include <stdlib.h>
 
 #include "host/problem/geometric_scaling.h"
+#include "host/problem/outliers.h"
 #include "kernels/base/vector.h"
 
 enum { RUIZ_PASSES = 10 };
@@ -124,7 +125,16 @@ static void fill_ones(int64_t count, double *values)
         values[i] = 1;
 }
 
-static error_code balance(arena *scratch, standard_form *form, error_record *error)
+/* Multiplies each index's D by its factor. */
+static void scale_indices(standard_form *form, double *factors, double *columns)
+{
+    for (int64_t b = 0; b < form->block_count; b++)
+        scale_block(&form->blocks[b], factors + form->blocks[b].first_index, NULL, columns);
+    scale_columns(form, columns);
+}
+
+static error_code balance(arena *scratch, standard_form *form, const int *wrong_guesses,
+                          error_record *error)
 {
     double *columns = NEW(scratch, double, form->size);
     double *weight = NEW(scratch, double, form->order), *done = NEW(scratch, double, form->order);
@@ -135,18 +145,22 @@ static error_code balance(arena *scratch, standard_form *form, error_record *err
         carries_trace |= form->blocks[b].trace >= 0;
     if (!carries_trace)
         TRY(geometric_scaling(scratch, form, weight, &badly_scaled, error));
-    for (int64_t b = 0; b < form->block_count && badly_scaled; b++)
-        scale_block(&form->blocks[b], weight + form->blocks[b].first_index, NULL, columns);
     if (badly_scaled)
-        scale_columns(form, columns);
+        scale_indices(form, weight, columns);
     fill_ones(form->order, done);
     balance_cost(form, columns, weight, done);
     for (int pass = 0; pass < RUIZ_PASSES; pass++)
         balance_constraints(form, columns, weight, done);
+    for (sdp_side side = PRIMAL; side <= DUAL && !carries_trace; side++) {
+        TRY(outliers_find(scratch, form, side, wrong_guesses[side], weight, error));
+        if (form->has_outliers[side])
+            scale_indices(form, weight, columns);
+    }
     return OK;
 }
 
-error_code standard_form_equilibrate(standard_form *form, bool equilibrate, error_record *error)
+error_code standard_form_equilibrate(standard_form *form, const sdp_settings *settings,
+                                     error_record *error)
 {
     for (int64_t b = 0; b < form->block_count; b++)
         fill_ones(form->blocks[b].shape.order, form->blocks[b].scale);
@@ -154,7 +168,8 @@ error_code standard_form_equilibrate(standard_form *form, bool equilibrate, erro
     fill_ones(form->size, form->column_scale);
     normalize_rows(form);
     arena scratch = {0};
-    const error_code code = equilibrate ? balance(&scratch, form, error) : OK;
+    const error_code code =
+        settings->equilibrate ? balance(&scratch, form, settings->wrong_guesses, error) : OK;
     arena_release(&scratch);
     return code;
 }

@@ -5,8 +5,8 @@
  *
  * where a stands in constraint i at position (p, q). The cost is one more row, and b one more
  * column. */
-#ifndef HOST_GEOMETRIC_SCALING_H
-#define HOST_GEOMETRIC_SCALING_H
+#ifndef HOST_PROBLEM_GEOMETRIC_SCALING_H
+#define HOST_PROBLEM_GEOMETRIC_SCALING_H
 
 #include "host/problem/standard_form.h"
 

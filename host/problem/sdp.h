@@ -1,11 +1,13 @@
-/* A solver for block semidefinite programs, by ADMM with an interior-point finish:
+/* A block semidefinite program as the user stated it, and what every method takes and returns:
  *
  *     minimize C . X  subject to  A_i . X = b_i,  X in a product of cones
  *     maximize b'y    subject to  Z = C - sum y_i A_i in the dual cone
  *
  * Large blocks live on a back end. Small blocks and the equalities stay on the host. */
-#ifndef HOST_SDP_H
-#define HOST_SDP_H
+#ifndef HOST_PROBLEM_SDP_H
+#define HOST_PROBLEM_SDP_H
+
+#include <math.h>
 
 #include "kernels/backend.h"
 
@@ -76,17 +78,18 @@ typedef struct {
     double *X, *y, *Z;
 } sdp_primal_dual;
 
+/* The primal side has X and the right sides b. The dual side has y, Z and the costs C. */
+typedef enum { PRIMAL, DUAL } sdp_side;
+
 typedef struct {
     double tolerance;
     int64_t max_iterations;
     double step; /* the first one, or 0 to choose it from the data */
     sdp_projection projection;
     bool equilibrate;
-    bool long_memory; /* whether a small problem's acceleration may remember more steps */
-    /* Whether to return X and Z, accept them only by their exact DIMACS errors, and look for
-     * infeasibility. No block may then carry its trace or have a dense cost. */
-    bool certify;
-    bool interior_finish;  /* whether an interior-point method may take over; needs `certify` */
+    int wrong_guesses[2];  /* by side, about which data are idle: see outliers.h */
+    bool long_memory;      /* whether a small problem's acceleration may remember more steps */
+    bool interior_finish;  /* whether an interior-point method may take over */
     sdp_primal_dual start; /* X and y, each optional */
     bool (*observe)(const sdp_progress *, void *context); /* returns true to stop; optional */
     void *context;
@@ -102,13 +105,44 @@ typedef enum {
 
 enum { DIMACS_ERRORS = 6 };
 
+/* The parts of the test in host/verdict/acceptance.h. */
+typedef enum {
+    SHORTFALL_CONSTRAINT,
+    SHORTFALL_DUAL_EQUATION,
+    SHORTFALL_PRIMAL_CONE,
+    SHORTFALL_DUAL_CONE,
+    SHORTFALL_GAP,
+    SHORTFALL_RESIDUAL_NORM,
+} shortfall_kind;
+
+/* The part in which a point does worst. It passes if the error is at most the tolerance. */
+typedef struct {
+    double error;
+    shortfall_kind kind;
+    int64_t constraint; /* for the first kind */
+} sdp_shortfall;
+
+/* How the low-rank method has shown that Z is semidefinite. */
+typedef enum { SLACK_UNPROVED, SLACK_FACTORED, SLACK_PROBABLE } slack_proof;
+
 typedef struct {
     sdp_status status;
     bool inconsistent; /* the equalities alone have no solution */
     sdp_progress last;
-    int64_t interior_iterations; /* of those in `last` */
+    /* Of the iterations in `last`; the others are ADMM's. */
+    int64_t interior_iterations, low_rank_iterations;
     sdp_primal_dual point;
     double errors[DIMACS_ERRORS];
+    sdp_shortfall shortfall;
+    double growth;     /* |X| / |b| or |y| / |C| after equilibration, whichever is larger */
+    bool misjudged[2]; /* by side: data that were taken for idle seem to matter */
+
+    /* The low-rank method gives X = R R' and Z = C - A'y, and its point may then have only y. R has
+     * a row of `rank` numbers for each index of each block. */
+    int64_t rank;
+    double *factor;
+    slack_proof proof;
+    double bound; /* on the optimum, from below; or -infinity */
 } sdp_solution;
 
 static inline bool block_is_matrix(const sdp_block *block)
@@ -132,18 +166,46 @@ static inline int64_t sdp_largest_matrix(const sdp_problem *problem)
     return largest;
 }
 
-/* What sdp_solve() will allocate on the back end for a block, the dense cost apart, without
- * long memory. */
-double sdp_block_bytes(backend *device, const sdp_block *block);
+/* The distance between two diagonal entries of a block. Each entry of a vector counts as one. */
+static inline int64_t diagonal_stride(const sdp_block *block)
+{
+    return block_is_matrix(block) ? block->order + 1 : 1;
+}
 
-/* The arena owns the solution's point. */
-error_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
-                     const sdp_settings *settings, sdp_solution *solution, error_record *error);
+/* For each block, and one more, the sum of the orders before it. NULL without memory. */
+static inline int64_t *sdp_first_indices(arena *owner, const sdp_problem *problem)
+{
+    int64_t *first = NEW(owner, int64_t, problem->block_count + 1);
+    for (int64_t b = 0; first && b < problem->block_count; b++)
+        first[b + 1] = first[b] + problem->blocks[b].order;
+    return first;
+}
 
-/* The same, after splitting the blocks that the data leave block diagonal, and dropping the empty
- * ones. The settings must ask to certify. */
-error_code sdp_solve_in_parts(arena *owner, backend *device, const sdp_problem *problem,
-                              const sdp_settings *settings, sdp_solution *solution,
-                              error_record *error);
+static inline void raise_to(double *largest, double value)
+{
+    *largest = fabs(value) > *largest ? fabs(value) : *largest;
+}
+
+/* The largest of the residuals and the gap. */
+static inline double progress_error(const sdp_progress *progress)
+{
+    return fmax(progress->gap, fmax(progress->primal_residual, progress->dual_residual));
+}
+
+/* Shows an iteration to the observer. Returns whether the run is to stop. */
+static inline bool sdp_report(const sdp_settings *settings, const sdp_progress *progress)
+{
+    return (settings->observe && settings->observe(progress, settings->context)) ||
+           progress->iteration >= settings->max_iterations;
+}
+
+static inline bool guess_has_failed(const sdp_solution *solution)
+{
+    return solution->misjudged[PRIMAL] || solution->misjudged[DUAL];
+}
+
+#define EACH_ENTRY(entry, problem)                      \
+    for (const sdp_entry *(entry) = (problem)->entries; \
+         (entry) - (problem)->entries < (problem)->entry_count; (entry)++)
 
 #endif

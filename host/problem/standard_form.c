@@ -156,8 +156,9 @@ static void measure_data(standard_form *form)
     }
 }
 
-error_code standard_form_build(arena *owner, const sdp_problem *problem, bool equilibrate,
-                               standard_form *form, error_record *error)
+error_code standard_form_build(arena *owner, const sdp_problem *problem,
+                               const sdp_settings *settings, standard_form *form,
+                               error_record *error)
 {
     *form = (standard_form){.block_count = problem->block_count,
                             .constraints = problem->constraint_count,
@@ -176,7 +177,7 @@ error_code standard_form_build(arena *owner, const sdp_problem *problem, bool eq
     arena_release(&scratch);
     TRY(filled);
     measure_data(form);
-    TRY(standard_form_equilibrate(form, equilibrate, error));
+    TRY(standard_form_equilibrate(form, settings, error));
     form->b_norm = host_norm(form->constraints, form->b);
     form->c_norm = host_norm(form->size, form->c);
     return csr_transpose(owner, &form->A, &form->A_transposed, error);
@@ -196,6 +197,14 @@ void standard_form_error(const standard_form *form, double primal_effect, double
     progress->equilibrated_error = fmax(fmax(form->b_norm > 0 ? primal_norm / form->b_norm : 0,
                                              form->c_norm > 0 ? dual_norm / form->c_norm : 0),
                                         unit > 0 ? gap / (unit + objectives) : 0);
+}
+
+double estimated_error(const sdp_progress *progress, double tolerance)
+{
+    if (isnan(progress->gap + progress->primal_residual + progress->dual_residual))
+        return INFINITY;
+    return fmax(progress_error(progress),
+                progress->equilibrated_error * tolerance / equilibrated_tolerance(tolerance));
 }
 
 static bool is_diagonal(const cone_block *block, int64_t k)

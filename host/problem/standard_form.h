@@ -4,8 +4,8 @@
  * back end's blocks that the data mention, with their diagonals unless they carry a trace.
  * Off-diagonal entries are multiplied by sqrt(2), so that inner products are kept. A host block is
  * its lower triangle, packed by columns. */
-#ifndef HOST_STANDARD_FORM_H
-#define HOST_STANDARD_FORM_H
+#ifndef HOST_PROBLEM_STANDARD_FORM_H
+#define HOST_PROBLEM_STANDARD_FORM_H
 
 #include "host/problem/sdp.h"
 
@@ -31,13 +31,16 @@ typedef struct {
     double *column_scale;  /* the user's x is this times ours */
     double b_size, c_size; /* 1 + the largest of the user's entries */
     double b_norm, c_norm; /* of b and c */
+    bool has_outliers[2];  /* by side: whether any were scaled away, as in outliers.h */
 } standard_form;
 
-error_code standard_form_build(arena *owner, const sdp_problem *problem, bool equilibrate,
-                               standard_form *form, error_record *error);
+error_code standard_form_build(arena *owner, const sdp_problem *problem,
+                               const sdp_settings *settings, standard_form *form,
+                               error_record *error);
 
 /* Scales rows to unit norm and, if asked, blocks by congruences, which keep their cones. */
-error_code standard_form_equilibrate(standard_form *form, bool equilibrate, error_record *error);
+error_code standard_form_equilibrate(standard_form *form, const sdp_settings *settings,
+                                     error_record *error);
 
 /* Fills in a progress report's gap and equilibrated error, given its objectives, the effect y'(A x
  * - b) of the primal residual on them, and the norms of the two residuals in our scale.
@@ -47,6 +50,27 @@ error_code standard_form_equilibrate(standard_form *form, bool equilibrate, erro
  * gap relative to |b| |c| and the objectives. */
 void standard_form_error(const standard_form *form, double primal_effect, double primal_norm,
                          double dual_norm, sdp_progress *progress);
+
+/* The equilibrated error guards against a false verdict, and so need not be very small. */
+static inline double equilibrated_tolerance(double tolerance)
+{
+    return fmax(tolerance, 1e-4);
+}
+
+/* An iteration's own estimate of its error, to be compared with the tolerance: the residuals and
+ * the gap, and the equilibrated error in proportion. */
+double estimated_error(const sdp_progress *progress, double tolerance);
+
+/* An entry's row and column among the indices of all blocks. */
+static inline int64_t row_index(const standard_form *form, const sdp_entry *entry)
+{
+    return form->blocks[entry->block].first_index + entry->row;
+}
+
+static inline int64_t column_index(const standard_form *form, const sdp_entry *entry)
+{
+    return form->blocks[entry->block].first_index + entry->column;
+}
 
 bool block_is_on_backend(const sdp_block *block);
 

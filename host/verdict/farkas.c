@@ -12,20 +12,15 @@ static const double THRESHOLDS[] = {0, 1e-12, 1e-9, 1e-6, 1e-3};
 
 enum { THRESHOLD_COUNT = sizeof THRESHOLDS / sizeof *THRESHOLDS };
 
-error_code farkas_test_create(arena *owner, const dimacs_checker *checker, farkas_test *test,
+error_code farkas_test_create(arena *owner, const acceptance_test *acceptance, farkas_test *test,
                               error_record *error)
 {
-    const standard_form *form = checker->form;
+    const standard_form *form = acceptance->form;
     *test =
-        (farkas_test){checker,
+        (farkas_test){acceptance,
                       {NEW(owner, double, form->point_size), NEW(owner, double, form->constraints),
                        NEW(owner, double, max_index(form->point_size, form->constraints))}};
     return arena_check(owner, error);
-}
-
-static int64_t diagonal_stride(const sdp_block *block)
-{
-    return block_is_matrix(block) ? block->order + 1 : 1;
 }
 
 /* Whether a block, which is destroyed, lies in the cone or its dual after a move of at most kappa
@@ -64,16 +59,16 @@ static bool is_near_cones(const standard_form *form, bool dual, double *values, 
 }
 
 /* Z = -sum y_i A_i, and bound = sum |y_i| |A_i|. */
-static void form_slack(const dimacs_checker *checker, const double *y, double *Z, double *bound)
+static void form_slack(const acceptance_test *acceptance, const double *y, double *Z, double *bound)
 {
-    zero_doubles(checker->form->point_size, Z);
-    zero_doubles(checker->form->point_size, bound);
-    for (int64_t k = 0; k < checker->problem->entry_count; k++) {
-        const sdp_entry *entry = &checker->problem->entries[k];
+    zero_doubles(acceptance->form->point_size, Z);
+    zero_doubles(acceptance->form->point_size, bound);
+    for (int64_t k = 0; k < acceptance->problem->entry_count; k++) {
+        const sdp_entry *entry = &acceptance->problem->entries[k];
         if (entry->constraint == SDP_COST)
             continue;
-        const int64_t at = point_position(checker->form, entry, false),
-                      mirror = point_position(checker->form, entry, true);
+        const int64_t at = point_position(acceptance->form, entry, false),
+                      mirror = point_position(acceptance->form, entry, true);
         Z[mirror] = Z[at] -= y[entry->constraint] * entry->value;
         bound[mirror] = bound[at] += fabs(y[entry->constraint] * entry->value);
     }
@@ -81,10 +76,10 @@ static void form_slack(const dimacs_checker *checker, const double *y, double *Z
 
 bool farkas_proves_primal_infeasible(const farkas_test *test, sdp_solution *solution)
 {
-    const dimacs_checker *checker = test->checker;
-    const standard_form *form = checker->form;
+    const acceptance_test *acceptance = test->acceptance;
+    const standard_form *form = acceptance->form;
     const int64_t m = form->constraints;
-    double *y = checker->constraints, *bound = test->candidate.Z;
+    double *y = acceptance->constraints, *bound = test->candidate.Z;
     for (int64_t i = 0; i < m; i++)
         y[i] = test->candidate.y[i] / form->row_scale[i];
     const double size = host_norm(m, y);
@@ -97,16 +92,16 @@ bool farkas_proves_primal_infeasible(const farkas_test *test, sdp_solution *solu
                 y[i] = 0;
                 changed = true;
             }
-            objective += checker->problem->b[i] * y[i];
+            objective += acceptance->problem->b[i] * y[i];
         }
         if (!changed || !(objective > MARGIN * form->b_norm * size)) /* this bounds the terms too */
             continue;
-        form_slack(checker, y, checker->matrix, bound);
-        if (!is_near_cones(form, true, checker->matrix, bound))
+        form_slack(acceptance, y, acceptance->matrix, bound);
+        if (!is_near_cones(form, true, acceptance->matrix, bound))
             continue;
         for (int64_t i = 0; i < m; i++)
             solution->point.y[i] = y[i] / objective;
-        form_slack(checker, solution->point.y, solution->point.Z, bound);
+        form_slack(acceptance, solution->point.y, solution->point.Z, bound);
         zero_doubles(form->point_size, solution->point.X);
         solution->status = SDP_PRIMAL_INFEASIBLE;
         return true;
@@ -147,14 +142,14 @@ static void drop_small_indices(const standard_form *form, double level, double *
 /* Returns -C . X if the equalities hold and that is significant, and otherwise 0. */
 static double dual_ray_objective(const farkas_test *test, const double *X)
 {
-    const dimacs_checker *checker = test->checker;
-    const standard_form *form = checker->form;
-    double *sums = checker->constraints, *bounds = test->candidate.Z, objective = 0,
+    const acceptance_test *acceptance = test->acceptance;
+    const standard_form *form = acceptance->form;
+    double *sums = acceptance->constraints, *bounds = test->candidate.Z, objective = 0,
            objective_bound = 0;
     zero_doubles(form->constraints, sums);
     zero_doubles(form->constraints, bounds);
-    for (int64_t k = 0; k < checker->problem->entry_count; k++) {
-        const sdp_entry *entry = &checker->problem->entries[k];
+    for (int64_t k = 0; k < acceptance->problem->entry_count; k++) {
+        const sdp_entry *entry = &acceptance->problem->entries[k];
         const cone_block *block = &form->blocks[entry->block];
         const double *diagonal = X + block->point_offset,
                      weight = entry->row == entry->column ? 1 : 2;
@@ -176,7 +171,7 @@ static double dual_ray_objective(const farkas_test *test, const double *X)
 
 bool farkas_proves_dual_infeasible(const farkas_test *test, sdp_solution *solution)
 {
-    const standard_form *form = test->checker->form;
+    const standard_form *form = test->acceptance->form;
     double *X = test->candidate.X;
     const double size = diagonal_norm(form, X);
     for (int level = 0; level < THRESHOLD_COUNT; level++) {
@@ -184,8 +179,8 @@ bool farkas_proves_dual_infeasible(const farkas_test *test, sdp_solution *soluti
         const double objective = dual_ray_objective(test, X);
         if (objective == 0)
             continue;
-        copy_doubles(form->point_size, X, test->checker->matrix);
-        if (!is_near_cones(form, false, test->checker->matrix, X))
+        copy_doubles(form->point_size, X, test->acceptance->matrix);
+        if (!is_near_cones(form, false, test->acceptance->matrix, X))
             continue;
         for (int64_t k = 0; k < form->point_size; k++)
             solution->point.X[k] = X[k] / objective;

@@ -12,18 +12,18 @@
  *
  * No scaling of rows, variables or solutions changes it. The ray's objective must also be at least
  * 1e-6 of the sum of its terms' magnitudes, and of |b| |y| or |C| |X| after equilibration. */
-#ifndef HOST_FARKAS_H
-#define HOST_FARKAS_H
+#ifndef HOST_VERDICT_FARKAS_H
+#define HOST_VERDICT_FARKAS_H
 
-#include "host/verdict/dimacs.h"
+#include "host/verdict/acceptance.h"
 
 typedef struct {
-    const dimacs_checker *checker;
+    const acceptance_test *acceptance;
     sdp_primal_dual
         candidate; /* X and y in the user's scale, which the caller writes; Z is scratch */
 } farkas_test;
 
-error_code farkas_test_create(arena *owner, const dimacs_checker *checker, farkas_test *test,
+error_code farkas_test_create(arena *owner, const acceptance_test *acceptance, farkas_test *test,
                               error_record *error);
 
 /* Each tries the candidate's y or X, and then the same without its smallest entries, which in an

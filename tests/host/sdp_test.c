@@ -3,7 +3,7 @@
 
 #include "cqr/io/sdpa.h"
 #include "host/admm/anderson.h"
-#include "host/cones/psd_projection.h"
+#include "host/cones/cone_threshold.h"
 #include "tests/support/sdp.h"
 
 TEST_ON_EACH_DEVICE(sdp, odd_cycles_have_their_lovasz_numbers)

@@ -11,6 +11,12 @@ cqr_sdp *from_sdpa(const char *text);
 cqr_sdp *blank_sdp(int64_t order, int64_t constraints, const double *b);
 void add_entry(cqr_sdp *sdp, int64_t constraint, int64_t row, int64_t column, double value);
 
+double least_eigenvalue(int64_t n, const double *matrix);
+
+/* max(0, -lambda_min), of a block in a cone or its dual. */
+double distance_from_cone(cqr_cone cone, int64_t n, const double *x, bool dual);
+
+/* Both recompute the reported errors from X, y and Z, and fail if they differ. */
 const cqr_sdp_summary *solve_sdp_with(const cqr_sdp *sdp, const cqr_options *options);
 const cqr_sdp_summary *solve_sdp(const cqr_sdp *sdp, const char *device, const char *settings);
 void assert_optimum(const cqr_sdp_summary *summary, double value, double tolerance);

@@ -121,7 +121,8 @@ TEST(interior, many_small_blocks_have_a_sparse_schur_complement)
     error_record error = {0};
     standard_form form;
     schur_matrix M;
-    ASSERT_OK(standard_form_build(test_arena(), &sdp->problem, true, &form, &error));
+    ASSERT_OK(standard_form_build(test_arena(), &sdp->problem, &(sdp_settings){.equilibrate = true},
+                                  &form, &error));
     ASSERT_OK(schur_matrix_plan(test_arena(), &form, &M, &error));
     cr_assert(M.sparse_factor && csr_entries(&M.sparse) < 6 * LINKS);
 }

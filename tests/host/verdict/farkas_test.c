@@ -1,6 +1,4 @@
 /* SDPs without a solution, and the rays that prove it. */
-#include <lapacke.h>
-
 #include "tests/support/sdp.h"
 
 TEST_ON_EACH_DEVICE(sdp, infeasibility_is_proved_by_a_ray)
@@ -59,14 +57,6 @@ static cqr_sdp *sdp_of(int64_t n, const double *data, const double *b)
             for (int64_t j = 0; j <= i; j++)
                 add_entry(sdp, k < CONSTRAINTS ? k : CQR_SDP_COST, i, j, data[(k * n + i) * n + j]);
     return sdp;
-}
-
-static double least_eigenvalue(int64_t n, const double *matrix)
-{
-    double *copy = doubles(n * n), *values = doubles(n);
-    copy_doubles(n * n, matrix, copy);
-    cr_assert_eq(LAPACKE_dsyev(LAPACK_COL_MAJOR, 'N', 'L', (int)n, copy, (int)n, values), 0);
-    return values[0];
 }
 
 /* Orders on the host, on the back end, and with tracked eigenvectors. */

@@ -13,10 +13,12 @@ typedef enum { ANY_METHOD, FULL_MATRICES, LOW_RANK } method_request;
 
 typedef struct {
     bool low_rank, full_matrices; /* what may run, in that order */
+    bool expand;                  /* whether a factor is to be multiplied out */
     low_rank_settings limits;
 } method_plan;
 
-/* Fails, with the memory that is needed or the cone that is in the way, if nothing may run. */
+/* Leaves the limits' first rank and seed, and `expand`, to the caller.
+ * Fails, with the memory that is needed or the cone that is in the way, if nothing may run. */
 error_code method_choose(const sdp_problem *problem, const sdp_settings *settings,
                          method_request request, method_plan *plan, error_record *error);
 

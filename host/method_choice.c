@@ -1,10 +1,10 @@
 /* The rules of method_choice.h. */
-#include "host/choice/method_choice.h"
+#include "host/method_choice.h"
 
 #include <math.h>
 
 #include "host/interior/path_following.h"
-#include "host/low_rank/factor_errors.h"
+#include "host/verdict/trace_bound.h"
 
 /* A solve in full keeps this many arrays of the size of X on the host, before any block is split.
  */
@@ -17,11 +17,6 @@ static const double ALL_POINTS = 17;
 static const double ADMM_CUBES = 1500, INTERIOR_CUBES = 10, TRIAL_SHARE = 0.3, SLOWDOWN = 6;
 
 enum { LARGE_ORDER = 1500, LARGE_ORDER_IF_BOUNDED = 200, ORDER_PER_RANK = 5 };
-
-static error_code refuse_memory(double bytes, error_record *error)
-{
-    return memory_require(bytes, error, "holding the blocks in full");
-}
 
 error_code method_choose(const sdp_problem *problem, const sdp_settings *settings,
                          method_request request, method_plan *plan, error_record *error)
@@ -50,11 +45,11 @@ error_code method_choose(const sdp_problem *problem, const sdp_settings *setting
     if (plan->low_rank)
         return OK;
     if (HOST_POINTS * bytes > memory)
-        return refuse_memory(ALL_POINTS * bytes, error);
+        return memory_require(ALL_POINTS * bytes, error, "holding the blocks in full");
     if (request == FULL_MATRICES || !factorable || !settings->interior_finish ||
         settings->start.X || largest < LARGE_ORDER_IF_BOUNDED)
         return OK;
-    TRY(trace_bound(problem, &trace, error));
+    TRY(trace_bound(problem, NULL, &trace, error));
     plan->low_rank = largest >= LARGE_ORDER || isfinite(trace);
     plan->limits.most_rank = largest / ORDER_PER_RANK;
     plan->limits.most_flops =

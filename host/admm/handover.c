@@ -1,34 +1,18 @@
 /* The cost model of handover.h. Flops are counted as a dense product would do them in the same
  * time. */
-#include "host/choice/handover.h"
+#include "host/admm/handover.h"
 
 #include <math.h>
-#include <string.h>
-
-#include "host/interior/path_following.h"
 
 /* Reviews come when the cost has grown by the factor, from this share of the budget on. The first
  * only notes the error. */
 static const double FIRST_REVIEW = 0.05, REVIEW_GROWTH = 1.6;
-/* Of the memory that is free. */
-static const double MEMORY_SHARE = 0.5;
 /* A projection takes these multiples of order^3 and order^2 flops, and these many more for the
  * calls. A sparse product or solve takes this many for each entry. */
 static const double CUBIC_FLOPS = 7, SQUARE_FLOPS = 2500, CALL_FLOPS = 2e4, ENTRY_FLOPS = 60;
 
-static bool fits(const interior_state *finish)
+handover handover_start(double budget)
 {
-    backend *device = finish->device;
-    const bool on_host = strcmp(device->name, "cpu") == 0;
-    const double host_bytes = finish->host_bytes + (on_host ? finish->device_bytes : 0);
-    return memory_fits(host_bytes / MEMORY_SHARE) &&
-           (on_host || finish->device_bytes <= MEMORY_SHARE * device->op->free_bytes(device));
-}
-
-handover handover_start(const interior_state *finish)
-{
-    const double budget =
-        finish && fits(finish) ? TYPICAL_INTERIOR_ITERATIONS * finish->flops : INFINITY;
     return (handover){.budget = budget, .next_review = FIRST_REVIEW * budget};
 }
 

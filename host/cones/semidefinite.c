@@ -1,11 +1,17 @@
-/* Projections on the semidefinite cone, by an eigendecomposition. */
-#include "host/cones/psd_projection.h"
+/* The semidefinite cone, which is its own dual, by eigendecompositions. */
+#include "host/cones/cone.h"
 
-#include <cblas.h>
-#include <lapacke.h>
 #include <math.h>
 
+#include "host/cones/cone_threshold.h"
+#include "kernels/base/blas.h"
+#include "kernels/base/dense.h"
 #include "kernels/base/vector.h"
+
+/* Up to this order the eigenvalues take so little time that a stopped run computes them too. */
+enum { LARGEST_QUICK_ORDER = 1000 };
+
+_Static_assert(CONE_DEPTH_WORK >= TRIDIAGONAL_WORK + 3, "the eigenvalues and their workspace");
 
 error_code cone_workspace_create(arena *owner, const standard_form *form, cone_workspace *workspace,
                                  error_record *error)
@@ -73,32 +79,12 @@ static void project_order_two(const double *w, double *projected)
     projected[2] = half * (1 - tilt / radius);
 }
 
-static void project_second_order(int64_t n, const double *w, double *projected)
-{
-    const double radius = host_norm(n - 1, w + 1);
-    const double share = w[0] >= radius ? 1 : w[0] <= -radius ? 0 : (1 + w[0] / radius) / 2;
-    projected[0] = share * fmax(w[0], radius);
-    for (int64_t i = 1; i < n; i++)
-        projected[i] = share * w[i];
-}
-
-error_code cone_project(const cone_block *block, const double *w, double *projected,
-                        cone_workspace *workspace, error_record *error)
+static error_code project(const cone_block *block, const double *w, double *projected,
+                          cone_workspace *workspace, error_record *error)
 {
     const int n = (int)block->shape.order;
-    if (block->shape.cone == CONE_FREE) {
-        copy_doubles(n, w + block->first, projected + block->first);
-        return OK;
-    }
-    if (block->shape.cone == CONE_SECOND_ORDER) {
-        project_second_order(n, w + block->first, projected + block->first);
-        return OK;
-    }
-    if (block->shape.cone == CONE_NONNEGATIVE || (n == 1 && block->trace < 0)) {
-        for (int64_t k = block->first; k < block->first + block->count; k++)
-            projected[k] = w[k] > 0 ? w[k] : 0;
-        return OK;
-    }
+    if (n == 1 && block->trace < 0)
+        return NONNEGATIVE_CONE.project(block, w, projected, workspace, error);
     if (n == 2 && block->trace < 0) {
         project_order_two(w + block->first, projected + block->first);
         return OK;
@@ -111,3 +97,41 @@ error_code cone_project(const cone_block *block, const double *w, double *projec
                                  workspace);
     return OK;
 }
+
+/* matrix = U^-1/2 values U^-1/2, with the units on U's diagonal. */
+static void divide_by_units(const membership_query *query)
+{
+    const int64_t n = query->order;
+    double *weight = query->work;
+    for (int64_t j = 0; j < n; j++)
+        weight[j] = 1 / sqrt(unit_of(query, j));
+    for (int64_t j = 0; j < n; j++)
+        for (int64_t i = j; i < n; i++)
+            query->matrix[i + j * n] = weight[i] * query->values[i + j * n] * weight[j];
+}
+
+/* A Cholesky factorization that succeeds spares the eigenvalues. */
+static double least_shift(const membership_query *query)
+{
+    const int64_t n = query->order;
+    divide_by_units(query);
+    if (host_cholesky(n, query->matrix, n))
+        return 0;
+    divide_by_units(query);
+    return dense_eigenvalues(dense_of(query->matrix, n, n), query->work, query->work + n)
+               ? fmax(-query->work[0], 0)
+               : NAN;
+}
+
+static double depth(const membership_query *query)
+{
+    if (query->order > LARGEST_QUICK_ORDER)
+        return work_should_stop(0) ? NAN : least_shift(query);
+    thread_scope unstoppable;
+    threads_enter(&unstoppable, 0);
+    const double shift = least_shift(query);
+    threads_leave(&unstoppable);
+    return shift;
+}
+
+const cone_geometry SEMIDEFINITE_CONE = {project, depth};

@@ -4,11 +4,10 @@
  * gets a small share of what the interior-point method is expected to cost. It goes on beyond that
  * only while its own rate of convergence promises to finish sooner, and never for longer than that
  * cost. */
-#ifndef HOST_HANDOVER_H
-#define HOST_HANDOVER_H
+#ifndef HOST_ADMM_HANDOVER_H
+#define HOST_ADMM_HANDOVER_H
 
 #include "host/admm/admm.h"
-#include "host/interior/newton.h"
 
 typedef struct {
     double
@@ -18,8 +17,7 @@ typedef struct {
     double reviewed_flops, reviewed_error; /* at the last review */
 } handover;
 
-/* With `finish` = NULL, ADMM never hands over. */
-handover handover_start(const interior_state *finish);
+handover handover_start(double budget);
 
 /* Counts an iteration of ADMM, after which this is the least error so far. */
 bool handover_is_due(handover *control, const admm_state *state, double error, double tolerance);

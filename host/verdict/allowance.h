@@ -1,0 +1,53 @@
+/* The error that each single equation of an SDP may have.
+ *
+ * The primal equations are the constraints A_i . X = b_i, in the variables X_jj. The dual ones are
+ * the diagonal entries of A'y + Z = C, in the variables y_i. Each is written sum_v a_v x_v = c, and
+ * gets the scale
+ *
+ *     s = |c| + min(w + f, cap).
+ *
+ * w is the size of its terms: sum |A_i|_jk sqrt(X_jj X_kk), or sum |y_i| |A_i|_jj. A residual of
+ * tol (|c| + w) is a componentwise backward error of tol (Oettli and Prager, 1964), which no other
+ * equation and no scaling of rows or variables can change.
+ *
+ * f serves an equation whose terms all tend to zero, such as X_22 = 0 (after Arioli, Demmel and
+ * Duff, 1989). It is the least term |a_v| x_v, with x_v as large as it must be to matter in another
+ * equation k that has a constant: x_v = (|c_k| + w_k) / |a_kv|. It is at most a u, for the largest
+ * coefficient a and the side's unit u. That unit is 1, or the nearest of the ratios |c| / a if they
+ * all lie on one side of 1.
+ *
+ * cap = 10 |c| + min(a, 1) u, if c is not 0, keeps a huge x from excusing a residual. In the cap
+ * and in u, the |c| of a semidefinite block's index is the largest entry in its row of C. */
+#ifndef HOST_VERDICT_ALLOWANCE_H
+#define HOST_VERDICT_ALLOWANCE_H
+
+#include "host/problem/standard_form.h"
+
+/* The two least values at which a variable matters, and the equation that gives the first. */
+typedef struct {
+    double least, second;
+    int64_t equation;
+} variable_size;
+
+typedef struct {
+    const sdp_problem *problem;
+    const standard_form *form; /* for the layout alone */
+    sdp_side side;
+    int64_t count, variables;
+    double *constant, *largest_constant, *coefficient; /* c; the |c| of the cap; a */
+    double unit;
+
+    /* For the last point. */
+    double *terms;
+    variable_size *sizes;
+    double *allowed;
+} equation_set;
+
+error_code equation_set_create(arena *owner, const sdp_problem *problem, const standard_form *form,
+                               sdp_side side, equation_set *set, error_record *error);
+
+/* Sets `allowed` to tol s, or to the rounding level of the equation if that is larger, but at most
+ * 1e-3 s. x holds the sqrt|X_jj| for the primal side, and y for the dual. */
+void equation_set_allow(const equation_set *set, const double *x, double tolerance);
+
+#endif
