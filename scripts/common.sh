@@ -7,6 +7,10 @@ LIBRARY_PACKAGES=(libopenblas-openmp-dev liblapacke-dev libsuitesparse-dev libja
     libzip-dev libmatio-dev libhdf5-dev libfast-float-dev)
 BUILD_PACKAGES=(build-essential cmake ninja-build pkg-config "${LIBRARY_PACKAGES[@]}" libdlpack-dev
     python3-dev)
+TEST_PACKAGES=(libcriterion-dev libboost-context-dev coinor-csdp locales
+    libopenmpi-dev openmpi-bin libscalapack-openmpi-dev)
+# shellcheck disable=SC2034 # for scripts/tidy and .ci/run
+TIDY_PACKAGES=(clang-tidy libomp-dev octave-dev "${TEST_PACKAGES[@]}")
 VENV=$PWD/.venv
 
 # skip WHAT REASON: says that a check is left out. With CI=true, that ends the run.
@@ -61,8 +65,8 @@ need_conda() {
     touch "$prefix/complete"
 }
 
-# build DIRECTORY [CMAKE OPTION...]
-build() {
+# configure DIRECTORY [CMAKE OPTION...]
+configure() {
     local directory=$1
     shift
     need_packages "${BUILD_PACKAGES[@]}"
@@ -70,15 +74,19 @@ build() {
     version=$(cmake --version | grep -Eom1 '[0-9]+\.[0-9]+')
     [[ $(printf '%s\n' 3.25 "$version" | sort -V | head -n1) == 3.25 ]] || need_python cmake
     [[ ! -e $directory/CMakeCache.txt ]] || generator=()
-    echo "Building in $directory" >&2
     cmake -S . -B "$directory" "${generator[@]}" --log-level=WARNING "$@" >/dev/null
-    cmake --build "$directory" --parallel "$(nproc)" >"$directory/build.log" ||
-        { cat "$directory/build.log" >&2 && return 1; }
+}
+
+# [BUILD_TARGET=NAME] build DIRECTORY [CMAKE OPTION...]
+build() {
+    configure "$@"
+    echo "Building in $1" >&2
+    cmake --build "$1" --target "${BUILD_TARGET:-all}" --parallel "$(nproc)" >"$1/build.log" ||
+        { cat "$1/build.log" >&2 && return 1; }
 }
 
 build_with_tests() {
-    need_packages libcriterion-dev libboost-context-dev coinor-csdp locales \
-        libopenmpi-dev openmpi-bin libscalapack-openmpi-dev
+    need_packages "${TEST_PACKAGES[@]}"
     build "$@" -DCQR_TESTS=ON
 }
 
