@@ -215,16 +215,22 @@ error_code slack_allocate(arena *owner, const sdp_data *data, slack_matrix *slac
     return arena_check(owner, error);
 }
 
-/* A running error bound: each product and each partial sum is off by at most a roundoff of itself.
- * A first term with the weight 1 or -1 is exact, as is a zero one. */
+/* Above this size, the error of a product in double cannot underflow to zero. */
+static const double LEAST_CHECKED_PRODUCT = DBL_MIN / (DBL_EPSILON * DBL_EPSILON);
+
+/* A running error bound, which is zero where the arithmetic is exact. The sum's own error comes
+ * from Knuth's two-sum. */
 static void add_term(long double *sums, double weight, double weight_error, double entry)
 {
-    const long double term = (long double)weight * entry;
-    const bool exact = term == 0 || (sums[1] == 0 && fabs(weight) == 1);
-    sums[0] += term;
+    const long double term = (long double)weight * entry, sum = sums[0] + term,
+                      part = sum - sums[0];
+    const double in_double = (double)term;
+    const bool exact =
+        fabs(in_double) >= LEAST_CHECKED_PRODUCT && fma(weight, entry, -in_double) == 0;
+    sums[2] += fabsl((sums[0] - (sum - part)) + (term - part)) +
+               (exact ? 0 : LDBL_EPSILON * fabsl(term)) + (long double)weight_error * fabs(entry);
     sums[1] += fabsl(term);
-    sums[2] += (exact ? 0 : LDBL_EPSILON * (fabsl(term) + fabsl(sums[0]))) +
-               (long double)weight_error * fabs(entry);
+    sums[0] = sum;
 }
 
 void slack_form(const sdp_data *data, double cost_share, const double *y, const double *y_error,

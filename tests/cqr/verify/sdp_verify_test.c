@@ -226,6 +226,18 @@ TEST(verify_sdp, a_bounded_set_of_solutions_is_enough)
     cr_assert(bound <= 2 && bound > 1.99, "%g", bound);
 }
 
+/* Minimize c (x_1 - x_2) with 3 (x_1 - x_2) = 3. Only y = c / 3 is feasible, and has Z = 0. */
+TEST(verify_sdp, a_slack_is_zero_only_if_it_is_exactly_so)
+{
+    const char *text = "1\n1\n-2\n3\n0 1 1 1 -%d\n0 1 2 2 %d\n1 1 1 1 3\n1 1 2 2 -3\n";
+    for (int c = 1; c <= 9; c++) {
+        const double y = c / 3.0,
+                     bound = check(from_sdpa(formatted(text, c, c)), (cqr_sdp_claim){.y = &y}, "")
+                                 ->lower_bound;
+        cr_assert(c % 3 ? bound == -INFINITY : bound <= c && bound > c - 1e-14, "%d: %g", c, bound);
+    }
+}
+
 /* C = [1 a; a c], where c is a^2 rounded down. So the problem is unbounded, although a
  * floating-point factorization of C may succeed. */
 TEST(verify_sdp, a_slack_that_is_indefinite_by_one_rounding_proves_nothing)
