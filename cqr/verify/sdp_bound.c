@@ -109,16 +109,39 @@ static error_code clip_to_slacks(arena *scratch, bound_search *self, error_recor
     return OK;
 }
 
-/* X's diagonal, lifted off zero. A second-order cone has its head's size throughout. */
-static void choose_sizes(const sdp_data *data, const double *X_diagonal, double *size)
+/* The least size at which each diagonal entry would match the rest of a constraint with b_i != 0,
+ * or infinity. It follows any scaling of the variables, and ignores that of the rows. */
+static void find_natural_sizes(const sdp_data *data, const double *X, double *size)
 {
-    double lift = 0;
-    for (int64_t i = 0; i < data->n; i++)
+    for (int64_t j = 0; j < data->n; j++)
+        size[j] = INFINITY;
+    for (int64_t i = 0; i < data->m; i++) {
+        const double terms = fabs(data->b[i]) + (double)row_terms(data, i, X);
+        for (int64_t k = data->rows.start[i]; k < data->rows.start[i + 1] && data->b[i] != 0; k++) {
+            double *own = &size[data->row_of[data->rows.column[k]]];
+            if (multiplicity(data, data->rows.column[k]) == 1)
+                *own = fmin(*own, terms / fabs(data->rows.value[k]));
+        }
+    }
+}
+
+/* X's diagonal, lifted off zero. A second-order cone has its head's size throughout. */
+static void choose_sizes(const bound_search *self, const double *X_diagonal)
+{
+    const sdp_data *data = self->data;
+    double *X = self->slack.value, *size = self->size, lift = 0;
+    for (int64_t i = 0; i < data->n; i++) {
+        X[diagonal_place(data, i)] = X_diagonal[i];
         lift = fmax(lift, fmin(fabs(X_diagonal[i]), 1));
+    }
+    find_natural_sizes(data, X, size);
     for (const block_range *block = data->blocks; block < data->blocks + data->block_count; block++)
         for (int64_t i = block->first; i < block->end; i++)
-            size[i] = fabs(X_diagonal[block->cone == CONE_SECOND_ORDER ? block->first : i]) +
-                      (lift > 0 ? lift : 1);
+            size[i] = block->cone == CONE_SECOND_ORDER && i > block->first
+                          ? size[block->first]
+                          : fabs(X_diagonal[i]) + (isnormal(size[i]) ? size[i]
+                                                   : lift > 0        ? lift
+                                                                     : 1);
 }
 
 static const char *reason_for_none(const bound_search *self)
@@ -145,7 +168,7 @@ error_code sdp_bound_prove(arena *scratch, const sdp_data *data, const double *y
     TRY(slack_allocate(scratch, data, &self.slack, error));
     TRY(cone_checker_create(scratch, data, &self.cones, error));
     TRY(free_variables_create(scratch, data, &self.free, error));
-    choose_sizes(data, X_diagonal, self.size);
+    choose_sizes(&self, X_diagonal);
     const direction_search searches[] = {direction_from_diagonal_rows, direction_by_least_squares,
                                          direction_from_center};
     const long double enough = dual_objective(data, y, NULL) - close;

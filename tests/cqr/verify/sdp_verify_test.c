@@ -129,6 +129,7 @@ TEST(verify_sdp, with_a_bounded_trace_every_y_gives_a_true_bound)
     for (uint64_t seed = 1; seed <= 400; seed++) {
         random_stream random = {seed + 1000};
         planted data = plant(seed);
+        scale_variables(&data, &random);
         const double noise = pow(10, 1 - 17 * random_uniform(&random));
         const double cost_scale = exp2(10 * small_integer(&random));
         for (int row = 0; row <= ROWS; row++) {
