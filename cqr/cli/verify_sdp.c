@@ -36,10 +36,10 @@ static error_code report(const session *run, cqr_sdp_findings found, bool from_s
                   found.certificate, "message", found.message, "value", json_number_or_null(value),
                   "primal_objective", json_number_or_null(found.primal_objective), "dual_objective",
                   json_number_or_null(found.dual_objective), "dimacs_errors",
-                  json_vector(DIMACS_ERRORS, found.errors), "largest_error",
-                  json_number_or_null(found.largest_error),
-                  from_sdpa ? "upper_bound" : "lower_bound", json_number_or_null(found.lower_bound),
-                  "bound_message", found.bound_message, "device", "cpu"),
+                  json_vector(DIMACS_ERRORS, found.errors), "worst_error",
+                  json_number_or_null(found.worst_error), from_sdpa ? "upper_bound" : "lower_bound",
+                  json_number_or_null(found.lower_bound), "bound_message", found.bound_message,
+                  "device", "cpu"),
         error);
 }
 

@@ -42,7 +42,7 @@ typedef struct {
     const char *certificate;
     double primal_objective, dual_objective; /* these and the errors are NaN for a ray */
     double errors[6];                        /* the DIMACS errors */
-    double largest_error; /* of those and of each row and entry; it passes up to tol */
+    double worst_error; /* of those and of each row and entry; it passes up to tol */
     /* On the optimum, whatever the status. It holds despite rounding, or is -infinity. */
     double lower_bound;
     const char *bound_message; /* why there is no bound, or NULL */

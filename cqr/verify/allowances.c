@@ -11,6 +11,8 @@ static const double ROUNDING = 1e-13, MOST_FOR_ROUNDING = 1e-3;
 /* A right side below this share of the data's size is noise. In an equation without coefficients,
  * that size counts up to the second number. */
 static const double NOISE = 1e-14, LARGEST_SOURCE_OF_NOISE = 1e6;
+/* Where the terms of C . X cancel, the gap is measured against this share of them. */
+static const double SHARE_OF_COST = 1e-2;
 
 typedef struct {
     double c, c_hat, a, w, f;
@@ -74,12 +76,12 @@ static void drop_noise_and_find_unit(side *self)
                                          : fmin(LARGEST_SOURCE_OF_NOISE, self->largest);
         if (own->may_be_noise && fabs(own->c) <= NOISE * source)
             own->c = own->c_hat = 0;
-        if (own->a == 0 && own->c == 0)
-            own->a = 1;
         if (own->c_hat > 0 && own->a > 0) {
             least = fmin(least, own->c_hat / own->a);
             greatest = fmax(greatest, own->c_hat / own->a);
         }
+        if (own->a == 0 && own->c == 0)
+            own->a = 1;
     }
     self->unit = greatest > 0 ? fmin(fmax(1, least), greatest) : 1;
     for (equation *own = self->equations; own < self->equations + self->count; own++)
@@ -149,12 +151,13 @@ error_code allowances_create(arena *owner, const sdp_data *data, const sdp_point
     gather_dual(data, point->y, &dual);
     apply_rule(data, &primal, tolerance, allowed->constraint, allowed->b);
     apply_rule(data, &dual, tolerance, allowed->Z, allowed->cost);
-    for (int64_t j = 0; j < n; j++)
-        allowed->X[j] = tolerance * (fabs(point->X[diagonal_place(data, j)]) +
-                                     fmin(primal.unit, primal.reaches[j].least));
-    long double terms = 0;
-    dual_objective(data, point->y, &terms);
-    terms += row_terms(data, m, point->X) + (long double)dual.largest * primal.unit;
-    allowed->objective = dual.largest > 0 ? (double)fminl(1, terms) : 1;
+    double least_cost = INFINITY; /* of a variable at its natural size */
+    for (int64_t j = 0; j < n; j++) {
+        const double natural = fmin(primal.unit, primal.reaches[j].least),
+                     cost = dual.equations[j].c_hat;
+        allowed->X[j] = tolerance * (fabs(point->X[diagonal_place(data, j)]) + natural);
+        least_cost = cost > 0 ? fmin(least_cost, cost * natural) : least_cost;
+    }
+    allowed->objective = fmin(1, least_cost + SHARE_OF_COST * (double)row_terms(data, m, point->X));
     return OK;
 }

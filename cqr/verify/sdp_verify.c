@@ -37,7 +37,7 @@ static void report_solution(cqr_sdp_verdict *verdict, double tolerance)
     findings->message = passed ? NULL : errors->worst;
     findings->primal_objective = errors->primal_objective;
     findings->dual_objective = errors->dual_objective;
-    findings->largest_error = errors->largest;
+    findings->worst_error = errors->largest;
     memcpy(findings->errors, errors->dimacs, sizeof findings->errors);
 }
 
@@ -47,7 +47,7 @@ static void report_ray(cqr_sdp_findings *findings, cqr_status status)
                                    .primal_objective = NAN,
                                    .dual_objective = NAN,
                                    .errors = {NAN, NAN, NAN, NAN, NAN, NAN},
-                                   .largest_error = NAN};
+                                   .worst_error = NAN};
 }
 
 /* We write a ray with the other side zero. Other solvers leave their last iterate there, so a point

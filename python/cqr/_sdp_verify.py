@@ -17,7 +17,7 @@ class SdpVerdict:
     """The status is what the solution or ray shows, and "uncertified" if it is rejected.
 
     Whatever the status, the lower bound on the optimum holds despite rounding. If it is minus
-    infinity, `bound_message` says why. A solution passes if its largest error is at most tol.
+    infinity, `bound_message` says why. A solution passes if its worst error is at most tol.
     """
 
     accepted: bool
@@ -27,7 +27,7 @@ class SdpVerdict:
     value: float
     dual_objective: float
     dimacs_errors: list[float]
-    largest_error: float
+    worst_error: float
     lower_bound: float
     bound_message: str | None
 

@@ -82,7 +82,7 @@ PyObject *py_verify_sdp(PyObject *module, PyObject *arguments)
                                cqr_status_name(f->status), f->message, f->certificate,
                                f->primal_objective, f->dual_objective, f->errors[0], f->errors[1],
                                f->errors[2], f->errors[3], f->errors[4], f->errors[5],
-                               f->largest_error, f->lower_bound, f->bound_message);
+                               f->worst_error, f->lower_bound, f->bound_message);
     cqr_sdp_verdict_free(verdict);
     cqr_sdp_free(sdp);
     return fields;

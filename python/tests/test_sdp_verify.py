@@ -18,7 +18,7 @@ def test_a_result_is_accepted_with_a_bound(method: str) -> None:
     verdict = cqr.verify_sdp(C, TRACE, ONE, cqr.solve_sdp(C, TRACE, ONE, method=method))
     assert (verdict.accepted, verdict.status, verdict.message) == (True, "optimal", None)
     assert 0.999 < verdict.lower_bound <= 1 and verdict.bound_message is None
-    assert max(map(abs, verdict.dimacs_errors)) <= verdict.largest_error <= 1e-4
+    assert max(map(abs, verdict.dimacs_errors)) <= verdict.worst_error <= 1e-4
 
 
 def test_the_errors_are_those_of_the_formulas() -> None:

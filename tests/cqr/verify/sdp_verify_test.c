@@ -122,8 +122,22 @@ TEST(verify_sdp, an_exact_solution_gets_a_bound_at_the_level_of_rounding)
     }
 }
 
-/* Rows and the objective are scaled by powers of two, which keeps the optimum exact. Each y is
- * moved to claim more than the optimum, by anything from a few roundings up. */
+/* X becomes D^-1 X D^-1, and the vectors are scaled likewise. */
+static void scale_variables(planted *self, random_stream *random)
+{
+    double D[SIZE];
+    for (int k = 0; k < SIZE; k++)
+        D[k] = k > SECOND_ORDER && k < FREE ? D[k - 1] : exp2(3 * small_integer(random));
+    for (int k = 0; k < SIZE; k++) {
+        const double scale = k < NONNEGATIVE ? D[k / ORDER] * D[k % ORDER] : D[k];
+        self->X[k] /= scale;
+        for (int row = 0; row <= ROWS; row++)
+            self->A[row][k] *= scale;
+    }
+}
+
+/* Rows, variables and the objective are scaled by powers of two, which keeps the optimum exact.
+ * Each y is moved to claim more than the optimum, by anything from a few roundings up. */
 TEST(verify_sdp, with_a_bounded_trace_every_y_gives_a_true_bound)
 {
     for (uint64_t seed = 1; seed <= 400; seed++) {
