@@ -13,7 +13,9 @@
 
 #include <math.h>
 
+#include "cqr/verify/binary128.h"
 #include "cqr/verify/fill.h"
+#include "cqr/verify/matrix_row.h"
 #include "kernels/base/blas.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
@@ -34,30 +36,6 @@ error_code verifier_allocate(verifier *self, error_record *error)
     self->magnification = 1;
     self->residual = NEW(&self->memory, enclosure, self->n);
     return arena_check(&self->memory, error);
-}
-
-typedef struct {
-    int64_t count;
-    const double *value;
-    const int32_t *column; /* NULL: the columns are first, first + 1, ... */
-    int64_t first;
-} matrix_row;
-
-static matrix_row row_of(const cqr_matrix *A, int64_t i)
-{
-    static const double one = 1;
-    if (!A)
-        return (matrix_row){1, &one, NULL, i};
-    if (A->kind == MATRIX_DENSE)
-        return (matrix_row){A->n, A->dense + i * A->n, NULL, 0};
-    const int64_t start = A->sparse.start[i];
-    return (matrix_row){A->sparse.start[i + 1] - start, A->sparse.value + start,
-                        A->sparse.column + start, 0};
-}
-
-static int64_t column_of(matrix_row row, int64_t k)
-{
-    return row.column ? row.column[k] : row.first + k;
 }
 
 static enclosure row_times(matrix_row row, const double *x)
@@ -393,12 +371,13 @@ typedef struct {
     int definite; /* factorizations that have succeeded */
 } bound_search;
 
-/* Keeps the bound at self->point if it is the best so far. `worth` is that of the margin. */
-static void try_point(verifier *self, bound_search *search, double lambda, long double worth)
+/* Keeps the bound with this quadratic part if it is the best so far. `worth` is that of the margin.
+ */
+static void try_bound(const verifier *self, bound_search *search, double lambda,
+                      enclosure quadratic, long double worth)
 {
     const interval_claim *claim = search->claim;
     long double radius = 0;
-    const enclosure quadratic = quadratic_bound(self, lambda);
     const enclosure radial = radial_bound(self, lambda, claim->from, claim->to, &radius);
     const long double error = quadratic.error + radial.error;
     const long double bound = quadratic.value + radial.value - error;
@@ -428,7 +407,7 @@ static error_code try_multiplier(verifier *self, bound_search *search, double la
         TRY(margin_along_leftmost(self, &worth, error));
     copy_doubles(self->n, search->claim->trial, self->point);
     for (int pass = 0; pass < REFINEMENTS; pass++) {
-        try_point(self, search, lambda, worth);
+        try_bound(self, search, lambda, quadratic_bound(self, lambda), worth);
         if (search->done)
             break;
         TRY(refine(self, error));
@@ -441,7 +420,7 @@ static error_code search_bound(verifier *self, bound_search *search, error_recor
     const double lambda = search->claim->multiplier;
     copy_doubles(self->n, search->claim->trial, self->point);
     if (margin_by_dominance(self, lambda))
-        try_point(self, search, lambda, 0);
+        try_bound(self, search, lambda, quadratic_bound(self, lambda), 0);
     if (search->done)
         return OK;
     TRY(prepare_factor(self, error));
@@ -470,6 +449,11 @@ error_code verifier_bound(verifier *self, interval_claim claim, interval_bound *
                                sqrtl(quadratic_form(self, self->W, claim.trial, &magnitude).value),
                            .best = {-INFINITY, 0, 0, 0}};
     TRY(search_bound(self, &search, error));
+    if (!search.done) {
+        enclosure quadratic;
+        TRY(binary128_quadratic_bound(self, claim.multiplier, &quadratic, error));
+        try_bound(self, &search, claim.multiplier, quadratic, 0);
+    }
     *best = search.best;
     return OK;
 }
