@@ -138,8 +138,9 @@ static step_outcome check_equation(void *context, equation_kind kind, double lam
                                                           work->monitor->options)
                                       : 0,
                  lowest = lowest_multiplier(&work->solution);
-    const double absorbed = gap * fmax(lambda - lowest, 0);
-    const double for_cut = sqrt(absorbed + gap * fmax(work->model.eigenvalues[0] + lowest, 0) / 16);
+    const wide absorbed = (wide)gap * fmax(lambda - lowest, 0);
+    const double for_cut =
+        (double)sqrtl(absorbed + (wide)gap * fmax(work->model.eigenvalues[0] + lowest, 0) / 16);
     const double target = fmax(fmax(work->accuracy * (work->gradient_norm + fabs(lambda) * length),
                                     fmax(work->noise, work->model.noise) * length),
                                for_cut);
@@ -150,7 +151,8 @@ static step_outcome check_equation(void *context, equation_kind kind, double lam
     if (residual <= target || stalled) {
         work->largest_residual =
             fmax(work->largest_residual,
-                 kind == OF_CUT ? sqrt(fmax(residual * residual - absorbed, 0)) : residual);
+                 kind == OF_CUT ? (double)sqrtl(fmaxl((wide)residual * residual - absorbed, 0))
+                                : residual);
         return STEP_DONE;
     }
     work->contraction = residual / work->last_residual;

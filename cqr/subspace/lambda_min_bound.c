@@ -8,6 +8,7 @@
  * the hard case. */
 #include "cqr/subspace/compression.h"
 
+#include <float.h>
 #include <math.h>
 
 #include "cqr/subspace/cost_model.h"
@@ -46,7 +47,7 @@ void lambda_min_explore(compressor *work, double level)
 static void factor_at_or_below(compressor *work, double lambda_min_bound, double step)
 {
     hessian *H = work->H;
-    const double least = fmax(work->model.resolution, 0x1p-500);
+    const double least = fmax(work->model.resolution, DBL_MIN / DBL_EPSILON);
     work->solves_with_factor = 0;
     for (int attempt = 0; attempt < MAX_BACKOFFS && !backend_failed(H->device); attempt++) {
         if (lambda_min_bound >= H->refuted) {

@@ -55,10 +55,10 @@ bool factor_at_or_above(shift_invert *work, double shift)
     const double width = known_definite - work->refuted;
     /* A Ritz value far from the pole says how far the basis still is from the left end. */
     const double guess = fmax(scale, fabs(work->model.eigenvalues[0])) / 2;
-    double step =
-        fmax(isinf(width) ? guess
-                          : fmin(width / 8, fmax(work->model.eigenvalues[0], sqrt(width * scale))),
-             work->model.resolution);
+    double step = fmax(
+        isinf(width) ? guess
+                     : fmin(width / 8, fmax(work->model.eigenvalues[0], sqrt(width) * sqrt(scale))),
+        work->model.resolution);
     work->solves_at_shift = work->searches_at_shift = 0;
     for (int attempt = 1; attempt <= MAX_BACKOFFS && !shifted_failed(A); attempt++) {
         if (shift <= work->refuted) {
@@ -108,15 +108,38 @@ static void random_start(shift_invert *work, double *x)
         x[i] /= sqrt(pencil_weight_diagonal(pair, i));
 }
 
-/* work->point = A(mu)^-1 W x / |x| */
-static cg_outcome inverse_iteration_step(shift_invert *work, const double *x)
+/* Scales x to length 1 in the norm of W, and leaves W x in A->weighted. */
+static void normalize(shift_invert *work, double *x)
 {
     const pencil *pair = work->A.H->pair;
-    const double length = host_norm(pair->H->n, x);
-    for (int64_t i = 0; i < pair->H->n; i++)
-        work->correction[i] = x[i] / length;
-    pencil_weight_product(pair, work->correction, work->point);
-    return apply_inverse(work, INVERSE_ITERATION_ACCURACY, work->point);
+    const int64_t n = pair->H->n;
+    double *Wx = work->A.weighted;
+    const double length = host_norm(n, x);
+    for (int64_t i = 0; i < n; i++)
+        x[i] /= length;
+    pencil_weight_product(pair, x, Wx);
+    const double norm = sqrt(host_dot(n, x, Wx));
+    for (int64_t i = 0; i < n; i++) {
+        x[i] /= norm;
+        Wx[i] /= norm;
+    }
+}
+
+/* work->point = A(mu)^-1 W x, scaled to length 1. The solve magnifies by up to the reciprocal of
+ * the resolution, so its right side is scaled by the root of that, and nothing leaves double's
+ * range. */
+static cg_outcome inverse_iteration_step(shift_invert *work, const double *x)
+{
+    const int64_t n = work->A.H->n;
+    const double scale = sqrt(work->model.resolution);
+    copy_doubles(n, x, work->point);
+    normalize(work, work->point);
+    for (int64_t i = 0; i < n; i++)
+        work->point[i] = scale * work->A.weighted[i];
+    const cg_outcome outcome = apply_inverse(work, INVERSE_ITERATION_ACCURACY, work->point);
+    if (outcome != CG_NEGATIVE_CURVATURE)
+        normalize(work, work->point);
+    return outcome;
 }
 
 /* The factorization has refuted a shift that the Ritz values allow. */
@@ -134,6 +157,10 @@ static step_outcome search_missed_eigenvector(shift_invert *work)
         !factor_at_or_above(work, work->refuted))
         return STEP_STUCK;
     work->searches_at_shift++;
+    /* An eigenvector at the pole of the energy inner product has no length, and would be dropped.
+     */
+    if (work->basis.shift < A->shift)
+        energy_basis_set_shift(&work->basis, A->shift);
     random_start(work, work->point);
     for (int k = 0; k < INVERSE_ITERATIONS; k++)
         inverse_iteration_step(work, work->point);
@@ -191,6 +218,15 @@ static void deflate(shift_invert *work, int64_t count)
     host_add_multiple(n, -1, work->correction, work->point);
 }
 
+/* A solve that PCG has given up shows nothing. Without factors, the nullity stays a lower bound. */
+static step_outcome search_with_factors(shift_invert *work)
+{
+    if (work->A.monitor->stopped || !factoring_is_quicker(work->A.H, work->A.monitor->options))
+        return STEP_DONE;
+    shifted_use_factors(&work->A);
+    return STEP_AGAIN;
+}
+
 /* At a shift this near the pole, one step of inverse iteration magnifies a null vector far more
  * than any other. So a deflated iteration from a random start ends with a Rayleigh quotient in the
  * window exactly if there is another. */
@@ -208,8 +244,9 @@ step_outcome search_null_space(shift_invert *work)
     random_start(work, work->point);
     for (int k = 0; k < (A->factored ? INVERSE_ITERATIONS : 2); k++) {
         deflate(work, known);
-        if (inverse_iteration_step(work, work->point) == CG_NEGATIVE_CURVATURE)
-            return STEP_AGAIN;
+        const cg_outcome outcome = inverse_iteration_step(work, work->point);
+        if (outcome != CG_CONVERGED)
+            return outcome == CG_GAVE_UP ? search_with_factors(work) : STEP_AGAIN;
         deflate(work, known);
     }
     shifted_product(A, -work->model.eigenvalues[0], work->point, A->image);
@@ -217,6 +254,6 @@ step_outcome search_null_space(shift_invert *work)
         host_dot(n, work->point, A->image) / host_dot(n, work->point, A->weighted);
     const bool found = above_leftmost <= NULL_WINDOW * work->solution.cluster_width &&
                        energy_basis_add(&work->basis, work->point);
-    work->null_space_searched = !found;
+    work->null_space_searched = !found && !isnan(above_leftmost);
     return found ? STEP_AGAIN : STEP_DONE;
 }
