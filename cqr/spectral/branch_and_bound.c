@@ -161,18 +161,29 @@ static void start_cut(model_solution *solution, multiplier lambda, double from)
     solution->cuts[solution->cut_count++] = (model_cut){lambda, from, INFINITY};
 }
 
+/* The certificate will lower a cut by the rounding error of its q, which near the pole can dwarf a
+ * small minimum. The cut is taken as lowered already, by no more than the sample can spare. */
+static radial_sample after_rounding(const radial_search *search, radial_sample sample)
+{
+    sample.q -= fminl(search->model->resolution * sample.radius * sample.radius,
+                      fmaxl(sample.value - search->best, 0) / 2);
+    return sample;
+}
+
 static void cover(radial_search *search, const radial_sample *inner, const radial_sample *outer,
                   int depth)
 {
     model_solution *solution = search->solution;
-    if (bound_between(search, inner, outer) < search->target && can_split(inner, outer, depth) &&
+    const radial_sample left = after_rounding(search, *inner),
+                        right = after_rounding(search, *outer);
+    if (bound_between(search, &left, &right) < search->target && can_split(inner, outer, depth) &&
         solution->cut_count + MAX_DEPTH + MAX_SETS + 2 < MAX_CUTS) {
         const radial_sample middle = sample_at(search->model, between(inner, outer));
         cover(search, inner, &middle, depth + 1);
         cover(search, &middle, outer, depth + 1);
     } else if (outer->lambda.offset < inner->lambda.offset) {
         const double previous = solution->cuts[solution->cut_count - 1].from;
-        start_cut(solution, outer->lambda, fmax(previous, (double)crossing(inner, outer)));
+        start_cut(solution, outer->lambda, fmax(previous, (double)crossing(&left, &right)));
     }
 }
 
