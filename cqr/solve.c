@@ -6,11 +6,12 @@
  * relaxation there, or on the whole space if the options say so. Its multiplier is polished by
  * Newton's method, the minimizers are extracted by the paper's Algorithm 5.1, and the last stage
  * proves a lower bound on the user's own data. If that leaves a gap, the shift-and-invert method
- * gets a second try. */
+ * gets a second try, and an ill-conditioned weight is removed in quadruple precision. */
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 
+#include "cqr/certificate/congruence.h"
 #include "cqr/context/device_choice.h"
 #include "cqr/quadratic.h"
 #include "cqr/solve.h"
@@ -170,6 +171,18 @@ static void declare_unbounded(cqr_result *result, const char *because)
     result->summary.message = because;
 }
 
+/* ADMM's value has only an absolute accuracy. So it is used only without polish, where the
+ * relaxation is tight, and then only between the dual bound at its multiplier and the value. */
+static double relaxation_value(const solve_run *run)
+{
+    const cqr_summary *summary = &run->result->summary;
+    const double dual = (double)(run->problem->f0 + run->solution.sdp_value);
+    if (!summary->tight)
+        return fmin(dual, summary->value);
+    return summary->polished ? summary->value
+                             : fmin(fmax(run->result->admm_value, dual), summary->value);
+}
+
 static error_code conclude(solve_run *run, error_record *error)
 {
     cqr_summary *summary = &run->result->summary;
@@ -190,11 +203,8 @@ static error_code conclude(solve_run *run, error_record *error)
         regularizer_is_zero(run->problem->regularizer) && run->solution.sets[0].nullity > 0;
     TRY(certify(run->problem, &run->model, &run->solution, run->options, run->result, error));
     summary->tight = run->solution.tight;
-    if (!summary->polished)
-        summary->sdp_value = run->problem->f0 + run->admm.value;
-    else
-        summary->sdp_value =
-            summary->tight ? summary->value : (double)(run->problem->f0 + run->solution.sdp_value);
+    run->result->admm_value = run->problem->f0 + run->admm.value;
+    summary->sdp_value = relaxation_value(run);
     return OK;
 }
 
@@ -218,6 +228,14 @@ static bool needs_componentwise(const solve_run *run)
         return false;
     return run->options->proof != PROOF_NONE ||
            rounding_hides_decrease(&run->model, &run->solution);
+}
+
+/* A second try that overflows or runs out of memory leaves the first answer standing. */
+static error_code second_try_outcome(const error_record *cause, error_record *error)
+{
+    if (cause->code == OK || cause->code == ERROR_NUMERICAL || cause->code == ERROR_MEMORY)
+        return OK;
+    return FAIL(error, cause->code, "%s", cause->message);
 }
 
 /* Solves again by the shift-and-invert method, and keeps the better of the two results. */
@@ -244,9 +262,7 @@ static error_code repeat_componentwise(solve_run *run, error_record *error)
     run->repeated_on_host = better && !matrix_is_remote(run->problem->pair.H);
     run->result = better ? second : first;
     cqr_result_free(better ? first : second);
-    if (cause.code == OK || cause.code == ERROR_NUMERICAL || cause.code == ERROR_MEMORY)
-        return OK;
-    return FAIL(error, cause.code, "%s", cause.message);
+    return second_try_outcome(&cause, error);
 }
 
 static error_code run_pipeline(solve_run *run, error_record *error)
@@ -326,6 +342,8 @@ static error_code make_rigorous(const cqr_problem *problem, const cqr_options *o
     if (!checked)
         return FAIL(error, (error_code)cause.code, "%s", cause.message);
     if (verdict.accepted) {
+        /* Of the loss, one unit is the verifier's last rounding, which f0 can make large. */
+        result->gap += result->summary.lower_bound - (wide)nextafter(verdict.lower_bound, INFINITY);
         result->summary.lower_bound = verdict.lower_bound;
         result->summary.certificate = "rigorous";
     } else {
@@ -406,6 +424,39 @@ static error_code repeat_equilibrated(arena *scratch, cqr_problem *problem,
     return quadratic_restore_norm(problem, *result, error);
 }
 
+static void add_work(cqr_work *total, const cqr_work *part)
+{
+    total->products += part->products;
+    total->factorizations += part->factorizations;
+    total->reduce += part->reduce;
+    total->admm += part->admm;
+    total->extract += part->extract;
+    total->certify += part->certify;
+}
+
+/* See congruence.h. It keeps the better of the two results. */
+static error_code repeat_in_euclidean_norm(cqr_problem *problem, progress_monitor *monitor,
+                                           cqr_result **result, error_record *error)
+{
+    arena scratch = {0};
+    error_record cause = {0};
+    congruence map;
+    cqr_result *first = *result, *second = NULL;
+    options_say(monitor->options, false, "removing an ill-conditioned W in quadruple precision");
+    const bool better =
+        congruence_create(&scratch, problem, &map, &cause) == OK && map.euclidean &&
+        solve_where_best(plan(map.euclidean, monitor, NULL), &second, &cause) == OK &&
+        congruence_restore(&map, options_gap(monitor->options), second, &cause) == OK &&
+        (second->summary.status == first->summary.status ? second->gap < first->gap
+                                                         : second->summary.status == CQR_OPTIMAL);
+    arena_release(&scratch);
+    if (better)
+        add_work(&second->work, &first->work);
+    *result = better ? second : first;
+    cqr_result_free(better ? first : second);
+    return second_try_outcome(&cause, error);
+}
+
 static error_code solve_and_confirm(solve_run run, cqr_result **result, error_record *error)
 {
     TRY(solve_where_best(run, result, error));
@@ -420,9 +471,13 @@ static error_code solve_and_confirm(solve_run run, cqr_result **result, error_re
         arena_release(&scratch);
         TRY(code);
     }
+    if (result_exceeds_tol(*result, run.options) && (*result)->summary.polished &&
+        run.options->proof != PROOF_NONE && !run.monitor->stopped &&
+        congruence_may_help(run.problem))
+        TRY(repeat_in_euclidean_norm(run.problem, run.monitor, result, error));
     if (run.options->proof == PROOF_RIGOROUS && (*result)->summary.status == CQR_OPTIMAL)
         TRY(make_rigorous(run.problem, run.options, *result, error));
-    result_explain(*result, run.monitor, run.problem->f0);
+    result_explain(*result, run.monitor);
     return OK;
 }
 

@@ -34,9 +34,10 @@ bool regular_case_accepts(const regular_point *point, double tolerance, cqr_summ
                      lambda_min_after_rounding(point->proof.lambda_min_bound, point->norm),
                      (proved_cut){.multiplier = point->multiplier, .to = INFINITY});
     const wide value = point_value(point->regularizer, &terms);
+    /* A gap that only the rounding level closes is left to the general solver, which says so. */
     if (!(radius > SMALLEST_NORM && radius < LARGEST_NORM && isnormal((double)value) && value < 0 &&
           isfinite((double)(point->f0 + value)) &&
-          gap_is_closed(value, cut->bound, fabs(sums->linear), point->n, tolerance)))
+          gap_is_closed(value, cut->bound, 0, point->n, tolerance)))
         return false;
     *summary = (cqr_summary){
         .status = CQR_OPTIMAL,

@@ -5,6 +5,7 @@
 
 #include <math.h>
 
+#include "cqr/certificate/singular.h"
 #include "kernels/base/vector.h"
 
 /* A set's basis is cut to about this many numbers, but never below a few vectors. */
@@ -16,6 +17,8 @@ static const double NEGLIGIBLE_SHARE = 1e-3;
 /* The sampled |s|'|H||s| of an operator has the size of typical rounding errors. This allows for
  * those that are not typical. */
 static const double SAMPLING_SAFETY = 4;
+/* An eigenvalue of this many times its rounding error is provably positive. */
+static const double DAMPING_RESOLUTIONS = 4;
 
 typedef struct {
     cqr_problem *problem;
@@ -317,13 +320,32 @@ static error_code measure_sensitivity(certifier *work, const proved_cut *weakest
     return OK;
 }
 
+/* Replaces the one cut by that of singular.h, if that is higher and there is memory for it. */
+static error_code prove_singular(certifier *work, const cqr_options *options, proved_cut *weakest,
+                                 lambda_min_proof *proof, error_record *error)
+{
+    proved_cut cut;
+    error_record cause = {0};
+    const error_code code =
+        singular_prove(work->problem, work->model, options, work->result->summary.minimizer,
+                       &work->terms, &cut, &cause);
+    if (code != OK && code != ERROR_MEMORY)
+        return FAIL(error, code, "%s", cause.message);
+    work->result->damping = DAMPING_RESOLUTIONS * work->model->resolution;
+    if (cut.bound > weakest->bound) {
+        work->result->cuts[0] = *weakest = cut;
+        *proof = (lambda_min_proof){-cut.multiplier, BY_FACTORIZATION, 0};
+    }
+    return OK;
+}
+
 static error_code run(certifier *work, const cqr_options *options, error_record *error)
 {
     static const char *const proofs[] = {[BY_NOTHING] = "none",
                                          [BY_LANCZOS] = "lanczos",
                                          [BY_DOMINANCE] = "diagonal-dominance",
                                          [BY_FACTORIZATION] = "factorization"};
-    const lambda_min_proof proof = reduction_proof(work->problem->reduced);
+    lambda_min_proof proof = reduction_proof(work->problem->reduced);
     const int64_t n = work->problem->n;
     cqr_summary *summary = &work->result->summary;
     wide value = 0, sensitivity = 0;
@@ -335,12 +357,15 @@ static error_code run(certifier *work, const cqr_options *options, error_record 
     TRY(prove_cuts(work, &weakest, error));
     if (!isfinite((double)weakest.bound))
         return OK;
-    summary->lower_bound = fmin(round_down(work->problem->f0, weakest.bound), summary->value);
+    if (!gap_is_closed(highest_value, weakest.bound, 0, n, work->tolerance))
+        TRY(measure_sensitivity(work, &weakest, &sensitivity, error));
+    if (!gap_is_closed(highest_value, weakest.bound, sensitivity, n, work->tolerance) &&
+        value < 0 && summary->polished && singular_proof_applies(work->model, work->solution))
+        TRY(prove_singular(work, options, &weakest, &proof, error));
+    result_set_bound(work->result, work->problem->f0, highest_value, weakest.bound);
     summary->certificate = proof.kind == BY_LANCZOS ? "probabilistic" : "numerical";
     summary->proof = proofs[proof.kind];
     summary->failure_probability = proof.failure_probability;
-    if (!gap_is_closed(highest_value, weakest.bound, 0, n, work->tolerance))
-        TRY(measure_sensitivity(work, &weakest, &sensitivity, error));
     if (gap_is_closed(highest_value, weakest.bound, sensitivity, n, work->tolerance))
         summary->status = CQR_OPTIMAL;
     return OK;

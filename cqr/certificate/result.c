@@ -1,8 +1,9 @@
-/* The life of a result, and the message of an uncertified one. */
+/* The life of a result, and its message. */
 #include "cqr/certificate/result.h"
 
 #include <math.h>
 #include <stdio.h>
+#include <string.h>
 
 cqr_result *result_create(const cqr_problem *problem, error_record *error)
 {
@@ -10,6 +11,7 @@ cqr_result *result_create(const cqr_problem *problem, error_record *error)
     if (!result)
         return NULL;
     result->work.device_name = result->device_name;
+    result->gap = INFINITY;
     result->trust_radius = problem->regularizer.trust_radius;
     result->summary = (cqr_summary){.status = CQR_UNCERTIFIED,
                                     .n = problem->n,
@@ -22,29 +24,60 @@ cqr_result *result_create(const cqr_problem *problem, error_record *error)
     return result;
 }
 
-void result_explain(cqr_result *result, const progress_monitor *monitor, double f0)
+void result_set_bound(cqr_result *result, double f0, wide value, wide bound)
+{
+    result->summary.lower_bound = fmin(round_down(f0, bound), result->summary.value);
+    result->decrease = fabsl(value);
+    result->gap = value - bound;
+}
+
+bool result_exceeds_tol(const cqr_result *result, const cqr_options *options)
+{
+    return result->gap > options_gap(options) * result->decrease;
+}
+
+static void write_cause(const cqr_result *result, const progress_monitor *monitor, char *text,
+                        size_t size)
+{
+    const cqr_summary *summary = &result->summary;
+    if (summary->status == CQR_OPTIMAL)
+        snprintf(text, size,
+                 "the gap is within the rounding level of the data, but not within tol");
+    else if (monitor->options->proof == PROOF_NONE)
+        snprintf(text, size, "no proof was asked for");
+    else if (monitor->stopped)
+        snprintf(text, size, "the solve was stopped by the caller or the time limit");
+    else if (summary->noise > 0)
+        snprintf(text, size, "the products have a relative error of about %.0e", summary->noise);
+    else if (!summary->polished)
+        snprintf(text, size, "ADMM's answer was not polished");
+    else if (result->damping > 0)
+        snprintf(text, size,
+                 "H is singular to rounding, so its last digits or those of g may put the minimum "
+                 "far along its null space (try adding %.0e times the identity, or W, to H)",
+                 result->damping);
+    else
+        snprintf(text, size, "rounding errors or slow convergence limit the accuracy");
+}
+
+void result_explain(cqr_result *result, const progress_monitor *monitor)
 {
     cqr_summary *summary = &result->summary;
-    const cqr_options *options = monitor->options;
-    if (summary->status != CQR_UNCERTIFIED || summary->message)
+    const bool exceeds = result_exceeds_tol(result, monitor->options);
+    if (summary->message || (summary->status == CQR_OPTIMAL && !exceeds))
         return;
-    const char *cause = options->proof == PROOF_NONE ? "no proof was asked for"
-                        : monitor->stopped ? "the solve was stopped by the caller or the time limit"
-                        : !summary->polished
-                            ? "ADMM's answer was not polished"
-                            : "rounding errors or slow convergence limit the accuracy";
-    char noisy[64];
-    snprintf(noisy, sizeof noisy, "the products have a relative error of about %.0e",
-             summary->noise);
-    cause = summary->noise > 0 && options->proof != PROOF_NONE && !monitor->stopped ? noisy : cause;
-    const double gap = (summary->value - summary->lower_bound) / fabs(summary->value - f0);
-    if (isfinite(gap) && gap > 0)
-        snprintf(result->message, sizeof result->message,
-                 "%s: the relative gap is %.0e, and tol is %.0e", cause, gap, options_gap(options));
+    write_cause(result, monitor, result->message, sizeof result->message);
+    char *end = result->message + strlen(result->message);
+    const size_t room = sizeof result->message - strlen(result->message);
+    if (!isfinite(summary->lower_bound))
+        snprintf(end, room, ": there is no lower bound");
+    else if (!exceeds)
+        snprintf(end, room, ": the gap is not closed");
+    else if (result->decrease == 0)
+        snprintf(end, room, ": the gap is %.0Le, and there is no decrease", result->gap);
     else
-        snprintf(result->message, sizeof result->message, "%s: %s", cause,
-                 isfinite(summary->lower_bound) ? "the gap is not closed"
-                                                : "there is no lower bound");
+        snprintf(end, room, ": the relative gap is %.0Le, and tol is %.0e",
+                 result->gap / result->decrease, options_gap(monitor->options));
     summary->message = result->message;
 }
 

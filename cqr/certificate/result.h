@@ -15,6 +15,9 @@ struct cqr_result {
     bool rests_on_null_space; /* the verdict takes eigenvalues at rounding level to be zero */
     double trust_radius;      /* of the problem, or 0 */
     char message[256];        /* room for the summary's */
+    wide decrease, gap;       /* |value - f0| and value - lower bound, before f0 has rounded them */
+    double damping; /* if H is singular to rounding, a multiple of W that would make it definite */
+    double admm_value; /* ADMM's own estimate of the relaxation's value, if it has run */
     int64_t cut_count;
     proved_cut *cuts;
     char device_name[BACKEND_DESCRIPTION_SIZE];
@@ -24,8 +27,15 @@ struct cqr_result {
 /* An uncertified result with no point, or NULL. */
 cqr_result *result_create(const cqr_problem *problem, error_record *error);
 
-/* Says in the summary's message why an uncertified result is so. */
-void result_explain(cqr_result *result, const progress_monitor *monitor, double f0);
+/* Sets the lower bound, the decrease and the gap. The value and the bound leave out f0. */
+void result_set_bound(cqr_result *result, double f0, wide value, wide bound);
+
+/* Whether the gap is larger than tol allows. In an optimal result the rounding level has then
+ * closed it. */
+bool result_exceeds_tol(const cqr_result *result, const cqr_options *options);
+
+/* Says in the summary's message why a result is uncertified, or optimal by the rounding level. */
+void result_explain(cqr_result *result, const progress_monitor *monitor);
 
 /* Lifts the model's minimizers to the user's space, and proves the bound on the user's data. */
 error_code certify(cqr_problem *problem, const spectral_model *model,

@@ -172,8 +172,10 @@ typedef struct {
     int64_t admm_iterations;
     int admm_converged, polished;
     double seconds;
-    double noise;        /* of inexact products, relative to |H| |x|; 0 if they are exact */
-    const char *message; /* why the status is not CQR_OPTIMAL; otherwise NULL */
+    double noise; /* of inexact products, relative to |H| |x|; 0 if they are exact */
+    /* Why the status is not CQR_OPTIMAL; or, if it is, that the gap is within the rounding level of
+     * the data but not within tol, and how large it is. Otherwise NULL. */
+    const char *message;
 } cqr_summary;
 
 /* Every center + basis t whose norm is the radius. If beta, sigma and the multiplier are all 0,

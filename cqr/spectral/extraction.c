@@ -104,6 +104,43 @@ static void fit_to_radius(const spectral_model *model, model_set *set)
         set->fitted = cluster;
 }
 
+/* Whether H is semidefinite and g is in its range, to rounding. The leading eigenvectors span the
+ * null space, and the point in the others has this norm. */
+static bool is_consistent(const spectral_model *model, int64_t nullity, wide norm)
+{
+    const wide noise = model->resolution * norm +
+                       eigenvalue_resolution(model->size, host_norm(model->size, model->gradient));
+    return model->eigenvalues[0] >= -model->resolution &&
+           host_norm(nullity, model->gradient) <= noise;
+}
+
+/* A multiplier below the eigenvalues' rounding error cannot keep s out of the null space: rounding
+ * alone would decide how far along it s goes. The null space is then left out, which gives the
+ * point of least norm. Returns false if that is not the case. */
+static bool solve_in_range(const spectral_model *model, model_solution *solution)
+{
+    const int64_t nullity = model_count_eigenvalues(model, model->resolution);
+    if (model->regularizer.beta < 0 || model->noise > 0 || nullity == 0 || nullity == model->size ||
+        model->eigenvalues[0] < -model->resolution)
+        return false;
+    const spectral_model range = {model->size - nullity, model->eigenvalues + nullity,
+                                  model->gradient + nullity, model->regularizer};
+    const multiplier lambda = model_polish(&range, (multiplier){0, 0}, NAN);
+    const model_sample at = model_evaluate(&range, lambda, 0);
+    if (at.norm == 0 || lambda.offset > model->resolution ||
+        !is_consistent(model, nullity, at.norm))
+        return false;
+    const wide value = at.q + radial_term(model->regularizer, lambda.offset, at.norm);
+    *solution = (model_solution){.tight = true,
+                                 .dual = lambda,
+                                 .sdp_value = value,
+                                 .value = value,
+                                 .cluster_width = model->resolution,
+                                 .set_count = 1,
+                                 .sets = {{lambda, at.norm, 0, nullity}}};
+    return true;
+}
+
 /* With beta = sigma = 0, the minimizers are the solutions of H s = -g. Returns false if a trust
  * region holds none of them, so that the minimizers are on its boundary. */
 static bool solve_quadratic(const spectral_model *model, model_solution *solution)
@@ -111,11 +148,8 @@ static bool solve_quadratic(const spectral_model *model, model_solution *solutio
     const multiplier zero = {0, 0};
     const int64_t nullity = model_count_eigenvalues(model, model->resolution);
     const model_sample at = model_evaluate(model, zero, nullity);
-    const wide noise = model->resolution * at.norm +
-                       eigenvalue_resolution(model->size, host_norm(model->size, model->gradient));
     *solution = (model_solution){
-        .unbounded = model->eigenvalues[0] < -model->resolution ||
-                     host_norm(nullity, model->gradient) > noise,
+        .unbounded = !is_consistent(model, nullity, at.norm),
         .tight = true,
         .affine = true,
         .sdp_value = at.q,
@@ -137,7 +171,8 @@ error_code model_solve(arena *owner, const spectral_model *model, model_request 
                        model_solution *solution, error_record *error)
 {
     const regularization regularizer = model->regularizer;
-    if (!regularizer_has_terms(regularizer) && solve_quadratic(model, solution))
+    if (regularizer_has_terms(regularizer) ? request.polish && solve_in_range(model, solution)
+                                           : solve_quadratic(model, solution))
         return OK;
     const multiplier lowest = model_lowest_multiplier(model, tight_multiplier(regularizer));
     const multiplier dual = request.polish
@@ -165,11 +200,17 @@ error_code model_solve(arena *owner, const spectral_model *model, model_request 
         solution->sets[solution->set_count++] =
             (model_set){dual, model_evaluate(model, dual, 0).norm, 0, 0};
 
-    wide radius = 0;
     solution->tight = solution->set_count > 0;
-    solution->dual = solution->tight ? dual : lowest;
-    solution->sdp_value = solution->value =
-        model_evaluate(model, solution->dual, solution->tight ? sphere.nullity : 0).q +
-        radial_minimum(regularizer, multiplier_value(solution->dual), 0, INFINITY, &radius);
-    return solution->tight ? OK : model_search_radii(owner, model, request.gap, solution, error);
+    if (solution->tight) {
+        wide radius = 0;
+        solution->sdp_value = solution->value =
+            model_evaluate(model, dual, sphere.nullity).q +
+            radial_minimum(regularizer, multiplier_value(dual), 0, INFINITY, &radius);
+        return OK;
+    }
+    /* The dual solution is tight_multiplier(), where min rho is exactly 0. To compute that would
+     * leave the rounding error of rho's terms, which drowns q if g is small. */
+    solution->dual = lowest;
+    solution->sdp_value = model_evaluate(model, lowest, 0).q;
+    return model_search_radii(owner, model, request.gap, solution, error);
 }

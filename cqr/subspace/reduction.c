@@ -146,21 +146,38 @@ static error_code seed_inverted(reduction *reduced, error_record *error)
     return OK;
 }
 
+static error_code open_inverted(reduction *reduced, const cqr_options *options, error_record *error)
+{
+    hessian *H = &reduced->H;
+    if (reduced->inverted)
+        return OK;
+    const bool factored = H->dense.rows > 0 || factoring_is_quicker(H, options) ||
+                          (!skips_lanczos(H->pair) && proof_is_by_factor(H, options));
+    shift_invert *work = NEW(&reduced->memory, shift_invert, 1);
+    TRY(arena_check(&reduced->memory, error));
+    TRY(shift_invert_create(H, options, factored, work, error));
+    reduced->inverted = work;
+    return reduced->compressed.model.size > 0 ? seed_inverted(reduced, error) : OK;
+}
+
+error_code reduction_residual_form(reduction *reduced, const cqr_options *options, double lambda,
+                                   const double *s, const double *g, double *form,
+                                   error_record *error)
+{
+    *form = INFINITY;
+    if (!(reduced->inverted && reduced->inverted->A.factored) &&
+        !proof_is_by_factor(&reduced->H, options))
+        return OK;
+    TRY(open_inverted(reduced, options, error));
+    return shift_invert_residual_form(reduced->inverted, lambda, s, g, form, error);
+}
+
 static error_code inverted_model(reduction *reduced, reduction_request request,
                                  progress_monitor *monitor, spectral_model *model, bool *complete,
                                  error_record *error)
 {
     hessian *H = &reduced->H;
-    if (!reduced->inverted) {
-        const bool factored = H->dense.rows > 0 || factoring_is_quicker(H, monitor->options) ||
-                              (!skips_lanczos(H->pair) && proof_is_by_factor(H, monitor->options));
-        shift_invert *work = NEW(&reduced->memory, shift_invert, 1);
-        TRY(arena_check(&reduced->memory, error));
-        TRY(shift_invert_create(H, monitor->options, factored, work, error));
-        reduced->inverted = work;
-        if (reduced->compressed.model.size > 0)
-            TRY(seed_inverted(reduced, error));
-    }
+    TRY(open_inverted(reduced, monitor->options, error));
     H->expected_products = 0;
     reduced->uses_inverted = true;
     TRY(shift_invert_run(reduced->inverted, request.g, request.regularizer, monitor, complete,

@@ -46,6 +46,13 @@ static inline lambda_min_proof reduction_proof(const reduction *reduced)
     return reduced->uses_inverted ? reduced->inverted->proof : reduced->H.proof;
 }
 
+/* r'A^-1 r, for A = H + lambda W and r = A s + g, from a Cholesky factor that also proves A
+ * definite. It is infinite if that fails, or if H is too costly to factor. The model stays valid,
+ * but reduction_proof() may have lost its proof. */
+error_code reduction_residual_form(reduction *reduced, const cqr_options *options, double lambda,
+                                   const double *s, const double *g, double *form,
+                                   error_record *error);
+
 /* The vector, on the host and in the user's variables, with these coordinates in the model. */
 error_code reduction_lift(reduction *reduced, const double *coordinates, double *x,
                           error_record *error);

@@ -185,7 +185,7 @@ static step_outcome check_equation(void *context, equation_kind kind, double lam
         double norm = INFINITY;
         copy_doubles(n, r, t);
         pencil_dual_norm(A->H->pair, t, &norm, &A->error);
-        if (norm * norm <= target.wanted * (lambda + work->model.eigenvalues[0]) / 16)
+        if ((wide)norm * norm <= (wide)target.wanted * (lambda + work->model.eigenvalues[0]) / 16)
             return STEP_DONE;
     }
     if (!prepare_correction(work))
@@ -308,7 +308,7 @@ error_code shift_invert_inverse_form(shift_invert *work, const double *r, double
         *form = fabs(host_dot(n, r, t));
     } else {
         TRY(pencil_dual_norm(A->H->pair, t, &norm, error));
-        *form = norm * norm / delta;
+        *form = norm * (norm / delta);
     }
     if (!A->factored && *form > enough) {
         const pcg_request request = {lambda, fmax(sqrt(enough / *form) / 4, 1e-30), true, false,
@@ -317,7 +317,25 @@ error_code shift_invert_inverse_form(shift_invert *work, const double *r, double
         shifted_solve_by_pcg(A, request, t);
         const double reached = host_dot(n, t, r) + host_dot(n, t, A->residual);
         TRY(pencil_dual_norm(A->H->pair, A->residual, &norm, error));
-        *form = fmin(*form, fabs(reached) + norm * norm / delta);
+        *form = fmin(*form, fabs(reached) + norm * (norm / delta));
     }
+    return shifted_failed(A) ? FAIL(error, A->error.code, "%s", A->error.message) : OK;
+}
+
+error_code shift_invert_residual_form(shift_invert *work, double lambda, const double *s,
+                                      const double *g, double *form, error_record *error)
+{
+    shifted_matrix *A = &work->A;
+    if (!A->factored)
+        shifted_use_factors(A);
+    *form = INFINITY;
+    if (shifted_factor(A, lambda)) {
+        shifted_product(A, lambda, s, work->point);
+        host_add_multiple(A->H->n, 1, g, work->point);
+        TRY(shift_invert_inverse_form(work, work->point, lambda, 0, form, error));
+    }
+    /* A factor so near the pole would drown the corrections of a later solve in null vectors. */
+    A->shift = NAN;
+    work->proof = (lambda_min_proof){-INFINITY, BY_NOTHING, 0};
     return shifted_failed(A) ? FAIL(error, A->error.code, "%s", A->error.message) : OK;
 }

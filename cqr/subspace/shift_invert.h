@@ -55,6 +55,10 @@ double shift_invert_least_multiplier(const shift_invert *work);
 error_code shift_invert_inverse_form(shift_invert *work, const double *r, double lambda,
                                      double enough, double *form, error_record *error);
 
+/* See reduction_residual_form(). */
+error_code shift_invert_residual_form(shift_invert *work, double lambda, const double *s,
+                                      const double *g, double *form, error_record *error);
+
 /* ---- Between shift_invert.c and shift_choice.c ---- */
 
 /* The shift that suits the current solution, if its Ritz values may be too high by `uncertainty`.

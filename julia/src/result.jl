@@ -57,7 +57,8 @@ const PHASES = (:solve, :validate, :reduce, :admm, :extract, :certify)
 
 """
 The fields are the keys of `cqr solve --json`. `status` is `"optimal"` only if the answer is
-certified, and `minimizer_count` is a number or `"infinite"`.
+certified, and `minimizer_count` is a number or `"infinite"`. An optimal result has a `message` only
+if the rounding level, and not `tol`, closed its gap.
 """
 struct Result
     status::String

@@ -30,6 +30,7 @@ class MinimizerSet:
 class Result:
     """The attributes are the keys of `cqr solve --json`, with minus infinity for a null bound.
 
+    An optimal result has a message only if the rounding level, and not tol, closed its gap.
     If g was on a GPU, so is the minimizer. The sets are on the host.
     """
 

@@ -1,6 +1,7 @@
 /* Problems with answers computed elsewhere: the paper's examples, edge cases, and real matrices. */
 #include <stdlib.h>
 
+#include "cqr/certificate/result.h"
 #include "cqr/io/problem_file.h"
 #include "tests/support/testing.h"
 
@@ -80,8 +81,10 @@ TEST_ON_EACH_DEVICE(admm_alone, reaches_the_sdp_value_of_the_worked_examples)
     for (size_t k = 0; k < json_array_size(cases); k++) {
         json_t *entry = json_array_get(cases, k);
         const instance data = instance_of_case(entry);
-        const cqr_summary *summary = cqr_result_summary(
-            solve_instance(&data, formatted("device=%s subspace=off polish=off", device)));
+        const cqr_result *result =
+            solve_instance(&data, formatted("device=%s subspace=off polish=off", device));
+        const cqr_summary *summary = cqr_result_summary(result);
+        ASSERT_NEAR(result->admm_value, expected_number(entry, "sdp_value"), 1e-6);
         cr_assert(summary->admm_converged && !summary->polished &&
                   strcmp(summary->device, device) == 0);
         ASSERT_NEAR(summary->sdp_value, expected_number(entry, "sdp_value"), 1e-6);
@@ -97,19 +100,20 @@ TEST_ON_EACH_DEVICE(admm_alone, needs_at_most_150_iterations_on_the_random_famil
         for (int k = 0; k < 6; k++) {
             const instance data = random_instance(n, betas[k], (uint64_t)k + 1);
             const double value = certified(solve_instance(&data, "method=direct"))->value;
-            const cqr_summary *alone = certified(
-                solve_instance(&data, formatted("device=%s subspace=off polish=off", device)));
+            const cqr_result *result =
+                solve_instance(&data, formatted("device=%s subspace=off polish=off", device));
+            const cqr_summary *alone = certified(result);
             cr_assert(alone->admm_converged && alone->admm_iterations <= 150,
                       "n = %d, beta = %g: %d iterations", (int)n, betas[k],
                       (int)alone->admm_iterations);
-            ASSERT_NEAR(alone->sdp_value, value, 1e-6 * fabs(value));
+            ASSERT_NEAR(result->admm_value, value, 1e-6 * fabs(value));
         }
     }
 }
 
 static void check_reference_row(span line, const char *device)
 {
-    const span hessian = next_word(&line), gradient = next_word(&line);
+    const span matrix = next_word(&line), gradient = next_word(&line);
     double numbers[3];
     for (int k = 0; k < 3; k++) {
         const span word = next_word(&line);
@@ -118,7 +122,7 @@ static void check_reference_row(span line, const char *device)
     error_record error = {0};
     problem_data data = {.beta = numbers[0], .sigma = numbers[1]};
     array *H = &data.parts[PART_H], *g = &data.parts[PART_G];
-    ASSERT_OK(read_array(test_arena(), data_file(formatted("%.*s", QUOTE(hessian))),
+    ASSERT_OK(read_array(test_arena(), data_file(formatted("%.*s", QUOTE(matrix))),
                          (array_request){0}, H, &error));
     *g = (array){.rank = 1, .shape = {H->shape[0]}, .values = doubles(H->shape[0])};
     for (int64_t i = 0; i < g->shape[0]; i++)
@@ -132,9 +136,9 @@ static void check_reference_row(span line, const char *device)
         const cqr_summary *summary =
             certified(solve_problem(problem, formatted("device=%s method=%s", device,
                                                        direct ? "direct proof=rigorous" : "admm")));
-        cr_assert_leq(summary->value, numbers[2] + 1e-8 * fabs(numbers[2]), "%.*s", QUOTE(hessian));
+        cr_assert_leq(summary->value, numbers[2] + 1e-8 * fabs(numbers[2]), "%.*s", QUOTE(matrix));
         cr_assert_leq(summary->lower_bound, numbers[2] + 1e-13 * fabs(numbers[2]), "%.*s",
-                      QUOTE(hessian));
+                      QUOTE(matrix));
     }
 }
 

@@ -1,4 +1,5 @@
 /* The weighted norm, and what an ill-conditioned weight does to rounding. */
+#include "cqr/problem/quadruple.h"
 #include "tests/support/testing.h"
 
 TEST_ON_EACH_DEVICE(weight, every_storage_gives_the_dense_answer)
@@ -123,8 +124,8 @@ TEST(weight, the_bound_allows_for_a_last_bit_that_the_weight_magnifies)
         const double *W = data.W = graded_weight(2, pow(100, 3 + (double)(seed % 4)), seed);
         for (int k = 0; k < 4; k++)
             data.H[k] = k > 0 ? -W[k] : nextafter(-W[0], -INFINITY);
-        const long double determinant = (long double)W[0] * W[3] - (long double)W[1] * W[1],
-                          lambda = 1 - (data.H[0] + W[0]) * W[3] / determinant;
+        const long double determinant = (long double)((quad)W[0] * W[3] - (quad)W[1] * W[1]),
+                          lambda = 1 - (long double)(data.H[0] + W[0]) * W[3] / determinant;
         for (int form = AS_DENSE; form <= AS_PRODUCTS; form++) {
             const double bound =
                 cqr_result_summary(solve_problem(problem_from(&data, (storage)form), ""))

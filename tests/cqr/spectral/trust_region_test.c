@@ -1,4 +1,5 @@
 /* The constraint |s| <= radius. The property tests cover it too, with beta of either sign. */
+#include "cqr/certificate/result.h"
 #include "cqr_batch.h"
 #include "tests/support/testing.h"
 
@@ -33,9 +34,10 @@ TEST(trust_region, admm_alone_solves_the_relaxation)
         data.sigma = (double)(seed % 2);
         data.radius = seed < 6 ? 0.3 : 2;
         const double value = certified(solve_instance(&data, "method=direct"))->sdp_value;
-        const cqr_summary *alone = cqr_result_summary(solve_instance(&data, "polish=off tol=1e-6"));
+        const cqr_result *result = solve_instance(&data, "polish=off tol=1e-6");
+        const cqr_summary *alone = cqr_result_summary(result);
         cr_assert(alone->admm_converged && alone->status == CQR_OPTIMAL, "seed %d", (int)seed);
-        ASSERT_NEAR(alone->sdp_value, value, 1e-6 * -value);
+        ASSERT_NEAR(result->admm_value, value, 1e-6 * -value);
     }
 }
 

@@ -1,0 +1,23 @@
+/* A sharper bound where H is singular to rounding and the multiplier is zero to rounding, as for a
+ * rank-deficient J'J with a small gradient.
+ *
+ * The usual proof raises the multiplier past the eigenvalues' rounding error e. That costs the
+ * bound e z^2 / 2 at the radius z where rho is least, which may be the trust region's, however
+ * short the minimizer is. Here the multiplier is instead the largest that the gap can afford, and H
+ * + lambda W is factored there: first in double precision, whose errors are componentwise and so
+ * spare a row of zeros, and then in quadruple precision. If that fails too, then within that
+ * precision H as it is stored has an eigenvalue below -lambda, and the minimum really is lower than
+ * the value. */
+#ifndef CQR_CERTIFICATE_SINGULAR_H
+#define CQR_CERTIFICATE_SINGULAR_H
+
+#include "cqr/certificate/result.h"
+
+bool singular_proof_applies(const spectral_model *model, const model_solution *solution);
+
+/* The bound for the minimizer s, whose terms are given. It is minus infinity if there is none. */
+error_code singular_prove(cqr_problem *problem, const spectral_model *model,
+                          const cqr_options *options, const double *s, const point_terms *terms,
+                          proved_cut *cut, error_record *error);
+
+#endif
