@@ -1,12 +1,11 @@
 /* Factors W = R R', and applies R^-1, R^-T and the standard matrix R^-1 H R^-T. */
 #include "cqr/problem/pencil.h"
 
-#include <cblas.h>
-#include <lapacke.h>
 #include <math.h>
 
 #include "cqr/problem/device_matrix.h"
 #include "cqr/problem/mass_matrix.h"
+#include "kernels/base/blas.h"
 #include "kernels/base/dense.h"
 #include "kernels/base/random.h"
 #include "kernels/base/threads.h"

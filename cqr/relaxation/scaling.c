@@ -3,9 +3,9 @@
  * block comes from a few steps of block Lanczos. An error of a factor of two does little harm. */
 #include "cqr/relaxation/relaxation.h"
 
-#include <lapacke.h>
 #include <math.h>
 
+#include "kernels/base/blas.h"
 #include "kernels/base/random.h"
 #include "kernels/base/vector.h"
 

@@ -2,9 +2,7 @@
  * reorthogonalization. */
 #include "cqr/subspace/energy_basis.h"
 
-#include <cblas.h>
-#include <lapacke.h>
-
+#include "kernels/base/blas.h"
 #include "kernels/base/vector.h"
 
 enum { MAX_PASSES = 4, MAX_RAISES = 64 };

@@ -7,10 +7,10 @@
 #include "cqr/subspace/lanczos.h"
 
 #include <float.h>
-#include <lapacke.h>
 #include <math.h>
 
 #include "cqr/subspace/cost_model.h"
+#include "kernels/base/blas.h"
 #include "kernels/base/vector.h"
 
 enum {

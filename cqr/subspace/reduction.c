@@ -2,12 +2,12 @@
  * compression, or by the shift-and-invert method. */
 #include "cqr/subspace/reduction.h"
 
-#include <cblas.h>
 #include <math.h>
 
 #include "cqr/context/device_choice.h"
 #include "cqr/subspace/cost_model.h"
 #include "cqr/subspace/noise.h"
+#include "kernels/base/blas.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 

@@ -4,12 +4,11 @@
  */
 #include "cqr/subspace/ritz_basis.h"
 
-#include <cblas.h>
 #include <float.h>
-#include <lapacke.h>
 #include <math.h>
 
 #include "cqr/subspace/cost_model.h"
+#include "kernels/base/blas.h"
 #include "kernels/base/random.h"
 #include "kernels/base/vector.h"
 
