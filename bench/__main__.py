@@ -12,6 +12,7 @@ SUITES = (
     "pde",
     "batch",
     "guest",
+    "interrupts",
     "optimizer",
     "cutest",
     "products",
