@@ -21,6 +21,7 @@ enum {
     MIN_SLOT_COLUMNS = 20,
     ORDER_PER_SLOT_COLUMN = 16,
     FIRST_RANK = 4,
+    CLEARED_AT_ONCE = 1 << 23,
     MIN_SPARE_PAIRS = 3, /* eigenpairs asked for beyond the last rank */
 };
 
@@ -98,6 +99,18 @@ static view report_part(const large_block *large, int part)
     return view_segment(large->report, first, report_offset(large, part + 1) - first);
 }
 
+/* The first touch of some gigabytes takes seconds, so this goes by pieces, and can be stopped. */
+static void clear(backend *device, view A)
+{
+    const view all = view_flat(A);
+    for (int64_t first = 0; first < all.rows && !backend_failed(device); first += CLEARED_AT_ONCE) {
+        const view piece = view_segment(all, first, min_index(CLEARED_AT_ONCE, all.rows - first));
+        backend_scale(device, 0, piece, piece);
+        if (all.rows > CLEARED_AT_ONCE && work_should_stop(0))
+            error_set(&device->error, ERROR_STOPPED, "the set-up was stopped");
+    }
+}
+
 static void allocate_on_backend(arena *owner, large_block *large, large_block_plan plan,
                                 int64_t incoming)
 {
@@ -115,8 +128,8 @@ static void allocate_on_backend(arena *owner, large_block *large, large_block_pl
                          : backend_matrix(device, owner, n * n, large->slots);
     large->incoming = backend_matrix(device, owner, incoming, 1);
     large->report = backend_matrix(device, owner, report_offset(large, REPORT_END), 1);
-    backend_scale(device, 0, large->accelerated, large->accelerated);
-    backend_scale(device, 0, large->history, large->history);
+    clear(device, large->accelerated);
+    clear(device, large->history);
 }
 
 error_code large_block_create(arena *owner, backend *device, const cone_block *block,

@@ -90,7 +90,7 @@ error_code newton_factor(interior_state *state, double mu, bool *factored, error
         cone->op->invert(cone, mu, mean_square > 0 ? mean_square : 1);
     *factored = state->is_orthogonal;
     if (*factored) {
-        orthogonal_factor(&state->orthogonal);
+        *factored = orthogonal_factor(&state->orthogonal);
         return backend_check(state->device, error);
     }
     zero_doubles(state->schur.value_count, state->schur.values);

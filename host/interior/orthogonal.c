@@ -10,7 +10,13 @@ static const double MOST_ENTRIES = 3e7;
 /* The diagonal that is appended to G, relative to each column's norm. */
 static const double REGULARIZATION = 1e-13;
 
-enum { WORK_A_COLUMN = 64 };
+enum { PANEL = 64 };
+
+/* Enough for LAPACK's blocked routines. */
+static int work_size(int64_t m)
+{
+    return (int)(PANEL * (m + PANEL + 1));
+}
 
 double orthogonal_flops(const standard_form *form)
 {
@@ -35,7 +41,7 @@ error_code orthogonal_create(arena *owner, const standard_form *form, interior_c
         rows,
         NEW(owner, double, (rows * m)),
         NEW(owner, double, m),
-        NEW(owner, double, (WORK_A_COLUMN * m)),
+        NEW(owner, double, work_size(m)),
         {NEW(owner, double, form->point_size), NEW(owner, double, form->point_size)},
         NEW(owner, double, form->point_size),
         NEW(owner, double, rows),
@@ -80,7 +86,25 @@ static void form_column(const orthogonal_solver *solver, int64_t i, double *colu
     column[form->point_size + i] = norm > 0 ? REGULARIZATION * norm : 1;
 }
 
-void orthogonal_factor(const orthogonal_solver *solver)
+/* LAPACK's dgeqrf, a panel at a time. */
+static bool factor_panels(const orthogonal_solver *solver)
+{
+    const int rows = (int)solver->rows, m = (int)solver->form->constraints;
+    for (int k = 0; k < m; k += PANEL) {
+        const int width = (int)min_index(PANEL, m - k);
+        double *panel = solver->G + k + k * solver->rows;
+        if (work_should_stop(0))
+            return false;
+        LAPACKE_dgeqrf_work(LAPACK_COL_MAJOR, rows - k, width, panel, rows, solver->tau + k,
+                            solver->work, work_size(m));
+        LAPACKE_dormqr_work(LAPACK_COL_MAJOR, 'L', 'T', rows - k, m - k - width, width, panel, rows,
+                            solver->tau + k, panel + width * solver->rows, rows, solver->work,
+                            work_size(m));
+    }
+    return true;
+}
+
+bool orthogonal_factor(const orthogonal_solver *solver)
 {
     const standard_form *form = solver->form;
     const int m = (int)form->constraints;
@@ -93,10 +117,9 @@ void orthogonal_factor(const orthogonal_solver *solver)
         for (int64_t k = 0; k < cone->block->count && !cone->matrix; k++)
             L[k] = sqrt(separable_weight(cone, k));
     }
-    for (int64_t i = 0; i < m; i++)
+    for (int64_t i = 0; i < m && !work_should_stop(0); i++)
         form_column(solver, i, solver->G + i * solver->rows);
-    LAPACKE_dgeqrf_work(LAPACK_COL_MAJOR, (int)solver->rows, m, solver->G, (int)solver->rows,
-                        solver->tau, solver->work, WORK_A_COLUMN * m);
+    return factor_panels(solver);
 }
 
 /* W = K^-1 dZ L */

@@ -30,8 +30,8 @@ double orthogonal_flops(const standard_form *form);
 error_code orthogonal_create(arena *owner, const standard_form *form, interior_cone *cones,
                              orthogonal_solver *solver, error_record *error);
 
-/* The cones must have been inverted. */
-void orthogonal_factor(const orthogonal_solver *solver);
+/* The cones must have been inverted. False if the work was stopped. */
+bool orthogonal_factor(const orthogonal_solver *solver);
 
 /* The cone operations of these names, for a matrix cone. They multiply only matrices that L and K
  * have scaled to a moderate size, and so are far more accurate. The subtraction takes V = dZ. */

@@ -1,10 +1,14 @@
 /* Adds a block's share to the Schur complement: see schur_block.h. */
 #include "host/interior/schur_block.h"
 
+#include <math.h>
+
 #include "kernels/base/blas.h"
 
 /* Below this, a block is not worth a second thread. */
 static const double PARALLEL_FLOPS = 2e7;
+/* Of each thread, between two questions whether to stop. */
+static const double ROUND_FLOPS = 3e8;
 
 enum { MOST_PARTS = 16 };
 
@@ -14,6 +18,7 @@ typedef struct {
     int64_t n, parts;
     const double *X, *inverse;
     double *work;
+    int64_t begin, end; /* the constraints of this round */
 } block_job;
 
 static int64_t part_count(const schur_block *plan)
@@ -114,11 +119,24 @@ static void add_panels(void *context, int64_t part, int64_t next)
     double *panel = job->work + part * part_work(job->n, plan),
            *work = panel + SCHUR_PANEL * plan->needed[0];
     zero_doubles(work - panel, panel);
-    for (int64_t first = part * SCHUR_PANEL; first < plan->count;
+    for (int64_t first = job->begin + part * SCHUR_PANEL; first < job->end;
          first += job->parts * SCHUR_PANEL) {
         for (int64_t j = first; j < min_index(first + SCHUR_PANEL, plan->count); j++)
             fill_lane(job, j, work, panel + (j - first));
         add_panel(job, first, panel);
+    }
+}
+
+/* After a stop M is incomplete, and schur_matrix_factor() leaves it alone. */
+static void add_matrix_block(block_job job)
+{
+    const int64_t count = job.plan->count;
+    const double share = fmin(ROUND_FLOPS / (job.plan->flops + 1), 1);
+    const int64_t round =
+        job.parts * SCHUR_PANEL * (1 + (int64_t)(share * (double)count) / SCHUR_PANEL);
+    for (; job.begin < count && !work_should_stop(0); job.begin = job.end) {
+        job.end = min_index(job.begin + round, count);
+        parallel_for(job.parts, 1, add_panels, &job);
     }
 }
 
@@ -162,7 +180,7 @@ void schur_block_add(const standard_form *form, const interior_cone *cone, const
     if (cone->matrix) {
         block_job job = {plan, M, n, part_count(plan), work, work + n * n, work + 2 * n * n};
         matrix_cone_download(cone, work, work + n * n);
-        parallel_for(job.parts, 1, add_panels, &job);
+        add_matrix_block(job);
     } else if (block->shape.cone == CONE_SECOND_ORDER) {
         add_second_order_cone(form, cone, plan, work, M);
     } else {

@@ -360,7 +360,12 @@ static error_code solve(arena *owner, arena *scratch, backend *device, low_rank_
     TRY(mixing_create(scratch, &run->L, &run->mixer, error));
     run->solver.only_evaluates = run->mixer.colours > 0;
     TRY(start(run, error));
-    TRY(iterate(run, error));
+    if (iterate(run, error) == ERROR_STOPPED) { /* inside a long operation */
+        *error = device->error = (error_record){0};
+        if (run->solution->rank == 0)
+            keep_point(run, 0, error);
+    }
+    TRY(error->code);
     sdp_solution *solution = run->solution;
     solution->low_rank_iterations = solution->last.iteration = run->progress.iteration;
     if (solution->status != SDP_SOLVED &&

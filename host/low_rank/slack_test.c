@@ -14,6 +14,9 @@
 static const double FLOPS_AN_ENTRY = 1e5, FEW_FLOPS = 1e9, FILL_AN_ENTRY = 50, LITTLE_FILL = 3e6;
 
 enum { MOST_STEPS = 200000, LARGEST_ORDERED = 200000, EXTRA_STEPS = 20 };
+enum {
+    LEAST_PROBE_STEPS = 8
+}; /* taken even after a stop, since the errors of the answer need them */
 
 static view row_vector(backend *device, arena *owner, int64_t length)
 {
@@ -127,7 +130,7 @@ static error_code run_lanczos(slack_test *test, int64_t limit, bool proving, boo
             limit = pivot > 0 || !proving ? limit : min_index(limit, 2 * k + EXTRA_STEPS);
         }
         if (!(test->below[k] > DBL_EPSILON * fabs(test->diagonal[k])) ||
-            (proving && work_should_stop(0)))
+            ((proving || k >= LEAST_PROBE_STEPS) && work_should_stop(0)))
             break;
     }
     TRY(backend_check(device, error));
@@ -206,6 +209,8 @@ static error_code form_ritz_vectors(arena *scratch, slack_test *test, int count,
     TRY(arena_check(scratch, error));
     TRY(least_ritz_values(test, count, values, weights, error));
     for (int64_t k = 0; k < steps; k++) {
+        if (work_should_stop(0))
+            return FAIL(error, ERROR_STOPPED, "the search for directions was stopped");
         lanczos_step(test, k);
         const view last = view_flat(test->vectors[k % 3]);
         for (int j = 0; j < count; j++)
