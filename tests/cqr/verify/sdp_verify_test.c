@@ -253,20 +253,41 @@ TEST(verify_sdp, a_slack_is_zero_only_if_it_is_exactly_so)
     }
 }
 
-/* C = [1 a; a c], where c is a^2 rounded down. So the problem is unbounded, although a
- * floating-point factorization of C may succeed. */
+/* Adds a Gram matrix whose rows sum to zero, exactly, and returns its first entry. */
+static double add_singular_cost(cqr_sdp *sdp, double scale, random_stream *random)
+{
+    enum { N = 5 };
+    double C[N][N] = {{0}};
+    for (int column = 0; column < 2 * N; column++) {
+        double v[N] = {0};
+        for (int i = 1; i < N; i++) {
+            v[i] = floor(2000 * random_uniform(random)) - 1000;
+            v[0] -= v[i];
+        }
+        for (int i = 0; i < N; i++)
+            for (int j = i; j < N; j++)
+                C[i][j] += scale * v[i] * v[j];
+    }
+    for (int i = 0; i < N; i++)
+        for (int j = i; j < N; j++)
+            add_entry(sdp, CQR_SDP_COST, i, j, C[i][j]);
+    return C[0][0];
+}
+
+/* With its corner one rounding lower, C makes the problem unbounded, although its floating-point
+ * factorization often succeeds. The larger order makes it sparse. */
 TEST(verify_sdp, a_slack_that_is_indefinite_by_one_rounding_proves_nothing)
 {
     random_stream random = {5};
-    for (int trial = 0; trial < 200; trial++) {
-        const double a = ldexp(1 + random_uniform(&random), 5 * trial - 500), square = a * a;
-        cqr_sdp *sdp = blank_sdp(2, 0, NULL);
-        add_entry(sdp, CQR_SDP_COST, 0, 0, 1);
-        add_entry(sdp, CQR_SDP_COST, 0, 1, a);
-        add_entry(sdp, CQR_SDP_COST, 1, 1, fma(a, a, -square) > 0 ? square : nextafter(square, 0));
-        cr_assert_eq(check(sdp, (cqr_sdp_claim){0}, "")->lower_bound, -INFINITY);
-        add_entry(sdp, CQR_SDP_COST, 1, 1, 1e-13 * square);
-        cr_assert_eq(check(sdp, (cqr_sdp_claim){0}, "")->lower_bound, 0);
+    for (int trial = 0; trial < 100; trial++) {
+        cqr_sdp *sdp = blank_sdp(trial % 2 ? 5 : 120, 0, NULL);
+        const double corner = add_singular_cost(sdp, ldexp(1, 19 * trial - 950), &random);
+        for (int i = 5; i < 120 && trial % 2 == 0; i++)
+            add_entry(sdp, CQR_SDP_COST, i, i, 1);
+        add_entry(sdp, CQR_SDP_COST, 0, 0, nextafter(corner, 0) - corner);
+        cr_assert_eq(check(sdp, (cqr_sdp_claim){0}, "")->lower_bound, -INFINITY, "%d", trial);
+        add_entry(sdp, CQR_SDP_COST, 0, 0, 1e-11 * corner);
+        cr_assert_eq(check(sdp, (cqr_sdp_claim){0}, "")->lower_bound, 0, "%d", trial);
     }
 }
 
