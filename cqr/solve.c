@@ -35,6 +35,7 @@ typedef struct {
     bool on_gpu, uses_admm, full_block, full_spectrum;
     bool componentwise;    /* whether the shift-and-invert method has been called for */
     bool repeated_on_host; /* and has given the result */
+    bool was_given_up;     /* an earlier attempt, inside a long operation */
     bool complete;         /* whether the model holds the whole answer */
     arena scratch;
     admm_outcome admm;
@@ -230,10 +231,12 @@ static bool needs_componentwise(const solve_run *run)
            rounding_hides_decrease(&run->model, &run->solution);
 }
 
-/* A second try that overflows or runs out of memory leaves the first answer standing. */
+/* A second try that overflows, runs out of memory or is stopped leaves the first answer standing.
+ */
 static error_code second_try_outcome(const error_record *cause, error_record *error)
 {
-    if (cause->code == OK || cause->code == ERROR_NUMERICAL || cause->code == ERROR_MEMORY)
+    if (cause->code == OK || cause->code == ERROR_NUMERICAL || cause->code == ERROR_STOPPED ||
+        cause->code == ERROR_MEMORY)
         return OK;
     return FAIL(error, cause->code, "%s", cause->message);
 }
@@ -300,6 +303,17 @@ static void record_what_ran(const solve_run *run)
     result->summary.noise = reduced->H.noise > 0 ? reduced->H.noise : 0;
 }
 
+/* The one point that is known without any work. */
+static error_code answer_with_origin(const cqr_problem *problem, cqr_result *result,
+                                     error_record *error)
+{
+    result->summary.minimizer = NEW(&result->memory, double, problem->n);
+    result->summary.value = problem->f0;
+    result->summary.sdp_value = NAN;
+    result->gap = INFINITY;
+    return arena_check(&result->memory, error);
+}
+
 static error_code attempt(solve_run run, cqr_result **result, error_record *error)
 {
     cqr_problem *problem = run.problem;
@@ -322,8 +336,11 @@ static error_code attempt(solve_run run, cqr_result **result, error_record *erro
         problem_drop_reduction(problem);
     if (code != ERROR_STOPPED)
         return code;
-    /* An eigendecomposition was given up. A few steps of Lanczos give a fair point. */
     *error = (error_record){0};
+    if (run.was_given_up)
+        return answer_with_origin(problem, run.result, error);
+    /* A long operation was given up. A few steps of Lanczos give a fair point. */
+    run.was_given_up = true;
     run.full_block = run.full_spectrum = run.uses_admm = false;
     run.head_start = NULL;
     return attempt(run, result, error);

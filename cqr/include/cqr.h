@@ -122,7 +122,8 @@ CQR_API int cqr_options_has(const char *name); /* whether there is such an optio
 CQR_API void cqr_options_free(cqr_options *options);
 
 typedef struct {
-    const char *phase; /* "krylov", "subspace", "admm", "proof", "batch", "minimize" or "sdp" */
+    /* "set-up", "krylov", "subspace", "admm", "proof", "batch", "minimize" or "sdp" */
+    const char *phase;
     int64_t iteration; /* within the phase; in a batch, the problems done */
     double objective;  /* NaN where the phase has none */
     double residual;

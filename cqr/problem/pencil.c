@@ -46,7 +46,10 @@ static error_code factor_dense(arena *owner, pencil *pair, error_record *error)
 {
     const int64_t n = pair->W->n;
     TRY(matrix_copy_entries(owner, pair->W, &pair->dense_root, error));
-    if (!host_cholesky(n, pair->dense_root, n)) { /* LAPACK tells where it fails */
+    if (!host_cholesky(n, pair->dense_root, n)) {
+        if (work_should_stop(0))
+            return FAIL(error, ERROR_STOPPED, "the factorization of W was stopped");
+        /* LAPACK tells where it fails. */
         TRY(matrix_copy_entries(owner, pair->W, &pair->dense_root, error));
         const int failed_at =
             LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', (int)n, pair->dense_root, (int)n);
@@ -63,8 +66,10 @@ static error_code factor_dense(arena *owner, pencil *pair, error_record *error)
 static error_code factor_sparse(pencil *pair, error_record *error)
 {
     bool definite = false;
-    TRY(sparse_cholesky_analyze(pair->owner, &pair->W->sparse, NULL, &pair->sparse_root, error));
-    TRY(sparse_cholesky_factor(pair->sparse_root, 0, NULL, &definite, error));
+    sparse_cholesky *root = NULL;
+    TRY(sparse_cholesky_analyze(pair->owner, &pair->W->sparse, NULL, &root, error));
+    TRY(sparse_cholesky_factor(root, 0, NULL, &definite, error));
+    pair->sparse_root = root;
     pair->unfactored = false;
     return definite ? OK : FAIL(error, ERROR_INPUT, "the weight W is not positive definite");
 }
@@ -207,9 +212,9 @@ static error_code form_dense(arena *owner, const pencil *pair, cqr_matrix **stan
     const int64_t n = pair->H->n;
     double *entries = NULL;
     TRY(matrix_copy_entries(owner, pair->H, &entries, error));
-    if (pair->dense_root)
-        LAPACKE_dsygst_work(LAPACK_COL_MAJOR, 1, 'L', (int)n, entries, (int)n, pair->dense_root,
-                            (int)n);
+    if (pair->dense_root &&
+        !dense_reduce_pencil(dense_of(entries, n, n), dense_of(pair->dense_root, n, n)))
+        return FAIL(error, ERROR_STOPPED, "the reduction by W was stopped");
     for (int64_t j = 0; j < n && pair->diagonal_root; j++)
         for (int64_t i = j; i < n; i++)
             entries[i + j * n] /= pair->diagonal_root[i] * pair->diagonal_root[j];

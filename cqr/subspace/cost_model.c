@@ -62,10 +62,11 @@ static bool order_if(hessian *H, bool due)
 {
     const cqr_matrix *W = H->pair->W;
     if (!H->sparse_factor && !backend_failed(H->device) &&
-        (due || ordering_cost(H) <= ORDERING_SHARE * remaining_cost(H)) &&
-        matrix_fetch(H->pair->H, &H->device->error) == OK)
+        (due || ordering_cost(H) <= ORDERING_SHARE * remaining_cost(H)) && !work_should_stop(0) &&
+        matrix_fetch(H->pair->H, &H->device->error) == OK &&
         sparse_cholesky_analyze(H->owner, &H->pair->H->sparse, W ? &W->sparse : NULL,
-                                &H->sparse_factor, &H->device->error);
+                                &H->sparse_factor, &H->device->error) == ERROR_STOPPED)
+        H->device->error = (error_record){0}; /* the products so far give a point */
     return H->sparse_factor && !backend_failed(H->device);
 }
 

@@ -16,7 +16,6 @@
 #include "kernels/base/vector.h"
 
 static const double MARGIN = 4;
-static const double SPARSE_FLOPS_A_SECOND = 3e10; /* of one fast core */
 
 error_code shifted_create(hessian *H, shifted_matrix *A, error_record *error)
 {
@@ -104,12 +103,7 @@ static bool factor_dense(shifted_matrix *A, double shift)
 
 bool shifted_factor(shifted_matrix *A, double shift)
 {
-    /* CHOLMOD cannot be stopped, so a factorization that would end too late is declined. */
-    const double seconds =
-        A->remote || A->dense_factor || shifted_failed(A)
-            ? 0
-            : sparse_cholesky_cost(A->H->sparse_factor).flops / SPARSE_FLOPS_A_SECOND;
-    bool definite = !shifted_failed(A) && !work_should_stop(seconds) && set_margin(A, shift);
+    bool definite = !shifted_failed(A) && !work_should_stop(0) && set_margin(A, shift);
     if (!definite)
         return false;
     A->H->factorizations++;
@@ -117,9 +111,9 @@ bool shifted_factor(shifted_matrix *A, double shift)
         definite = hessian_factor_with_margin(A->H, shift, A->margin);
     else if (A->dense_factor)
         definite = factor_dense(A, shift);
-    else if (sparse_cholesky_factor(A->H->sparse_factor, shift, A->margin, &definite, &A->error) !=
-             OK)
-        definite = false;
+    else if (sparse_cholesky_factor(A->H->sparse_factor, shift, A->margin, &definite, &A->error) ==
+             ERROR_STOPPED)
+        A->error = (error_record){0}; /* as for a dense matrix, the best point so far stands */
     backend_check(A->H->device, &A->error);
     A->shift = definite ? shift : NAN;
     return definite;
