@@ -1,5 +1,5 @@
-/* Certificates of infeasibility, by Farkas's lemma. The tests are componentwise, with kappa =
- * 1e-12, and docs/sdp.md says what they prove. */
+/* Certificates of infeasibility, by Farkas's lemma. The tests are componentwise, with a kappa of at
+ * most 1e-12, and docs/sdp.md says what they prove. */
 #ifndef CQR_VERIFY_RAYS_H
 #define CQR_VERIFY_RAYS_H
 

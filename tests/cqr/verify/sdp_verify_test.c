@@ -301,6 +301,9 @@ TEST(verify_sdp, rays_are_told_from_near_misses)
     assert_rejected(from_sdpa(formatted(text, 1.999999)), ray, "does not improve");
     assert_rejected(from_sdpa(formatted(text, 2.0)),
                     (cqr_sdp_claim){.y = (double[]){-1, -1, 1 + 1e-9}}, "not in the cone");
+    /* With a margin of 1e-9, an error of 1e-13 is no longer small. */
+    assert_rejected(from_sdpa(formatted(text, 2 + 4e-9)),
+                    (cqr_sdp_claim){.y = (double[]){-1, -1, 1 + 1e-13}}, "not in the cone");
 
     /* Minimize -2 X_12 with X_11 = X_22. */
     const cqr_sdp *unbounded = from_sdpa("1\n1\n2\n0\n0 1 1 2 1\n1 1 1 1 1\n1 1 2 2 -1\n");
