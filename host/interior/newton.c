@@ -1,6 +1,7 @@
 /* The Newton directions of newton.h. */
 #include "host/interior/newton.h"
 
+#include <float.h>
 #include <math.h>
 
 /* An iteration's factorizations, products and step lengths take about these multiples of order^3
@@ -85,9 +86,11 @@ error_code interior_allocate(arena *owner, interior_state *state, error_record *
 error_code newton_factor(interior_state *state, double mu, bool *factored, error_record *error)
 {
     const standard_form *form = state->form;
-    const double mean_square = host_dot(form->size, state->x, state->x) / (double)form->order;
+    /* With b = 0 the iterate shrinks with mu, and would leave free variables no weight. */
+    const double mean_square = fmax(host_dot(form->size, state->x, state->x) / (double)form->order,
+                                    form->b_norm > 0 ? DBL_MIN : 1);
     EACH_CONE (cone, state)
-        cone->op->invert(cone, mu, mean_square > 0 ? mean_square : 1);
+        cone->op->invert(cone, mu, mean_square);
     *factored = state->is_orthogonal;
     if (*factored) {
         *factored = orthogonal_factor(&state->orthogonal);

@@ -68,7 +68,7 @@ typedef struct {
     double primal_objective, dual_objective;
     double primal_residual, dual_residual;
     double gap; /* the largest effect of either residual, or both, on the objective */
-    double equilibrated_error; /* see standard_form_error() */
+    double equilibrated_residual, equilibrated_gap; /* see standard_form_error() */
     double step;
     int64_t rank; /* the largest in a block on the back end */
 } sdp_progress;

@@ -194,17 +194,17 @@ void standard_form_error(const standard_form *form, double primal_effect, double
     const double objectives = fabs(progress->primal_objective) + fabs(progress->dual_objective);
     const double unit = form->b_norm * form->c_norm;
     progress->gap = gap / (1 + objectives);
-    progress->equilibrated_error = fmax(fmax(form->b_norm > 0 ? primal_norm / form->b_norm : 0,
-                                             form->c_norm > 0 ? dual_norm / form->c_norm : 0),
-                                        unit > 0 ? gap / (unit + objectives) : 0);
+    progress->equilibrated_residual = fmax(form->b_norm > 0 ? primal_norm / form->b_norm : 0,
+                                           form->c_norm > 0 ? dual_norm / form->c_norm : 0);
+    progress->equilibrated_gap = unit > 0 ? gap / (unit + objectives) : 0;
 }
 
 double estimated_error(const sdp_progress *progress, double tolerance)
 {
     if (isnan(progress->gap + progress->primal_residual + progress->dual_residual))
         return INFINITY;
-    return fmax(progress_error(progress),
-                progress->equilibrated_error * tolerance / equilibrated_tolerance(tolerance));
+    return fmax(fmax(progress_error(progress), progress->equilibrated_gap),
+                progress->equilibrated_residual * tolerance / equilibrated_tolerance(tolerance));
 }
 
 static bool is_diagonal(const cone_block *block, int64_t k)

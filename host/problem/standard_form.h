@@ -42,23 +42,23 @@ error_code standard_form_build(arena *owner, const sdp_problem *problem,
 error_code standard_form_equilibrate(standard_form *form, const sdp_settings *settings,
                                      error_record *error);
 
-/* Fills in a progress report's gap and equilibrated error, given its objectives, the effect y'(A x
+/* Fills in a progress report's gap and equilibrated errors, given its objectives, the effect y'(A x
  * - b) of the primal residual on them, and the norms of the two residuals in our scale.
  *
  * The DIMACS errors divide by 1 + |b| and 1 + |C|, and so overlook rows and blocks with small
- * entries. The equilibrated error is the largest of the residuals relative to b and c, and of the
- * gap relative to |b| |c| and the objectives. */
+ * entries. The equilibrated residual is relative to b and c, and the equilibrated gap to |b| |c|
+ * and the objectives. */
 void standard_form_error(const standard_form *form, double primal_effect, double primal_norm,
                          double dual_norm, sdp_progress *progress);
 
-/* The equilibrated error guards against a false verdict, and so need not be very small. */
+/* The equilibrated residual guards against a false verdict, and so need not be very small. */
 static inline double equilibrated_tolerance(double tolerance)
 {
     return fmax(tolerance, 1e-4);
 }
 
 /* An iteration's own estimate of its error, to be compared with the tolerance: the residuals and
- * the gap, and the equilibrated error in proportion. */
+ * both gaps, and the equilibrated residual in proportion. */
 double estimated_error(const sdp_progress *progress, double tolerance);
 
 /* An entry's row and column among the indices of all blocks. */

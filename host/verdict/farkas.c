@@ -6,7 +6,10 @@
 #include "kernels/base/dense.h"
 #include "kernels/base/vector.h"
 
-static const double KAPPA = 1e-12, MARGIN = 1e-6;
+/* A ray's margin is its objective's share of its terms. Kappa is this share of the margin, within
+ * the limits. */
+static const double LEAST_MARGIN = 1e-10, KAPPA_PER_MARGIN = 1e-6, LEAST_KAPPA = 1e-15,
+                    MOST_KAPPA = 1e-12;
 /* Entries below these shares of the largest, after equilibration, are dropped in turn. */
 static const double THRESHOLDS[] = {0, 1e-12, 1e-9, 1e-6, 1e-3};
 
@@ -23,15 +26,23 @@ error_code farkas_test_create(arena *owner, const acceptance_test *acceptance, f
     return arena_check(owner, error);
 }
 
+/* 0 if the margin is too small for a proof. */
+static double kappa_for(double margin)
+{
+    return margin > LEAST_MARGIN ? fmin(fmax(KAPPA_PER_MARGIN * margin, LEAST_KAPPA), MOST_KAPPA)
+                                 : 0;
+}
+
 /* Whether a block, which is destroyed, lies in the cone or its dual after a move of at most kappa
  * times the bound: small entries become zero, and the diagonal grows. */
-static bool is_near_cone(const sdp_block *block, bool dual, double *values, const double *bound)
+static bool is_near_cone(const sdp_block *block, bool dual, double kappa, double *values,
+                         const double *bound)
 {
     const int64_t n = block->order, stride = diagonal_stride(block);
     for (int64_t k = 0; k < sdp_block_size(block); k++) {
         const bool grows =
             block->cone == CONE_SECOND_ORDER ? k == 0 : block->cone != CONE_FREE && k % stride == 0;
-        const double room = KAPPA * fabs(bound[k]);
+        const double room = kappa * fabs(bound[k]);
         values[k] = grows ? values[k] + room : fabs(values[k]) <= room ? 0 : values[k];
         if (!isfinite(values[k]) || (grows && values[k] < 0) ||
             (dual && block->cone == CONE_FREE && values[k] != 0))
@@ -47,11 +58,12 @@ static bool is_near_cone(const sdp_block *block, bool dual, double *values, cons
     return !block_is_matrix(block) || host_cholesky(n, values, n);
 }
 
-static bool is_near_cones(const standard_form *form, bool dual, double *values, const double *bound)
+static bool is_near_cones(const standard_form *form, bool dual, double kappa, double *values,
+                          const double *bound)
 {
     for (int64_t b = 0; b < form->block_count; b++) {
         const cone_block *block = &form->blocks[b];
-        if (!is_near_cone(&block->shape, dual, values + block->point_offset,
+        if (!is_near_cone(&block->shape, dual, kappa, values + block->point_offset,
                           bound + block->point_offset))
             return false;
     }
@@ -94,10 +106,11 @@ bool farkas_proves_primal_infeasible(const farkas_test *test, sdp_solution *solu
             }
             objective += acceptance->problem->b[i] * y[i];
         }
-        if (!changed || !(objective > MARGIN * form->b_norm * size)) /* this bounds the terms too */
+        const double kappa = kappa_for(objective / (form->b_norm * size)); /* >= the terms' sum */
+        if (!changed || kappa == 0)
             continue;
         form_slack(acceptance, y, acceptance->matrix, bound);
-        if (!is_near_cones(form, true, acceptance->matrix, bound))
+        if (!is_near_cones(form, true, kappa, acceptance->matrix, bound))
             continue;
         for (int64_t i = 0; i < m; i++)
             solution->point.y[i] = y[i] / objective;
@@ -140,7 +153,7 @@ static void drop_small_indices(const standard_form *form, double level, double *
 }
 
 /* Returns -C . X if the equalities hold and that is significant, and otherwise 0. */
-static double dual_ray_objective(const farkas_test *test, const double *X)
+static double dual_ray_objective(const farkas_test *test, const double *X, double *kappa)
 {
     const acceptance_test *acceptance = test->acceptance;
     const standard_form *form = acceptance->form;
@@ -161,12 +174,11 @@ static double dual_ray_objective(const farkas_test *test, const double *X)
             weight * fabs(entry->value) * sqrt(fabs(diagonal[entry->row * stride])) *
             sqrt(fabs(diagonal[entry->column * stride]));
     }
+    *kappa = kappa_for(objective / fmax(objective_bound, form->c_norm * diagonal_norm(form, X)));
     for (int64_t i = 0; i < form->constraints; i++)
-        if (!(fabs(sums[i]) <= KAPPA * bounds[i]))
+        if (!(fabs(sums[i]) <= *kappa * bounds[i]))
             return 0;
-    return objective > MARGIN * fmax(objective_bound, form->c_norm * diagonal_norm(form, X))
-               ? objective
-               : 0;
+    return *kappa > 0 ? objective : 0;
 }
 
 bool farkas_proves_dual_infeasible(const farkas_test *test, sdp_solution *solution)
@@ -176,11 +188,12 @@ bool farkas_proves_dual_infeasible(const farkas_test *test, sdp_solution *soluti
     const double size = diagonal_norm(form, X);
     for (int level = 0; level < THRESHOLD_COUNT; level++) {
         drop_small_indices(form, THRESHOLDS[level] * size, X);
-        const double objective = dual_ray_objective(test, X);
+        double kappa = 0;
+        const double objective = dual_ray_objective(test, X, &kappa);
         if (objective == 0)
             continue;
         copy_doubles(form->point_size, X, test->acceptance->matrix);
-        if (!is_near_cones(form, false, test->acceptance->matrix, X))
+        if (!is_near_cones(form, false, kappa, test->acceptance->matrix, X))
             continue;
         for (int64_t k = 0; k < form->point_size; k++)
             solution->point.X[k] = X[k] / objective;

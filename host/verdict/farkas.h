@@ -4,14 +4,15 @@
  * The primal problem has no solution if some y has b'y > 0 and Z = -sum y_i A_i in the dual cone.
  * The dual has none if some X in the cone has C . X < 0 and every A_i . X = 0. In floating point
  * these hold only nearly, and a test by norms is passed by any feasible problem whose solution is
- * large. So the test is componentwise, in the manner of Oettli and Prager, with kappa = 1e-12:
+ * large. So the test is componentwise, in the manner of Oettli and Prager:
  *
- *     y:  Z lies in the cone once each entry has moved by at most kappa sum_i |y_i| |A_i|, entry by
- * entry; X:  X lies in the cone once its diagonal has grown by kappa of itself, and |A_i . X| <=
- * kappa sum_pq |A_i|_pq sqrt(X_pp X_qq).
+ *     y:  Z lies in the cone once each entry has moved by at most kappa sum_i |y_i| |A_i|;
+ *     X:  X lies in the cone once its diagonal has grown by kappa of itself, and
+ *         |A_i . X| <= kappa sum_pq |A_i|_pq sqrt(X_pp X_qq).
  *
- * No scaling of rows, variables or solutions changes it. The ray's objective must also be at least
- * 1e-6 of the sum of its terms' magnitudes, and of |b| |y| or |C| |X| after equilibration. */
+ * The ray's margin is its objective over |b| |y| or |C| |X| after equilibration, which bound the
+ * sum of its terms' magnitudes. It must be at least 1e-10. Kappa is 1e-6 of it, within [1e-15,
+ * 1e-12], so that a narrow margin needs a more exact ray. */
 #ifndef HOST_VERDICT_FARKAS_H
 #define HOST_VERDICT_FARKAS_H
 

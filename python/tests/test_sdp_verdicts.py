@@ -13,6 +13,9 @@ from scipy.linalg import hankel, solve_continuous_lyapunov
 import cqr
 
 COUNT = int(os.environ.get("CQR_VERDICT_COUNT", 60))
+TOL = 1e-6
+# The gap and the effects of two residuals may each be tol (|p| + |d| + w), with w a few times |p|.
+ERROR = 20 * TOL
 
 
 def symmetric(random, n):
@@ -126,14 +129,17 @@ def test_no_false_verdict(family, polish):
         *data, answer = family(random)
         C, A, b, factor = rescale(random, *data)
         cones = [None if B.ndim == 2 else "second-order" for B in C]
-        result = cqr.solve_sdp(C, A, b, cones=cones, tol=1e-6, max_iterations=1000, polish=polish)
+        result = cqr.solve_sdp(C, A, b, cones=cones, tol=TOL, max_iterations=1000, polish=polish)
         seen[result.status] += 1
         if result.status == "uncertified":
+            assert result.message and not result.worst_error <= TOL, seed
             continue
         if isinstance(answer, str):
             assert result.status == answer, seed
         else:
             assert result.status == "optimal", seed
-            assert result.value / factor == pytest.approx(answer, rel=1e-2, abs=1e-2), seed
+            assert result.value / factor == pytest.approx(answer, rel=ERROR, abs=ERROR), seed
     print(family.__name__, polish, dict(seen))
-    assert not polish or seen["uncertified"] <= COUNT / 2
+    ill_conditioned = family in (lyapunov, moments)
+    least_share = (0.85 if polish else 0.5) if ill_conditioned else 0.98
+    assert seen["uncertified"] <= (1 - least_share) * seen.total()

@@ -173,6 +173,24 @@ void add_entry(cqr_sdp *sdp, int64_t constraint, int64_t row, int64_t column, do
     ASSERT_OK(cqr_sdp_add_entry(sdp, constraint, 0, row, column, value, &error));
 }
 
+cqr_sdp *with_cones(int64_t count, const cqr_cone *cones, const int64_t *sizes, int64_t m,
+                    const double *b)
+{
+    cqr_error cause;
+    error_record error = {0};
+    cqr_sdp *sdp = NULL;
+    cr_assert_eq(cqr_sdp_create_with_cones(count, cones, sizes, m, b, &sdp, &cause), CQR_OK, "%s",
+                 cause.message);
+    ASSERT_OK(sdp_give_to(test_arena(), sdp, &error));
+    return sdp;
+}
+
+void add_to_vector(cqr_sdp *sdp, int64_t constraint, int64_t block, int64_t index, double value)
+{
+    cqr_error error;
+    ASSERT_OK(cqr_sdp_add_entry(sdp, constraint, block, index, index, value, &error));
+}
+
 cqr_sdp *theta_of_cycle(int n)
 {
     const char *text = formatted("%d\n1\n%d\n1", n + 1, n);

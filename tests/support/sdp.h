@@ -11,6 +11,10 @@ cqr_sdp *from_sdpa(const char *text);
 cqr_sdp *blank_sdp(int64_t order, int64_t constraints, const double *b);
 void add_entry(cqr_sdp *sdp, int64_t constraint, int64_t row, int64_t column, double value);
 
+cqr_sdp *with_cones(int64_t count, const cqr_cone *cones, const int64_t *sizes, int64_t m,
+                    const double *b);
+void add_to_vector(cqr_sdp *sdp, int64_t constraint, int64_t block, int64_t index, double value);
+
 double least_eigenvalue(int64_t n, const double *matrix);
 
 /* max(0, -lambda_min), of a block in a cone or its dual. */

@@ -1,5 +1,6 @@
 /* The interior-point finish, on SDPs with known answers. */
 #include "cqr/api/sdp.h"
+#include "host/interior/path_following.h"
 #include "host/interior/schur_matrix.h"
 #include "tests/support/sdp.h"
 
@@ -33,25 +34,6 @@ TEST_ON_EACH_DEVICE(interior, an_arrow_block_gives_a_norm)
         add_entry(sdp, CQR_SDP_COST, 0, i, i);
     }
     finish(sdp, device, -sqrt(N * (N * N - 1.0) / 12), 1e-9);
-}
-
-static cqr_sdp *with_cones(int64_t count, const cqr_cone *cones, const int64_t *sizes, int64_t m,
-                           const double *b)
-{
-    cqr_error cause;
-    error_record error = {0};
-    cqr_sdp *sdp = NULL;
-    cr_assert_eq(cqr_sdp_create_with_cones(count, cones, sizes, m, b, &sdp, &cause), CQR_OK, "%s",
-                 cause.message);
-    ASSERT_OK(sdp_give_to(test_arena(), sdp, &error));
-    return sdp;
-}
-
-static void add_to_vector(cqr_sdp *sdp, int64_t constraint, int64_t block, int64_t index,
-                          double value)
-{
-    cqr_error error;
-    ASSERT_OK(cqr_sdp_add_entry(sdp, constraint, block, index, index, value, &error));
 }
 
 /* The distance from (3, -4, 12) to the points f with f_0 = f_1 and f_2 <= 0, beside empty blocks.
@@ -145,4 +127,55 @@ TEST(interior, a_limit_counts_the_iterations_of_both_methods)
         solve_sdp(sdp, "cpu", formatted("tol=1e-9 max_iterations=%d", limit));
     cr_assert(cut->status == CQR_UNCERTIFIED && cut->iterations == limit &&
               cut->interior_iterations == 3);
+}
+
+/* The bisection of a cycle has no interior, so its Schur complement becomes singular. The optimum
+ * is n times the second eigenvalue of the Laplacian. */
+TEST(interior, inaccurate_directions_bring_in_the_qr_factorization)
+{
+    enum { N = 20 };
+    double b[N + 1] = {0}, flops = 0;
+    for (int i = 0; i < N; i++)
+        b[i] = 1;
+    cqr_sdp *sdp = blank_sdp(N, N + 1, b);
+    for (int i = 0; i < N; i++) {
+        add_entry(sdp, i, i, i, 1);
+        add_entry(sdp, CQR_SDP_COST, i, i, 2);
+        add_entry(sdp, CQR_SDP_COST, i, (i + 1) % N, -1);
+        add_entry(sdp, CQR_SDP_COST, 0, i, i == 0 ? -2 : -1);
+        for (int j = i; j < N; j++)
+            add_entry(sdp, N, i, j, 1);
+    }
+    const sdp_settings settings = {.tolerance = 1e-7, .max_iterations = 500, .equilibrate = true};
+    error_record error = {0};
+    backend cpu;
+    standard_form form;
+    sdp_solution solution;
+    shared_run run;
+    interior_state state;
+    backend_open_cpu(&cpu);
+    ASSERT_OK(standard_form_build(test_arena(), &sdp->problem, &settings, &form, &error));
+    ASSERT_OK(run_create(test_arena(), test_arena(), &sdp->problem, &form, &settings, &solution,
+                         &run, &error));
+    ASSERT_OK(interior_estimate(test_arena(), &cpu, &form, &state, &flops, &error));
+    ASSERT_OK(interior_solve(&state, &run, &error));
+    cr_assert(state.is_orthogonal && solution.status == SDP_SOLVED);
+    ASSERT_NEAR(solution.last.primal_objective, N * (2 - 2 * cos(2 * M_PI / N)), 1e-5);
+}
+
+/* Three shares of at least (1 - 1e-6) / 3 that sum to 1, as the y of a problem with b = 0. */
+TEST(interior, a_feasibility_problem_meets_its_equalities)
+{
+    const cqr_cone cones[] = {CQR_CONE_FREE, CQR_CONE_NONNEGATIVE};
+    cqr_sdp *sdp = with_cones(2, cones, (const int64_t[]){1, 6}, 3, (const double[]){0, 0, 0});
+    add_to_vector(sdp, CQR_SDP_COST, 0, 0, 1);
+    for (int i = 0; i < 3; i++) {
+        add_to_vector(sdp, i, 0, 0, 1);
+        for (int k = 0; k < 2; k++) {
+            add_to_vector(sdp, i, 1, 2 * i + k, -1);
+            add_to_vector(sdp, CQR_SDP_COST, 1, 2 * i + k, k ? 5 : -(1 - 1e-6) / 3);
+        }
+    }
+    const double *y = finish(sdp, "cpu", 0, 1e-8)->y;
+    ASSERT_NEAR(y[0] + y[1] + y[2], 1, 1e-8);
 }

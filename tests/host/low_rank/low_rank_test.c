@@ -123,3 +123,24 @@ TEST(low_rank, an_infeasible_problem_is_left_uncertified)
     cr_assert_eq(factored(from_sdpa("1\n1\n2\n-1\n1 1 1 1 1\n1 1 2 2 1\n"), "cpu", "")->status,
                  CQR_UNCERTIFIED);
 }
+
+/* Max-cut on a random bipartite graph, which is too costly to factor. Every edge is cut. */
+TEST(low_rank, a_slack_that_is_costly_to_factor_gets_the_probabilistic_test)
+{
+    enum { N = 9000, EDGES = 5 * N };
+    random_stream random = {1};
+    double *b = doubles(N);
+    for (int i = 0; i < N; i++)
+        b[i] = 1;
+    cqr_sdp *sdp = blank_sdp(N, N, b);
+    for (int i = 0; i < N; i++)
+        add_entry(sdp, i, i, i, 1);
+    for (int k = 0; k < EDGES; k++)
+        add_entry(sdp, CQR_SDP_COST, k % (N / 2), N / 2 + (int)(random_uniform(&random) * N / 2),
+                  1);
+    const cqr_sdp_summary *summary = factored(sdp, "cpu", "");
+    assert_optimum(summary, -2 * EDGES, 1e-4);
+    cr_assert_str_eq(summary->certificate, "probabilistic");
+    cr_assert_leq(summary->lower_bound, -2 * EDGES);
+    cr_assert_eq(factored(sdp, "cpu", "rank=1 max_iterations=30")->status, CQR_UNCERTIFIED);
+}
