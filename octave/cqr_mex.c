@@ -237,6 +237,8 @@ static void describe_sdp(const job *self, mxArray **out)
     put(info, "status", mxCreateString(cqr_status_name(s->status)));
     PUT_NUMBER(info, s, primal_objective);
     PUT_NUMBER(info, s, dual_objective);
+    PUT_TEXT(info, s, message);
+    PUT_NUMBER(info, s, worst_error);
     put(info, "dimacs_errors", matrix_of(1, 6, s->errors));
     PUT_NUMBER(info, s, lower_bound);
     PUT_TEXT(info, s, certificate);

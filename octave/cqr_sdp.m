@@ -4,7 +4,8 @@ function [x, y, info] = cqr_sdp(A, b, c, K, options)
 %   x holds K.f free variables, K.l nonnegative ones, second-order cones of the lengths K.q, and
 %   semidefinite blocks of the orders K.s, each by columns. A may be transposed.
 %
-%   INFO.status is 'optimal' only if all of INFO.dimacs_errors meet the tolerance. INFO.z is
+%   INFO.status is 'optimal' only if each row and entry, and INFO.dimacs_errors, meet the
+%   tolerance. Otherwise INFO.message says why not, and what to try. INFO.z is
 %   C - A'*Y. The low-rank method gives INFO.factor, with a row for each index of each block; a
 %   block is R*R' for its rows R, and X may then be [].
 %

@@ -6,16 +6,10 @@
 #include "cqr/context/handle.h"
 #include "cqr/io/sdpa.h"
 
-static cqr_sdp_summary in_sdpa_terms(const cqr_sdp_summary *own)
+static cqr_sdp_summary in_sdpa_terms(cqr_sdp_summary s)
 {
-    cqr_sdp_summary reversed = *own;
-    reversed.status = own->status == CQR_PRIMAL_INFEASIBLE ? CQR_DUAL_INFEASIBLE
-                      : own->status == CQR_DUAL_INFEASIBLE ? CQR_PRIMAL_INFEASIBLE
-                                                           : own->status;
-    reversed.primal_objective = 0 - own->dual_objective;
-    reversed.dual_objective = 0 - own->primal_objective;
-    reversed.lower_bound = -own->lower_bound;
-    return reversed;
+    to_sdpa_terms(&s.status, &s.primal_objective, &s.dual_objective, &s.lower_bound);
+    return s;
 }
 
 /* In SDPA's terms the summary's bound is an upper one. */
@@ -47,13 +41,8 @@ static error_code report(const session *run, cqr_sdp_summary summary, error_reco
     printf("status       %s\n", status);
     if (message)
         printf("message      %s\n", message);
-    if (isfinite(value)) {
-        printf("value        %.9g (primal %.9g, dual %.9g)\nDIMACS      ", value,
-               summary.primal_objective, summary.dual_objective);
-        for (int k = 0; k < DIMACS_ERRORS; k++)
-            printf(" %.1e", summary.errors[k]);
-        putchar('\n');
-    }
+    if (isfinite(value))
+        print_objectives(value, summary.primal_objective, summary.dual_objective, summary.errors);
     if (summary.rank > 0)
         printf("factor       rank %lld; proof for the dual slack: %s\n", (long long)summary.rank,
                summary.certificate);
@@ -89,5 +78,5 @@ error_code command_sdp(session *run, error_record *error)
                                     run->objective_sign, &file->failure) != OK)
         error_prefix(&file->failure, "%s", file->path);
     save_files(run, summary->status, 1, &file);
-    return report(run, from_sdpa ? in_sdpa_terms(summary) : *summary, error);
+    return report(run, from_sdpa ? in_sdpa_terms(*summary) : *summary, error);
 }

@@ -21,11 +21,14 @@ struct RawSdpSummary
     lower_bound::Float64
     rank::Int64
     factor::Ptr{Float64}
+    message::Cstring
+    worst_error::Float64
 end
 
 """
 `X` and `Z` have an array for each block. For an infeasible problem, `y` or `X` is a ray that proves
 it. The low-rank method gives `R`, with `X[k] = R[k] * R[k]'`; `X` and `Z` may then be empty.
+`message` says why a result is not optimal and what to try, or warns about one that is.
 """
 struct SdpResult
     status::String
@@ -42,6 +45,8 @@ struct SdpResult
     certificate::String
     lower_bound::Float64
     seconds::Float64
+    message::String
+    worst_error::Float64
 end
 
 Base.show(io::IO, r::SdpResult) = print(io, "CQR.SdpResult(", r.status, ", value = ", r.value, ", ",
@@ -58,7 +63,8 @@ function read_sdp(result::Handle, shapes::Vector, m::Int)
     R = permutedims.(read_blocks(s.factor, [(s.rank, shape[1]) for shape in shapes]))
     return SdpResult(status_name(s.status), s.primal_objective, s.dual_objective, s.errors, s.iterations,
         read_blocks(s.X, shapes), vector(s.y, m), read_blocks(s.Z, shapes), R, text(s.device),
-        text(s.method), text(s.certificate), s.lower_bound, s.seconds)
+        text(s.method), text(s.certificate), s.lower_bound, s.seconds, text(s.message),
+        s.worst_error)
 end
 
 blocks_of(matrix::AbstractArray{<:Real}) = [matrix]

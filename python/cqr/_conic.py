@@ -9,10 +9,14 @@ This is the engine's dual problem, with y = x, Z = s and X = z, and so with a co
 variable. But a variable that stands alone in a row of a cone, as the entries of a semidefinite
 variable do, can be replaced by that row's s. Then it is the engine's primal problem, with a
 constraint for each other row. The form with fewer constraints is solved.
+
+The first form is the model's own data. An answer from the second is mapped back, and counts only if
+the verifier accepts it on those data.
 """
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +24,20 @@ import scipy.sparse as sp
 
 from cqr._native import Array
 from cqr._sdp import SdpResult, solve_entries
+from cqr._sdp_verify import SdpVerdict, verify_entries
+
+# An equality whose data are below this share of a typical row's is rounding noise, such as the
+# imaginary part of a Hermitian form.
+_NOISE = 16 * float(np.finfo(float).eps)
+# Replacing x by (b - s) / a cancels digits, so b / a may be at most this times the data's size.
+_LARGEST_SHIFT = 1e3
+# An answer that fails only after it is mapped back is solved again, with tol divided by this.
+_TIGHTENING = 100
+_MESSAGES = {
+    "infeasible": "the model is infeasible. The constraints' dual values are a ray that proves it: "
+    "look at those that are not zero",
+    "unbounded": "the objective improves without end along a ray: look for a missing constraint",
+}
 
 
 @dataclass(frozen=True)
@@ -60,20 +78,79 @@ class _Blocks:
     def pack(self, blocks: list[Array]) -> Any:
         return self.packing @ np.concatenate([block.ravel() for block in blocks])
 
-    def solve(
-        self, c: Array, A: Any, b: Array, start: SdpResult | None, options: dict[str, Any]
-    ) -> SdpResult:
+    def _entries(self, c: Array, A: Any) -> list[tuple[Any, Array]]:
         data = sp.vstack([sp.coo_array(c[None]), A], format="coo")
         indices = np.column_stack([data.row - 1, self.places[data.col]]).astype(np.int64)
-        entries = [(np.ascontiguousarray(indices), data.data * self.weights[data.col])]
+        return [(np.ascontiguousarray(indices), data.data * self.weights[data.col])]
+
+    def solve(
+        self, c: Array, A: Any, b: Array, start: SdpResult | None, options: dict[str, Any]
+    ) -> tuple[SdpResult, Array, Array]:
+        """The result, and its X and Z as vectors."""
         point = None
         if start and [block.shape for block in start.X] == self.shapes and start.y.size == b.size:
             point = np.concatenate([block.ravel() for block in start.X]), start.y
         b = np.ascontiguousarray(b, np.float64)
-        return solve_entries(self.cones, self.shapes, entries, b, point, options)
+        result = solve_entries(self.cones, self.shapes, self._entries(c, A), b, point, options)
+        if result.R is None:
+            return result, self.pack(result.X), self.pack(result.Z)
+        X = [
+            R @ R.T if len(shape) == 2 else (R * R).sum(axis=1)
+            for R, shape in zip(result.R, self.shapes, strict=True)
+        ]
+        return result, self.pack(X), c - A.T @ result.y
+
+    def verify(
+        self, c: Array, A: Any, b: Array, point: tuple[Any, Any, Any], tol: float
+    ) -> SdpVerdict:
+        X, y, Z = point
+        X, Z = (None if part is None else self.packing.T @ part for part in (X, Z))
+        entries, options = self._entries(c, A), {"tol": tol, "proof": "none"}
+        return verify_entries(self.cones, self.shapes, entries, b, (X, y, Z), options)
+
+
+class _Attempts:
+    """Several solves for one answer, which share the limits on time and iterations."""
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        self.options, self.used = options, {"time_limit": 0.0, "max_iterations": 0}
+
+    def remaining(self) -> dict[str, Any]:
+        limits = {key: used for key, used in self.used.items() if used and self.options.get(key)}
+        return {**self.options, **{key: self.options[key] - used for key, used in limits.items()}}
+
+    def are_spent(self) -> bool:
+        return any(0 < (self.options.get(key) or 0) <= used for key, used in self.used.items())
+
+    def count(self, answer: ConicAnswer) -> ConicAnswer:
+        """The answer, with the totals so far."""
+        self.used["time_limit"] += answer.result.seconds["solve"]
+        self.used["max_iterations"] += answer.result.iterations
+        seconds, iterations = {"solve": self.used["time_limit"]}, int(self.used["max_iterations"])
+        return replace(
+            answer, result=replace(answer.result, seconds=seconds, iterations=iterations)
+        )
+
+
+def _row_sizes(A: Any) -> Array:
+    """The largest magnitude in each row."""
+    sizes = np.zeros(A.shape[0])
+    np.maximum.at(sizes, np.repeat(np.arange(A.shape[0]), np.diff(A.indptr)), abs(A.data))
+    return sizes
+
+
+def _meaningful_rows(A: Any, b: Array, zero: int, nonnegative: int) -> tuple[Any, Any]:
+    """The equalities that are not rounding noise, and the inequalities with a finite bound."""
+    sizes = _row_sizes(A)
+    noise = _NOISE * (np.quantile(sizes[sizes > 0], 0.75) if sizes.any() else 0)
+    is_noise = (sizes[:zero] > 0) & (sizes[:zero] <= noise) & (abs(b[:zero]) <= noise)
+    return np.flatnonzero(~is_noise), zero + np.flatnonzero(b[zero : zero + nonnegative] != np.inf)
 
 
 class ConicProblem:
+    """Each shape of `semidefinite` is (n, n), or (..., n, n) for a stack of matrices. Its entries
+    are in Fortran order, so that the matrices of a stack are interleaved."""
+
     def __init__(
         self,
         A: Any,
@@ -82,29 +159,73 @@ class ConicProblem:
         zero: int,
         nonnegative: int,
         second_order: Sequence[int],
-        semidefinite: Sequence[int],
+        semidefinite: Sequence[tuple[int, ...]],
     ) -> None:
-        self.cones = ["free", "nonnegative"]
-        self.cones += ["second-order"] * len(second_order) + ["semidefinite"] * len(semidefinite)
-        self.orders = [zero, nonnegative, *second_order, *semidefinite]
+        A, end = sp.csr_array(A), zero + nonnegative + sum(second_order)
+        rows = [*_meaningful_rows(A, b, zero, nonnegative), np.arange(zero + nonnegative, end)]
+        self.orders = [rows[0].size, rows[1].size, *second_order]
+        self.cones = ["free", "nonnegative"] + ["second-order"] * len(second_order)
+        for shape in semidefinite:
+            count, size = math.prod(shape[:-2]), math.prod(shape)
+            rows.append(end + np.arange(size).reshape(shape[-1] ** 2, count).T.ravel())
+            self.orders += [shape[-1]] * count
+            self.cones += ["semidefinite"] * count
+            end += size
         self.blocks = _Blocks(self.cones, self.orders)
-        self.A, self.b, self.c = self.blocks.packing @ sp.csr_array(A), self.blocks.packing @ b, c
+        # From the model's rows to ours. Its transpose leads back.
+        self.packing = self.blocks.packing @ sp.csr_array(sp.identity(end))[np.concatenate(rows)]
+        self.A, self.b, self.c = self.packing @ A, self.packing @ b, np.asarray(c, np.float64)
         self.A.eliminate_zeros()
 
     def solve(self, start: ConicAnswer | None, options: dict[str, Any]) -> ConicAnswer:
-        zero, earlier = self.orders[0], start.result if start else None
-        lone_rows = zero + np.flatnonzero(np.diff(self.A.indptr)[zero:] == 1)
-        variables, first = np.unique(self.A.indices[self.A.indptr[lone_rows]], return_index=True)
-        if self.A.shape[0] - variables.size < self.A.shape[1]:
-            return self._solve_as_primal(lone_rows[first], variables, earlier, options)
-        result = self.blocks.solve(self.b, self.A.T, -self.c, earlier, options)
-        statuses = {"dual_infeasible": "infeasible", "primal_infeasible": "unbounded"}
-        return self._answer(statuses, result.y, self.blocks.pack(result.X), result)
+        earlier = start.result if start else None
+        rows, variables = self._replaceable_variables()
+        if self.A.shape[0] - variables.size >= self.A.shape[1]:
+            return self._solve_as_dual(earlier, options)
+        attempts = _Attempts(options)
+        for tol in (options["tol"], float(options["tol"]) / _TIGHTENING):
+            remaining = {**attempts.remaining(), "tol": tol}
+            answer = self._solve_as_primal(rows, variables, earlier, remaining, options["tol"])
+            earlier, answer = answer.result, attempts.count(answer)
+            if answer.status != "uncertified" or attempts.are_spent():
+                return answer
+            if earlier.status != "optimal":
+                break
+        if answer.result.status == "uncertified" and answer.result.interior_iterations == 0:
+            return answer  # the other form is larger still
+        other = attempts.count(self._solve_as_dual(None, attempts.remaining()))
+        is_worse = other.result.worst_error > answer.result.worst_error
+        return answer if other.status == "uncertified" and is_worse else other
+
+    def _replaceable_variables(self) -> tuple[Any, Any]:
+        """Rows with one variable each, and those variables. A variable takes its row with the least
+        shift, and among equals that of a matrix. A huge constant rules out its whole cone."""
+        zero, scalars = self.orders[0], sum(self.orders[:2])
+        sizes, block = _row_sizes(self.A), self.blocks.places[:, 0]
+        constants = np.zeros(len(self.cones))
+        np.maximum.at(constants, block, abs(self.b))
+        constants = np.r_[abs(self.b[:scalars]), constants[block[scalars:]]]
+        shifts = constants / np.where(sizes > 0, sizes, np.inf)
+        limit = _LARGEST_SHIFT * shifts[:zero].max(initial=1)
+        lone = zero + np.flatnonzero(((np.diff(self.A.indptr) == 1) & (shifts <= limit))[zero:])
+        lone = lone[np.lexsort((lone < scalars, shifts[lone]))]
+        variables, first = np.unique(self.A.indices[self.A.indptr[lone]], return_index=True)
+        return lone[first], variables
+
+    def _solve_as_dual(self, start: SdpResult | None, options: dict[str, Any]) -> ConicAnswer:
+        result, z, _ = self.blocks.solve(self.b, self.A.T, -self.c, start, options)
+        return self._answer(result.status, result.y, z, result)
 
     def _solve_as_primal(
-        self, rows: Any, variables: Any, start: SdpResult | None, options: dict[str, Any]
+        self,
+        rows: Any,
+        variables: Any,
+        start: SdpResult | None,
+        options: dict[str, Any],
+        tol: float,
     ) -> ConicAnswer:
-        """The unknowns are u = (the other variables, s outside {0}), and x = shift + T u."""
+        """The unknowns are u = (the other variables, s outside {0}), and x = shift + T u. The
+        status is the verifier's, to tol."""
         (m, n), zero = self.A.shape, self.orders[0]
         free, kept = np.setdiff1d(np.arange(n), variables), np.setdiff1d(np.arange(m), rows)
         size, pivots = free.size + m - zero, self.A.data[self.A.indptr[rows]]
@@ -118,13 +239,23 @@ class ConicProblem:
         S = sp.csr_array((np.ones(slack.size), (slack, free.size - zero + slack)), (m, size))
         cost, A, b = T.T @ self.c, (self.A @ T + S)[kept], (self.b - self.A @ shift)[kept]
         blocks = _Blocks(self.cones, [free.size, *self.orders[1:]])
-        result = blocks.solve(cost, A, b, start, options)
-        z = np.r_[-result.y[:zero], blocks.pack(result.Z)[free.size :]]
-        statuses = {"primal_infeasible": "infeasible", "dual_infeasible": "unbounded"}
-        return self._answer(statuses, shift + T @ blocks.pack(result.X), z, result)
+        result, u, Z = blocks.solve(cost, A, b, start, options)
+        x, z = shift + T @ u, np.r_[-result.y[:zero], Z[free.size :]]
 
-    def _answer(
-        self, statuses: dict[str, str], x: Array, z: Array, result: SdpResult
-    ) -> ConicAnswer:
-        status = statuses.get(result.status, result.status)
-        return ConicAnswer(status, float(self.c @ x), x, self.blocks.packing.T @ z, result)
+        rays = {"primal_infeasible": (z, None, None), "dual_infeasible": (None, T @ u, None)}
+        claim = rays.get(result.status, (z, x, S @ u))
+        verdict = self.blocks.verify(self.b, self.A.T, -self.c, claim, tol)
+        if result.status != "uncertified" and not verdict.accepted:
+            message = f"on the model's own data {verdict.message}. Try a larger tol"
+            result = replace(result, message=message)
+        elif result.status == "uncertified" and tol == options["tol"]:
+            verdict = replace(verdict, status="uncertified")  # the engine's own doubt stands
+        return self._answer(verdict.status, x, z, replace(result, worst_error=verdict.worst_error))
+
+    def _answer(self, status: str, x: Array, z: Array, result: SdpResult) -> ConicAnswer:
+        """From a status of the first form."""
+        status = {"dual_infeasible": "infeasible", "primal_infeasible": "unbounded"}.get(
+            status, status
+        )
+        result = replace(result, message=_MESSAGES.get(status, result.message))
+        return ConicAnswer(status, float(self.c @ x), x, self.packing.T @ z, result)

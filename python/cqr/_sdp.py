@@ -20,6 +20,7 @@ class SdpResult:
     """For an infeasible problem, y or X is a ray that proves it.
 
     The low-rank method gives R, with X[k] = R[k] @ R[k].T. X and Z may then be empty lists.
+    The message says why a result is not optimal and what to try, or warns about one that is.
     """
 
     status: str
@@ -38,6 +39,8 @@ class SdpResult:
     certificate: str = "none"
     lower_bound: float = -math.inf
     R: list[Array] | None = None
+    message: str | None = None
+    worst_error: float = math.nan
 
 
 def as_blocks(matrix: Any) -> list[Any]:
@@ -99,13 +102,13 @@ def solve_entries(
         *native_problem(cones, shapes, entries, b), *(start or (None, None)), size, options
     )
     X, y, Z, device, seconds = found[5:10]
-    R = found[-1]
+    R = found[-3]
     if R is not None:
         rank = R.size // sum(shape[0] for shape in shapes)
         R = _split(R, [(shape[0], rank) for shape in shapes])
     blocks = _split(X, shapes), y, _split(Z, shapes)
-    fields: tuple[Any, ...] = (*found[:5], *blocks, device, {"solve": seconds}, *found[10:-1], R)
-    return SdpResult(*fields)
+    fields: tuple[Any, ...] = (*found[:5], *blocks, device, {"solve": seconds}, *found[10:-3], R)
+    return SdpResult(*fields, *found[-2:])
 
 
 def _cones(cones: Sequence[str | None] | None, shapes: list[Any]) -> list[str]:

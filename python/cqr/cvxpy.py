@@ -12,7 +12,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cqr._conic import ConicProblem
 
 _TOLERANCE = 1e-8
-_INACCURATE = 1e-4  # the largest DIMACS error of an answer that is called optimal_inaccurate
+_INACCURATE = 1e-4  # the largest error of an answer that is called optimal_inaccurate
 _STATUSES = {"optimal": keys.OPTIMAL, "infeasible": keys.INFEASIBLE, "unbounded": keys.UNBOUNDED}
 
 
@@ -21,7 +21,8 @@ class CQR(ConicSolver):
 
     The options of `cqr.solve_sdp`, such as `tol` (here 1e-8) and `time_limit`, are keywords of
     `problem.solve`. An answer that misses `tol` is `optimal_inaccurate` if its errors are at most
-    1e-4, and otherwise `user_limit`. `problem.solver_stats.extra_stats` is the `SdpResult`.
+    1e-4, and otherwise `user_limit`. `problem.solver_stats.extra_stats` is the `SdpResult`, whose
+    message says why. CVXPY keeps the keyword `method` for itself, so here it is `algorithm`.
     """
 
     MIP_CAPABLE = False
@@ -52,21 +53,27 @@ class CQR(ConicSolver):
         solver_cache: dict[str, Any] | None = None,
     ) -> Any:
         dims, cache = data[self.DIMS], {} if solver_cache is None else solver_cache
+        matrices = [
+            constraint.shape for constraint in data[keys.PARAM_PROB].constr_map.get(PSD, [])
+        ]
         problem = ConicProblem(
-            data[keys.A], data[keys.B], data[keys.C], dims.zero, dims.nonneg, dims.soc, dims.psd
+            data[keys.A], data[keys.B], data[keys.C], dims.zero, dims.nonneg, dims.soc, matrices
         )
         options = {"tol": _TOLERANCE, "verbose": verbose}
         options.update((key, value) for key, value in solver_opts.items() if key != "use_quad_obj")
+        if "algorithm" in options:
+            options["method"] = options.pop("algorithm")
         answer = problem.solve(cache.get(self.name()) if warm_start else None, options)
         if answer.status in ("optimal", "uncertified"):
             cache[self.name()] = answer
         if verbose:
             print(f"{answer.status}, by {answer.result.method} on {answer.result.device}")
+            print(answer.result.message or "")
         return answer
 
     def invert(self, solution: Any, inverse_data: Any) -> Any:
         result, status = solution.result, _STATUSES.get(solution.status, keys.USER_LIMIT)
-        if status == keys.USER_LIMIT and np.all(np.abs(result.dimacs_errors) <= _INACCURATE):
+        if status == keys.USER_LIMIT and result.worst_error <= _INACCURATE:
             status = keys.OPTIMAL_INACCURATE
         statistics = {
             keys.SOLVE_TIME: result.seconds["solve"],
@@ -77,6 +84,8 @@ class CQR(ConicSolver):
             return failure_solution(status, statistics)
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
         duals = utilities.get_dual_values(solution.z, utilities.extract_dual_value, constraints)
+        for stack in (c for c in constraints if isinstance(c, PSD) and len(c.shape) > 2):
+            duals[stack.id] = np.reshape(duals[stack.id], stack.shape, order="F")
         if status == keys.INFEASIBLE:  # the duals are the ray that proves it
             return Solution(status, np.inf, {}, duals, statistics)
         value = solution.value + inverse_data[keys.OFFSET]

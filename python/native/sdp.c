@@ -45,12 +45,12 @@ PyObject *py_solve_sdp(PyObject *module, PyObject *arguments)
         order += ((const int64_t *)data.sizes.data)[k];
     if (call_end(&call, code))
         fields = Py_BuildValue(
-            "sdd[dddddd]LNNNsdsLLsdN", cqr_status_name(s->status), s->primal_objective,
+            "sdd[dddddd]LNNNsdsLLsdNzd", cqr_status_name(s->status), s->primal_objective,
             s->dual_objective, s->errors[0], s->errors[1], s->errors[2], s->errors[3], s->errors[4],
             s->errors[5], (long long)s->iterations, new_array(size, s->X),
             new_array(data.b.count, s->y), new_array(size, s->Z), s->device, s->seconds, s->method,
             (long long)s->admm_iterations, (long long)s->interior_iterations, s->certificate,
-            s->lower_bound, new_array(s->rank * order, s->factor));
+            s->lower_bound, new_array(s->rank * order, s->factor), s->message, s->worst_error);
     cqr_sdp_result_free(result);
     cqr_sdp_free(sdp);
     return fields;
