@@ -1,8 +1,8 @@
 /* cqr minimize. */
 #include <string.h>
 
-#include "cqr/cli/cli.h"
 #include "cqr/cli/examples.h"
+#include "cqr/cli/save.h"
 
 enum { DEFAULT_VARIABLES = 100 };
 
@@ -96,7 +96,6 @@ error_code command_minimize(session *run, error_record *error)
         write_array(files[0], 0, n, summary->x);
     if (files[1])
         write_history(files[1]->stream, outcome);
-    TRY(output_commit(2, files, error));
-    run->exit_status = exit_status_of(summary->status);
+    save_files(run, summary->status, 2, files);
     return report(run, n, summary, error);
 }

@@ -3,7 +3,8 @@
  * Options beyond those of cqr.h, which apply to each model:
  *
  *   scheme              cqr; cubic, for classical cubic regularization; ar3, for third-order models
- *   gradient_tol        on the largest entry of the gradient; 1e-8
+ *   gradient_tol        on the largest entry of the gradient. By default it is 1e-8, and each entry
+ *                       must also be small in the problem's own scale (docs/minimize.md)
  *   step_tol            on the largest entry of a Newton step; 0
  *   max_iterations      of steps, rejected ones included; 1000
  *   initial_radius      the bound on the first step; 3 max(1, |start|)
@@ -31,14 +32,21 @@ CQR_API cqr_code cqr_function_create(int64_t n, cqr_point_callback value,
                                      cqr_point_callback gradient, void *context,
                                      cqr_function **function, cqr_error *error);
 
-/* The Hessian is given in one of three ways: n * n values; the values of a fixed pattern, which has
- * both triangles and is copied; or its product with a direction. */
+/* The Hessian is given as n * n values; as the values of a fixed pattern, which has
+ * both triangles and is copied; or as its product with a direction. */
 CQR_API void cqr_function_set_dense_hessian(cqr_function *function, cqr_point_callback values);
 CQR_API cqr_code cqr_function_set_sparse_hessian(cqr_function *function, int64_t count,
                                                  const int64_t *rows, const int64_t *columns,
                                                  cqr_point_callback values, cqr_error *error);
 CQR_API void cqr_function_set_hessian_product(cqr_function *function,
                                               cqr_direction_callback product);
+
+/* Or it is n * n values from a quasi-Newton update, on which no verdict will rest. Or it comes from
+ * forward or central differences of the gradient. Forward differences are the default. Only where
+ * differences are chosen in this way is the gradient asked for without the value before it. */
+CQR_API void cqr_function_set_approximate_hessian(cqr_function *function,
+                                                  cqr_point_callback values);
+CQR_API void cqr_function_set_differenced_hessian(cqr_function *function, int central);
 
 /* Optional: the third derivative of t -> f(x + t direction) at 0. */
 CQR_API void cqr_function_set_third_derivative(cqr_function *function,

@@ -14,6 +14,15 @@ static const double TOLERANCE_FACTOR = 100, ROUNDING_FACTOR = 16;
 
 enum { SHARPENING_STEPS = 10 };
 
+/* For curvatures up to the given size, in a norm with weights up to the given one. Like that of the
+ * gradient, the default tolerance is relative too. */
+static double tolerance(const step_solver *solver, double size, double weight)
+{
+    const gradient_test *test = solver->test;
+    return TOLERANCE_FACTOR * test->absolute *
+           fmin(1 / weight, test->is_relative_too && size > 0 ? size : INFINITY);
+}
+
 /* With g = 0, beta = 0 and sigma = 1, the minimum is -lambda_min^2 / 4 for a negative lambda_min of
  * (H, W). W_ii = |H_ii| + tolerance / rounding makes the allowance for rounding componentwise. */
 static error_code check_entries(arena *scratch, step_solver *solver, curvature_verdict *verdict,
@@ -21,17 +30,19 @@ static error_code check_entries(arena *scratch, step_solver *solver, curvature_v
 {
     const local_model *model = solver->model;
     const int64_t n = model->n;
-    const double rounding = ROUNDING_FACTOR * eigenvalue_resolution(n, 1),
-                 norm = model->H->norm_estimate,
-                 tolerance = TOLERANCE_FACTOR * solver->gradient_tol +
-                             (solver->inner.noise + pow(rounding, 4)) * norm;
+    const double rounding = ROUNDING_FACTOR * eigenvalue_resolution(n, 1);
     double *weights = NEW(scratch, double, n), *zeros = NEW(scratch, double, n);
     cqr_matrix *W = NULL;
     cqr_problem *problem = NULL;
     cqr_result *result = NULL;
     TRY(arena_check(scratch, error));
-    for (int64_t i = 0; i < n; i++)
-        weights[i] = fmin(fabs(matrix_diagonal_entry(model->H, i)) + tolerance / rounding, DBL_MAX);
+    for (int64_t i = 0; i < n; i++) {
+        const double norm = model->H->norm_estimate, largest = solver->largest_diagonal[i];
+        const double size = solver->weighted && largest > 0 ? largest : norm;
+        const double allowed = tolerance(solver, fmax(size, largest), 1) +
+                               step_solver_noise(solver) * size + pow(rounding, 4) * norm;
+        weights[i] = fmin(fabs(matrix_diagonal_entry(model->H, i)) + allowed / rounding, DBL_MAX);
+    }
     TRY(matrix_create_diagonal(n, weights, &W, error));
     arena_defer(scratch, handle_free, W);
     TRY(arena_check(scratch, error));
@@ -47,12 +58,12 @@ static error_code check_entries(arena *scratch, step_solver *solver, curvature_v
     return OK;
 }
 
-static double allowance(const step_solver *solver)
+static double allowance(const step_solver *solver, double weight)
 {
     const krylov_space *space = &solver->krylov;
-    return TOLERANCE_FACTOR * solver->gradient_tol +
+    return tolerance(solver, space->norm, weight) +
            ROUNDING_FACTOR * eigenvalue_resolution(space->size, space->norm) +
-           fmax(solver->inner.noise * space->norm, 2 * space->asymmetry);
+           fmax(step_solver_noise(solver) * space->norm, 2 * space->asymmetry);
 }
 
 /* The residual of conjugate gradients on H + shift I, or infinity after a curvature that is not
@@ -70,7 +81,8 @@ static double shifted_residual(const krylov_space *space, double shift)
     return krylov_is_invariant(space) ? 0 : residual;
 }
 
-static error_code run_lanczos(step_solver *solver, curvature_verdict *verdict, error_record *error)
+static error_code run_lanczos(step_solver *solver, double weight, curvature_verdict *verdict,
+                              error_record *error)
 {
     krylov_space *space = &solver->krylov;
     int64_t budget = solver->inner.curvature_products > 0 ? solver->inner.curvature_products
@@ -79,7 +91,7 @@ static error_code run_lanczos(step_solver *solver, curvature_verdict *verdict, e
     while (space->size < budget && krylov_can_grow(space) &&
            residual > probabilistic_reduction(solver->model->n)) {
         TRY(krylov_grow(space, error));
-        residual = shifted_residual(space, allowance(solver));
+        residual = shifted_residual(space, allowance(solver, weight));
         if (isinf(residual))
             budget = min_index(budget, 2 * space->size + SHARPENING_STEPS);
         if (step_solver_should_stop(solver)) {
@@ -103,8 +115,12 @@ static error_code check_products(arena *scratch, step_solver *solver, curvature_
     double *direction = NEW(scratch, double, model->n), *least = NULL, *largest = NULL, *y = NULL;
     TRY(arena_check(scratch, error));
     random_normals(&random, model->n, direction);
+    for (int64_t i = 0; i < model->n; i++)
+        direction[i] /= space->scales[i];
+    /* H + a W >= 0 bounds H's eigenvalues by -a max W_ii. */
+    const double weight = host_largest(model->n, solver->weights);
     TRY(krylov_start(space, direction, false, error));
-    TRY(run_lanczos(solver, verdict, error));
+    TRY(run_lanczos(solver, weight, verdict, error));
     summary->method = "lanczos";
     summary->curvature_products += space->size;
     TRY(krylov_eigenpairs(scratch, space, space->size - 1, 1, &largest, &y, error));
@@ -113,10 +129,13 @@ static error_code check_products(arena *scratch, step_solver *solver, curvature_
                              (double)(2 * space->size - 1),
                          2);
     if (*verdict == CURVATURE_NONE)
-        summary->curvature_bound = -allowance(solver);
+        summary->curvature_bound = -allowance(solver, weight);
     else if (*verdict == CURVATURE_NONE_SEEN && e < 0.5)
         summary->curvature_bound =
-            *least - e * (*largest - *least) / (1 - 2 * e) - allowance(solver);
+            *least - e * (*largest - *least) / (1 - 2 * e) - allowance(solver, weight);
+    summary->curvature_bound = summary->curvature_bound < 0 ? summary->curvature_bound * weight
+                               : solver->weighted           ? 0
+                                                            : summary->curvature_bound;
     if (*verdict != CURVATURE_NEGATIVE)
         return OK;
     TRY(krylov_combine(space, y, direction, error));

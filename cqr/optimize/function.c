@@ -15,7 +15,8 @@ static error_code create(int64_t n, cqr_point_callback value, cqr_point_callback
                     INT32_MAX, (long long)n);
     *function = handle_create(sizeof **function, error);
     if (*function)
-        **function = (cqr_function){(*function)->memory, n, context, value, .gradient = gradient};
+        **function = (cqr_function){(*function)->memory,  n, context, value, .gradient = gradient,
+                                    .difference_order = 1};
     return error->code;
 }
 
@@ -33,6 +34,8 @@ static void set_hessian(cqr_function *function, cqr_point_callback values,
         function->hessian_values = values;
         function->hessian_product = product;
         function->pattern = pattern;
+        function->difference_order = values || product ? 0 : 1;
+        function->is_approximate = false;
     }
 }
 
@@ -46,6 +49,20 @@ void cqr_function_set_hessian_product(cqr_function *function, cqr_direction_call
     set_hessian(function, NULL, product, (triplets){0});
 }
 
+void cqr_function_set_approximate_hessian(cqr_function *function, cqr_point_callback values)
+{
+    cqr_function_set_dense_hessian(function, values);
+    if (function)
+        function->is_approximate = values != NULL;
+}
+
+void cqr_function_set_differenced_hessian(cqr_function *function, int central)
+{
+    set_hessian(function, NULL, NULL, (triplets){0});
+    if (function && central)
+        function->difference_order = 2;
+}
+
 static error_code set_pattern(cqr_function *function, int64_t count, const int64_t *rows,
                               const int64_t *columns, cqr_point_callback values,
                               error_record *error)
@@ -53,6 +70,7 @@ static error_code set_pattern(cqr_function *function, int64_t count, const int64
     REQUIRE(function, error);
     REQUIRE(rows, error);
     REQUIRE(columns, error);
+    REQUIRE(values, error);
     if (count < 0)
         return FAIL(error, ERROR_INPUT, "the count of entries is negative");
     int64_t *indices = NEW(&function->memory, int64_t, 2 * count);

@@ -13,16 +13,27 @@ struct cqr_function {
     cqr_point_callback value, gradient, hessian_values;
     cqr_direction_callback hessian_product, third, tensor_vector, tensor_matrix, preconditioner;
     cqr_iterate_callback observer;
-    bool is_own;      /* the callbacks are the library's, and run inside its thread scope */
-    triplets pattern; /* without rows for a dense Hessian */
+    int difference_order; /* 1 or 2 if the Hessian is differenced from the gradient, or else 0 */
+    bool is_approximate;  /* the Hessian comes from quasi-Newton updates */
+    bool is_own;          /* the callbacks are the library's, and run inside its thread scope */
+    triplets pattern;     /* without rows for a dense Hessian */
 };
+
+/* Up to this order, differences are assembled into a matrix. */
+enum { LARGEST_DIFFERENCED = 50 };
+
+static inline bool hessian_has_entries(const cqr_function *function)
+{
+    return function->difference_order > 0 ? function->n <= LARGEST_DIFFERENCED
+                                          : !function->hessian_product;
+}
 
 /* The number of values that the Hessian's callback writes. */
 static inline int64_t hessian_size(const cqr_function *function)
 {
-    return function->hessian_product ? 0
-           : function->pattern.row   ? function->pattern.count
-                                     : function->n * function->n;
+    return !hessian_has_entries(function) ? 0
+           : function->pattern.row        ? function->pattern.count
+                                          : function->n * function->n;
 }
 
 #endif

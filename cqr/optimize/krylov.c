@@ -24,11 +24,35 @@ error_code krylov_create(arena *owner, local_model *model, const cqr_options *op
                             min_index(kept, most_steps),
                             .diagonal = NEW(owner, double, most_steps),
                             .below = NEW(owner, double, most_steps),
-                            .weights = NEW(owner, double, most_steps)};
+                            .weights = NEW(owner, double, most_steps),
+                            .scales = NEW(owner, double, n),
+                            .scaled = NEW(owner, double, n)};
     space->Z = space->duals = NEW(owner, double, (n * (space->most_kept + RING)));
     if (model->function->preconditioner)
         space->duals = NEW(owner, double, (n * (space->most_kept + RING)));
-    return arena_check(owner, error);
+    TRY(arena_check(owner, error));
+    for (int64_t i = 0; i < n; i++)
+        space->scales[i] = 1;
+    return OK;
+}
+
+void krylov_set_weights(krylov_space *space, const double *weights)
+{
+    for (int64_t i = 0; i < space->model->n; i++)
+        space->scales[i] = 1 / sqrt(weights[i]);
+}
+
+/* to = S from */
+static void scale(const krylov_space *space, const double *from, double *to)
+{
+    for (int64_t i = 0; i < space->model->n; i++)
+        to[i] = from[i] * space->scales[i];
+}
+
+static void unscale(const krylov_space *space, const double *from, double *to)
+{
+    for (int64_t i = 0; i < space->model->n; i++)
+        to[i] = from[i] / space->scales[i];
 }
 
 static double *vector(const krylov_space *space, int64_t k, bool dual)
@@ -49,7 +73,9 @@ static error_code normalize(krylov_space *space, int64_t k, double *norm, error_
         dual[i] /= *norm;
     if (!space->preconditioned || *norm == 0)
         return OK;
-    TRY(local_model_along(model, model->function->preconditioner, dual, z, error));
+    unscale(space, dual, space->scaled);
+    TRY(local_model_along(model, model->function->preconditioner, space->scaled, z, error));
+    unscale(space, z, z);
     const double length = sqrt(host_dot(model->n, z, dual));
     if (!isnormal(length))
         return FAIL(error, ERROR_INPUT, "the preconditioner is not positive definite");
@@ -67,14 +93,14 @@ error_code krylov_start(krylov_space *space, const double *start, bool precondit
     space->size = 0;
     space->norm = space->asymmetry = 0;
     space->preconditioned = preconditioned;
-    copy_doubles(space->model->n, start, vector(space, 0, true));
+    scale(space, start, vector(space, 0, true));
     return normalize(space, 0, &space->start_norm, error);
 }
 
 void krylov_take_direction(krylov_space *space, const double *direction, double curvature,
                            double slope)
 {
-    copy_doubles(space->model->n, direction, space->Z);
+    unscale(space, direction, space->Z);
     space->size = 1;
     space->diagonal[0] = curvature;
     space->below[0] = 0;
@@ -111,7 +137,9 @@ static error_code step(krylov_space *space, int64_t k, error_record *error)
 {
     const int64_t n = space->model->n;
     double *next = vector(space, k + 1, true);
-    TRY(matrix_product(space->model->H, vector(space, k, false), next, error));
+    scale(space, vector(space, k, false), space->scaled);
+    TRY(matrix_product(space->model->H, space->scaled, next, error));
+    scale(space, next, next);
     if (k > 0)
         host_add_multiple(n, -space->below[k - 1], vector(space, k - 1, true), next);
     space->diagonal[k] = host_dot(n, vector(space, k, false), next);
@@ -162,5 +190,6 @@ error_code krylov_combine(krylov_space *space, const double *y, double *s, error
         if (again)
             TRY(step(space, k, error));
     }
+    scale(space, s, s);
     return OK;
 }

@@ -2,7 +2,10 @@
  *
  * With a preconditioner P, the basis Z is orthonormal in the inner product of P^-1, and T = Z'H Z
  * is tridiagonal (Gould, Lucidi, Roma and Toint, SIAM J. Optim. 9, 1999). The vectors that fit in
- * memory are kept and reorthogonalized. Later ones are computed again when they are needed. */
+ * memory are kept and reorthogonalized. Later ones are computed again when they are needed.
+ *
+ * In a norm with the diagonal weights W, all this is done for S H S, with S = W^(-1/2). The start
+ * and the combinations are in the user's variables. */
 #ifndef CQR_OPTIMIZE_KRYLOV_H
 #define CQR_OPTIMIZE_KRYLOV_H
 
@@ -16,18 +19,22 @@ typedef struct {
     double *Z, *duals;        /* the basis, and P^-1 times it; the same without a preconditioner */
     double *diagonal, *below; /* of T; the last of `below` is the norm of the residual */
     double *weights;
-    double start_norm; /* the start is this times the first dual vector */
-    double norm;       /* a bound on T's */
-    double asymmetry;  /* the largest part of a product that T leaves out */
+    double *scales, *scaled; /* the diagonal of S; a vector for products */
+    double start_norm;       /* the start is this times the first dual vector */
+    double norm;             /* a bound on T's */
+    double asymmetry;        /* the largest part of a product that T leaves out */
 } krylov_space;
 
 error_code krylov_create(arena *owner, local_model *model, const cqr_options *options,
                          int64_t most_steps, krylov_space *space, error_record *error);
 
+/* The space must be started again afterwards. */
+void krylov_set_weights(krylov_space *space, const double *weights);
+
 error_code krylov_start(krylov_space *space, const double *start, bool preconditioned,
                         error_record *error);
 
-/* Replaces the space by that of one unit vector, along which H has the given curvature. */
+/* Replaces the space by that of one vector of unit norm, along which H has the given curvature. */
 void krylov_take_direction(krylov_space *space, const double *direction, double curvature,
                            double slope);
 

@@ -4,8 +4,30 @@
 #include <math.h>
 #include <string.h>
 
+#include "cqr/optimize/differences.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
+
+bool displace(const local_model *model, const double *from, double factor, const double *s,
+              double *to)
+{
+    bool moved = false;
+    for (int64_t i = 0; i < model->n; i++) {
+        to[i] = from[i] + factor * s[i];
+        moved |= to[i] != from[i];
+    }
+    return moved;
+}
+
+error_code call_record_create(arena *owner, int64_t n, cqr_run_summary *counts, call_record *calls,
+                              error_record *error)
+{
+    *calls = (call_record){counts, NEW(owner, double, n),
+                           .measured = {.intervals = NEW(owner, double, n),
+                                        .point = NEW(owner, double, n),
+                                        .gradient_noise = NEW(owner, double, n)}};
+    return arena_check(owner, error);
+}
 
 static void drop_hessian(void *resource)
 {
@@ -18,16 +40,14 @@ error_code local_model_create(arena *owner, const cqr_function *function, call_r
                               local_model *model, error_record *error)
 {
     const int64_t n = function->n;
-    if (!function->hessian_values && !function->hessian_product)
-        return FAIL(error, ERROR_INPUT,
-                    "the function has no Hessian: set a dense or sparse one, or its product");
     *model = (local_model){function,
                            calls,
                            n,
                            NEW(owner, double, n),
                            NEW(owner, double, n),
                            NAN,
-                           .hessian_values = NEW(owner, double, hessian_size(function))};
+                           .hessian_values = NEW(owner, double, hessian_size(function)),
+                           .work = NEW(owner, double, 3 * n)};
     arena_defer(owner, drop_hessian, model);
     return arena_check(owner, error);
 }
@@ -84,7 +104,8 @@ error_code local_model_value(local_model *model, const double *x, double *value,
 static error_code revisit(local_model *model, const double *x, error_record *error)
 {
     double value = 0;
-    if (memcmp(x, model->calls->valued, sizeof *x * (size_t)model->n) != 0)
+    if (model->calls->needs_value &&
+        memcmp(x, model->calls->valued, sizeof *x * (size_t)model->n) != 0)
         TRY(local_model_value(model, x, &value, error));
     return isfinite(value)
                ? OK
@@ -99,10 +120,31 @@ error_code local_model_gradient(local_model *model, const double *x, double *gra
     return call_at(model, model->function->gradient, x, gradient, error);
 }
 
+error_code local_model_sample(local_model *model, const double *x, double *value, double *gradient,
+                              error_record *error)
+{
+    TRY(local_model_value(model, x, value, error));
+    if (isfinite(*value))
+        return local_model_gradient(model, x, gradient, error);
+    for (int64_t i = 0; i < model->n; i++)
+        gradient[i] = NAN;
+    return OK;
+}
+
+error_code local_model_probe(local_model *model, const double *x, double *gradient,
+                             error_record *error)
+{
+    double value = NAN;
+    return model->calls->needs_value ? local_model_sample(model, x, &value, gradient, error)
+                                     : local_model_gradient(model, x, gradient, error);
+}
+
 static int product_at_point(const double *direction, double *image, void *context)
 {
     local_model *model = context;
     error_record error = {0};
+    if (model->function->difference_order > 0)
+        return difference_product(model, direction, image, &error) != OK;
     model->calls->counts->hessian_evaluations++;
     return local_model_along(model, model->function->hessian_product, direction, image, &error) !=
            OK;
@@ -112,14 +154,19 @@ error_code local_model_update_hessian(local_model *model, error_record *error)
 {
     const cqr_function *function = model->function;
     drop_hessian(model);
-    TRY(revisit(model, model->x, error));
-    if (function->hessian_product)
+    if (function->difference_order == 0)
+        TRY(revisit(model, model->x, error));
+    if (!local_model_has_entries(model))
         return matrix_create_operator(model->n, product_at_point, model, &model->H, error);
     triplets entries = function->pattern;
     entries.value = model->hessian_values;
     zero_doubles(hessian_size(function), model->hessian_values);
-    model->calls->counts->hessian_evaluations++;
-    TRY(call_at(model, function->hessian_values, model->x, model->hessian_values, error));
+    if (function->difference_order > 0) {
+        TRY(difference_matrix(model, error));
+    } else {
+        model->calls->counts->hessian_evaluations++;
+        TRY(call_at(model, function->hessian_values, model->x, model->hessian_values, error));
+    }
     /* A model sees only the symmetric part, so a Hessian from differences is welcome. */
     const error_code code =
         entries.row ? matrix_create_sparse(model->n, entries, 0, &model->H, error)

@@ -2,12 +2,12 @@
 #include "cqr/optimize/model_step.h"
 
 #include "cqr/context/gpu_pool.h"
+#include "cqr/optimize/differences.h"
 #include "cqr/solve.h"
 #include "cqr/spectral/model.h"
 #include "kernels/base/dense.h"
 #include "kernels/base/vector.h"
 
-static const double DEFAULT_GRADIENT_TOL = 1e-8;
 /* The norm is weighted if the nonzero |H_ii| at the start differ by more than this factor. */
 static const double EVEN_DIAGONAL = 1e4;
 /* A step that the regularizer holds back is far from the solution, and may be rough. */
@@ -40,16 +40,15 @@ static int pass_on_progress(const cqr_progress *progress, void *context)
 }
 
 error_code step_solver_create(arena *owner, local_model *model, progress_monitor *monitor,
-                              step_solver *solver, error_record *error)
+                              const gradient_test *test, step_solver *solver, error_record *error)
 {
     const cqr_options *options = monitor->options;
-    *solver =
-        (step_solver){model,
-                      monitor,
-                      *options,
-                      options->gradient_tol > 0 ? options->gradient_tol : DEFAULT_GRADIENT_TOL,
-                      NEW(owner, double, model->n),
-                      .largest_diagonal = NEW(owner, double, model->n)};
+    *solver = (step_solver){model,
+                            monitor,
+                            *options,
+                            test,
+                            NEW(owner, double, model->n),
+                            .largest_diagonal = NEW(owner, double, model->n)};
     solver->inner.method = options->method == METHOD_AUTO ? METHOD_DIRECT : options->method;
     solver->inner.proof = options->proof == PROOF_NONE ? PROOF_AUTO : options->proof;
     solver->inner.max_iterations = 0;
@@ -75,6 +74,19 @@ double step_solver_norm(const step_solver *solver, const double *s)
     return (double)sqrtl(sum);
 }
 
+double step_solver_dual_norm(const step_solver *solver, const double *g)
+{
+    wide sum = 0;
+    for (int64_t i = 0; i < solver->model->n; i++)
+        sum += (wide)g[i] * g[i] / solver->weights[i];
+    return (double)sqrtl(sum);
+}
+
+double step_solver_noise(const step_solver *solver)
+{
+    return fmax(solver->inner.noise, difference_error(solver->model));
+}
+
 /* The weights have the geometric mean 1, which is also the weight of a variable without curvature.
  */
 static void update_weights(step_solver *solver)
@@ -82,7 +94,6 @@ static void update_weights(step_solver *solver)
     const int64_t n = solver->model->n;
     double *largest = solver->largest_diagonal, least = INFINITY, most = 0, logs = 0, count = 0;
     for (int64_t i = 0; i < n; i++) {
-        largest[i] = fmax(largest[i], fabs(matrix_diagonal_entry(solver->model->H, i)));
         if (isnormal(largest[i])) {
             least = fmin(least, largest[i]);
             most = fmax(most, largest[i]);
@@ -101,13 +112,12 @@ static void update_weights(step_solver *solver)
 static void update_forcing(step_solver *solver)
 {
     const local_model *model = solver->model;
-    const double norm = host_norm(model->n, model->gradient);
+    const double norm = step_solver_dual_norm(solver, model->gradient);
     solver->largest_gradient = fmax(solver->largest_gradient, norm);
-    const double needed =
-        MOST_FORCING * solver->gradient_tol / host_largest(model->n, model->gradient);
+    const double needed = MOST_FORCING / gradient_test_excess(solver->test, model->gradient);
     solver->restrained_forcing = RESTRAINED_FORCING;
     solver->forcing = fmin(MOST_FORCING, fmax(fmax(sqrt(norm / solver->largest_gradient), needed),
-                                              solver->inner.noise));
+                                              step_solver_noise(solver)));
 }
 
 error_code step_solver_update(step_solver *solver, error_record *error)
@@ -120,6 +130,9 @@ error_code step_solver_update(step_solver *solver, error_record *error)
                             error);
     }
     drop_problem(solver);
+    for (int64_t i = 0; i < model->n; i++)
+        solver->largest_diagonal[i] =
+            fmax(solver->largest_diagonal[i], fabs(matrix_diagonal_entry(model->H, i)));
     if (!solver->started || solver->weighted)
         update_weights(solver);
     solver->started = true;
@@ -127,6 +140,24 @@ error_code step_solver_update(step_solver *solver, error_record *error)
         TRY(matrix_create_diagonal(model->n, solver->weights, &solver->W, error));
     return problem_create(model->H, solver->W, model->gradient, (regularization){0, 1},
                           &solver->problem, error);
+}
+
+error_code step_solver_rescale(step_solver *solver, const double *scales, error_record *error)
+{
+    const local_model *model = solver->model;
+    solver->weighted = true;
+    zero_doubles(model->n, solver->largest_diagonal);
+    if (!local_model_has_entries(model)) {
+        const double largest = host_largest(model->n, scales);
+        const double progress =
+            step_solver_dual_norm(solver, model->gradient) / solver->largest_gradient;
+        for (int64_t i = 0; i < model->n; i++)
+            solver->largest_diagonal[i] = pow(largest / scales[i], 2);
+        update_weights(solver);
+        solver->largest_gradient = step_solver_dual_norm(solver, model->gradient) / progress;
+        krylov_set_weights(&solver->krylov, solver->weights);
+    }
+    return step_solver_update(solver, error);
 }
 
 error_code step_solver_run(step_solver *solver, cqr_problem *problem, cqr_result **result,

@@ -6,11 +6,12 @@
  *
  * With products, it is global in a Krylov space of g, which grows until the model's gradient is at
  * most eta |g| (Dembo, Eisenstat and Steihaug, SIAM J. Numer. Anal. 19, 1982). The norm is then
- * that of the preconditioner's inverse. */
+ * that of the preconditioner's inverse, or has weights from measured scales. */
 #ifndef CQR_OPTIMIZE_MODEL_STEP_H
 #define CQR_OPTIMIZE_MODEL_STEP_H
 
 #include "cqr/context/monitor.h"
+#include "cqr/optimize/gradient_test.h"
 #include "cqr/optimize/krylov.h"
 #include "cqr/problem/problem.h"
 
@@ -20,7 +21,7 @@ typedef struct {
     local_model *model;
     progress_monitor *monitor;
     cqr_options inner; /* for the global solves */
-    double gradient_tol;
+    const gradient_test *test;
     double *weights; /* W's diagonal */
     double *largest_diagonal;
     bool started, weighted;
@@ -42,7 +43,7 @@ typedef struct {
 
 /* The solver must not move afterwards. */
 error_code step_solver_create(arena *owner, local_model *model, progress_monitor *monitor,
-                              step_solver *solver, error_record *error);
+                              const gradient_test *test, step_solver *solver, error_record *error);
 
 /* To be called when the model has a new Hessian. */
 error_code step_solver_update(step_solver *solver, error_record *error);
@@ -50,8 +51,15 @@ error_code step_solver_update(step_solver *solver, error_record *error);
 error_code step_solver_solve(step_solver *solver, regularization regularizer, model_step *step,
                              error_record *error);
 
-/* In W. */
+/* Weights the norm anew: by H's diagonal if it has entries, or else by 1 / scales_i^2. */
+error_code step_solver_rescale(step_solver *solver, const double *scales, error_record *error);
+
+/* In W, and in its inverse. */
 double step_solver_norm(const step_solver *solver, const double *s);
+double step_solver_dual_norm(const step_solver *solver, const double *g);
+
+/* The relative error of H: the option's, or that of the differences. */
+double step_solver_noise(const step_solver *solver);
 
 /* Solves any problem with the run's options. */
 error_code step_solver_run(step_solver *solver, cqr_problem *problem, cqr_result **result,

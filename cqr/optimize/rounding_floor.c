@@ -1,44 +1,242 @@
-/* The measurement of rounding_floor.h. */
+/* The measurements of rounding_floor.h. */
 #include "cqr/optimize/rounding_floor.h"
 
-#include "kernels/base/random.h"
+#include "cqr/optimize/scales.h"
 #include "kernels/base/vector.h"
 
-/* A few probes may all see less than the true error, by about this factor. */
-static const double MARGIN = 16;
+/* An error may be this multiple of what a few samples show. */
+static const double MARGIN = 8;
+/* A kink also changes g in the last place of x, but by about as much as g has ever been. */
+static const double MANY_DECADES = 1e-8;
+/* Noise is a small share of the gradient's change over the line, and differences of two orders
+ * agree on it within that factor. Otherwise the line is too long, or g is not smooth. */
+static const double MOST_NOISE = 0.003, ORDERS_AGREE = 4;
+/* A second, longer line changes g by this multiple of itself, but its spacing is at most that share
+ * of the distance that the run has covered. */
+static const double LONG_LINE_CHANGE = 100, LONG_LINE_SHARE = 1e-4;
+/* A measurement holds within this many intervals of its point. */
+static const double NEIGHBOURHOOD = 1000;
 
-enum { PROBES = 3, LAST_PLACE_UNITS = 8 };
+enum {
+    PROBES = 3,
+    LAST_PLACE_UNITS = 8,
+    POINTS = 10,
+    ORDER = 3,
+    MOST_LINES = 4,
+    LINE_GROWTH = 10,
+    MOST_DOUBLINGS = 16
+};
 
-error_code rounding_floor_test(step_search *search, double radius, bool *at_floor,
-                               error_record *error)
+error_code gradient_is_in_last_place(local_model *model, const gradient_test *test, bool *found,
+                                     error_record *error)
 {
-    local_model *model = search->solver->model;
-    trial_point *probe = &search->kept;
+    const int64_t n = model->n;
+    const double *g = model->gradient;
+    double *point = model->work, *nearby = point + n, *allowed = nearby + n;
     random_stream random = {1};
-    double value_error = value_noise(model->value) + DBL_MIN, *gradient_error = search->probe;
-    search->solver->forcing = search->solver->restrained_forcing = sqrt(DBL_EPSILON);
-    TRY(step_solver_solve(search->solver, (regularization){0, 0, radius}, &probe->step, error));
-    *at_floor =
-        probe->step.decrease <= MARGIN * value_error ||
-        probe->step.length <= MARGIN * DBL_EPSILON * step_solver_norm(search->solver, model->x);
-    zero_doubles(model->n, gradient_error);
-    for (int k = 0; k < PROBES && !*at_floor; k++) {
-        for (int64_t i = 0; i < model->n; i++)
-            probe->x[i] = model->x[i] *
-                          (1 + LAST_PLACE_UNITS * DBL_EPSILON * (2 * random_uniform(&random) - 1));
-        TRY(local_model_value(model, probe->x, &probe->value, error));
-        if (!isfinite(probe->value))
+    *found = false;
+    for (int64_t i = 0; i < n; i++) {
+        allowed[i] = gradient_test_tolerance(test, i);
+        if (fabs(g[i]) > fmax(allowed[i], MANY_DECADES * test->largest[i]))
+            return OK;
+    }
+    for (int k = 0; k < PROBES && !*found; k++) {
+        for (int64_t i = 0; i < n; i++)
+            point[i] = model->x[i] *
+                       (1 + LAST_PLACE_UNITS * DBL_EPSILON * (2 * random_uniform(&random) - 1));
+        TRY(local_model_probe(model, point, nearby, error));
+        if (first_not_finite(n, nearby) >= 0)
             continue;
-        TRY(local_model_gradient(model, probe->x, probe->gradient, error));
-        value_error = fmax(value_error, fabs(probe->value - model->value));
-        *at_floor = first_not_finite(model->n, probe->gradient) < 0;
-        for (int64_t i = 0; i < model->n; i++) {
-            gradient_error[i] =
-                fmax(gradient_error[i], fabs(probe->gradient[i] - model->gradient[i]));
-            *at_floor &= fabs(model->gradient[i]) <=
-                         fmax(MARGIN * gradient_error[i], search->solver->gradient_tol);
+        *found = true;
+        for (int64_t i = 0; i < n; i++) {
+            allowed[i] = fmax(allowed[i], MARGIN * fabs(nearby[i] - g[i]));
+            *found &= fabs(g[i]) <= allowed[i];
         }
-        *at_floor |= probe->step.decrease <= MARGIN * value_error;
     }
     return OK;
+}
+
+/* f and g at the points x + t_k d. */
+typedef struct {
+    local_model *model;
+    random_stream random;
+    double t[POINTS], values[POINTS];
+    double *direction, *gradients;
+    double *noise[2];   /* of g, by two orders of differences */
+    double change;      /* of g over the line, in the scaled norm */
+    double noise_share; /* of that change; infinite if the differences do not look like noise */
+} line_samples;
+
+/* The root mean square of the divided differences of the samples y[k * stride]. Each is scaled to
+ * coefficients of norm 1, so that it has the variance of one sample's error. */
+static double noise_level(const double *t, const double *y, int64_t stride, int order)
+{
+    double level = 0;
+    for (int first = 0; first + order < POINTS; first++) {
+        double sum = 0, norm = 0;
+        for (int j = first; j <= first + order; j++) {
+            double coefficient = 1;
+            for (int k = first; k <= first + order; k++)
+                coefficient /= k == j ? 1 : t[j] - t[k];
+            sum += coefficient * (y[j * stride] - y[first * stride]);
+            norm += coefficient * coefficient;
+        }
+        level = hypot(level, sum / sqrt(norm * (POINTS - order)));
+    }
+    return level;
+}
+
+static error_code sample_line(line_samples *line, double spacing, error_record *error)
+{
+    local_model *model = line->model;
+    const int64_t n = model->n;
+    const double *scales = model->calls->measured.intervals;
+    line->noise_share = INFINITY;
+    for (int k = 0; k < POINTS; k++) {
+        line->t[k] = k + 1 + random_uniform(&line->random) / 2;
+        displace(model, model->x, spacing * line->t[k], line->direction, model->work);
+        TRY(local_model_sample(model, model->work, &line->values[k], line->gradients + k * n,
+                               error));
+        if (first_not_finite(n, line->gradients + k * n) >= 0)
+            return OK;
+    }
+    for (int64_t i = 0; i < n; i++)
+        for (int k = 0; k < 2; k++)
+            line->noise[k][i] = noise_level(line->t, line->gradients + i, n, ORDER + 2 * k);
+    const double noise = scaled_distance(n, scales, line->noise[0], NULL);
+    line->change = scaled_distance(n, scales, line->gradients + (POINTS - 1) * n, line->gradients);
+    if (noise <= ORDERS_AGREE * scaled_distance(n, scales, line->noise[1], NULL) &&
+        line->change > 0)
+        line->noise_share = noise / line->change;
+    return OK;
+}
+
+/* Intervals too short for the noise are lengthened to the line's spacing. */
+static void take_noise(line_samples *line, double spacing)
+{
+    measurements *measured = &line->model->calls->measured;
+    const int64_t n = line->model->n;
+    const double noise = scaled_distance(n, measured->intervals, line->noise[0], NULL);
+    const double error = POINTS * noise / line->change; /* of a difference over the spacing */
+    const bool too_short = spacing > 1 && error * spacing > measured->forward_error * POINTS;
+    for (int64_t i = 0; i < n; i++) {
+        measured->gradient_noise[i] = fmax(measured->gradient_noise[i], MARGIN * line->noise[0][i]);
+        measured->intervals[i] *= too_short ? spacing : 1;
+        line->direction[i] *= spacing;
+    }
+    measured->forward_error = too_short ? error : measured->forward_error;
+    line->change *= too_short ? spacing : 1;
+    measured->value_noise =
+        fmax(measured->value_noise, MARGIN * noise_level(line->t, line->values, 1, ORDER));
+}
+
+/* Lengthens the line while the noise is too large a share of the change in g. Each try has a new
+ * direction, which may also miss a region where f is not finite. */
+static error_code find_noise(line_samples *line, double spacing, error_record *error)
+{
+    const measurements *measured = &line->model->calls->measured;
+    for (int k = 0; k < MOST_LINES; k++) {
+        scaled_direction(&line->random, line->model->n, measured->intervals, line->direction);
+        TRY(sample_line(line, spacing, error));
+        if (line->noise_share <= MOST_NOISE)
+            break;
+        spacing *= isfinite(line->noise_share) ? LINE_GROWTH : 1;
+    }
+    if (line->noise_share <= MOST_NOISE)
+        take_noise(line, spacing);
+    return OK;
+}
+
+/* If f is the same all along the line, its first change farther out shows its resolution. */
+static error_code find_resolution(line_samples *line, error_record *error)
+{
+    local_model *model = line->model;
+    double value = model->value, *noise = &model->calls->measured.value_noise;
+    for (int k = 0; k < POINTS; k++)
+        if (line->values[k] != model->value)
+            return OK;
+    for (int k = 1; k <= MOST_DOUBLINGS && value == model->value; k++) {
+        displace(model, model->x, ldexp(POINTS, k), line->direction, model->work);
+        TRY(local_model_value(model, model->work, &value, error));
+    }
+    /* No arithmetic in use is coarser than half precision. */
+    if (fabs(value - model->value) <= 0x1p-10 * fabs(model->value))
+        *noise = fmax(*noise, 2 * fabs(value - model->value));
+    return OK;
+}
+
+/* Where a part of g is computed in lower precision than the rest, that part is constant over a
+ * short line. This is the spacing of a line on which it would show. */
+static double longer_spacing(const line_samples *line, const gradient_test *test)
+{
+    const local_model *model = line->model;
+    const double *scales = model->calls->measured.intervals;
+    double covered = 0;
+    for (int64_t i = 0; i < model->n; i++)
+        covered = fmax(covered, test->distance[i] / scales[i]);
+    return fmin(LONG_LINE_SHARE * covered,
+                LONG_LINE_CHANGE * scaled_distance(model->n, scales, model->gradient, NULL) /
+                    line->change);
+}
+
+static error_code measure(arena *scratch, local_model *model, const gradient_test *test,
+                          error_record *error)
+{
+    measurements *measured = &model->calls->measured;
+    const int64_t n = model->n;
+    line_samples line = {model,
+                         {(uint64_t)model->calls->counts->iterations + 1},
+                         .direction = NEW(scratch, double, n),
+                         .gradients = NEW(scratch, double, (POINTS * n)),
+                         .noise = {NEW(scratch, double, n), NEW(scratch, double, n)}};
+    TRY(arena_check(scratch, error));
+    copy_doubles(n, model->x, measured->point);
+    zero_doubles(n, measured->gradient_noise);
+    measured->has_noise = measured->noise_is_current = true;
+    measured->value = model->value;
+    measured->value_noise = 0;
+    if (!measured->is_smooth)
+        return OK;
+    TRY(find_noise(&line, 1, error));
+    if (line.noise_share > MOST_NOISE || gradient_is_noise(model, test))
+        return OK;
+    TRY(find_resolution(&line, error));
+    const double spacing = longer_spacing(&line, test);
+    return spacing > POINTS ? find_noise(&line, spacing, error) : OK;
+}
+
+error_code rounding_floor_measure(local_model *model, const gradient_test *test,
+                                  error_record *error)
+{
+    arena scratch = {0};
+    const error_code code = measure(&scratch, model, test, error);
+    arena_release(&scratch);
+    return code;
+}
+
+bool noise_is_known(const local_model *model)
+{
+    const measurements *measured = &model->calls->measured;
+    bool near = measured->noise_is_current;
+    for (int64_t i = 0; i < model->n && near; i++)
+        near = fabs(model->x[i] - measured->point[i]) <= NEIGHBOURHOOD * measured->intervals[i];
+    return near;
+}
+
+bool gradient_is_noise(const local_model *model, const gradient_test *test)
+{
+    const double *noise = model->calls->measured.gradient_noise;
+    bool hidden = noise_is_known(model);
+    for (int64_t i = 0; i < model->n && hidden; i++)
+        hidden = fabs(model->gradient[i]) <= fmax(noise[i], gradient_test_tolerance(test, i));
+    return hidden;
+}
+
+double slope_noise(const local_model *model, const double *s)
+{
+    const measurements *measured = &model->calls->measured;
+    double noise = measured->has_noise && measured->is_smooth ? 0 : INFINITY;
+    for (int64_t i = 0; i < model->n; i++)
+        noise = hypot(noise, measured->gradient_noise[i] * s[i]);
+    return noise;
 }

@@ -28,25 +28,13 @@ error_code search_create(arena *owner, step_solver *solver, third_order *tensor,
 
 static bool is_clear(const step_search *search, const model_step *step)
 {
-    return step->decrease > CLEAR_DECREASE * value_noise(search->solver->model->value);
-}
-
-/* Returns whether x has changed. */
-static bool displace(const local_model *model, const double *from, double factor, const double *s,
-                     double *to)
-{
-    bool moved = false;
-    for (int64_t i = 0; i < model->n; i++) {
-        to[i] = from[i] + factor * s[i];
-        moved |= to[i] != from[i];
-    }
-    return moved;
+    return step->decrease > CLEAR_DECREASE * value_noise(search->solver->model);
 }
 
 /* Once both decreases drown in rounding, the ratio tends to 1. */
 static double ratio_of(const step_search *search, const model_step *step, double value)
 {
-    const double before = search->solver->model->value, noise = value_noise(before);
+    const double before = search->solver->model->value, noise = value_noise(search->solver->model);
     return isfinite(value) ? (before - value + noise) / (fmax(step->decrease, DBL_MIN) + noise)
                            : -INFINITY;
 }

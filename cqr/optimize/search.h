@@ -41,12 +41,6 @@ typedef struct {
 error_code search_create(arena *owner, step_solver *solver, third_order *tensor,
                          step_search *search, error_record *error);
 
-/* Changes of f up to this size are rounding errors. */
-static inline double value_noise(double value)
-{
-    return 16 * DBL_EPSILON * fabs(value);
-}
-
 /* Sets `best`, whose value is NaN if its step is too short to change x. After a rejection at this
  * point, it tries nothing longer than the regularizer allows. */
 error_code search_run(step_search *search, regularization regularizer, bool after_rejection,

@@ -70,6 +70,9 @@ static error_code shift_hessian(third_order *self)
     self->h = sqrt(DBL_EPSILON) * fmax(step_solver_norm(self->solver, model->x) / self->length, 1);
     for (int64_t i = 0; i < model->n; i++)
         self->shifted.x[i] = model->x[i] + self->h * self->s[i];
+    if (model->function->difference_order > 0)
+        TRY(local_model_probe(&self->shifted, self->shifted.x, self->shifted.gradient,
+                              &self->error));
     return local_model_update_hessian(&self->shifted, &self->error);
 }
 
@@ -231,7 +234,8 @@ static error_code minimize_model(third_order *self, const model_step *step, doub
     /* Where T is not finite, or cannot be differenced, the quadratic model's step serves. */
     *least = NAN;
     const error_code code = failure.code != OK ? failure.code : (error_code)cause.code;
-    return code == ERROR_INPUT || code == ERROR_NUMERICAL
+    return code == ERROR_INPUT || code == ERROR_NUMERICAL ||
+                   (code == ERROR_CALLBACK && !self->model->calls->stop_requested)
                ? OK
                : FAIL(error, code, "%s", failure.code != OK ? failure.message : cause.message);
 }

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from cqr import _core
 from cqr._matrix import product_function
 from cqr._native import Array, real_array
-from cqr._objective import DIFFERENCES, Objective
+from cqr._objective import Objective
 
 Function = Callable[..., Any]
 
@@ -73,14 +73,10 @@ def _library_options(options: dict[str, Any], user: Objective) -> dict[str, Any]
         given["gradient_tol"] = sys.float_info.min
     if given.get("max_iterations", 0) > 1e15:
         given["max_iterations"] = 10**15
-    if user.differences:
-        given.setdefault("noise", DIFFERENCES[user.differences][1])
     if user.quasi_newton:
         given.setdefault("curvature", "off")
     if user.along("tensor_vector") or user.along("tensor_matrix"):
         given.setdefault("scheme", "ar3")
-    elif user.quasi_newton and given.get("scheme") == "ar3":
-        raise ValueError("third derivatives cannot be differenced from a quasi-Newton Hessian")
     return {name: value for name, value in given.items() if name not in unknown}
 
 
@@ -103,8 +99,9 @@ def minimize(
 ) -> Any:
     """Minimizes fun by the CQR scheme, and returns a scipy.optimize.OptimizeResult.
 
-    Call it directly, or pass it as the method of scipy.optimize.minimize. It needs jac, and hess
-    or hessp. With T the tensor of third derivatives at x, the optional third(x, d) is T[d, d, d].
+    Call it directly, or pass it as the method of scipy.optimize.minimize. It needs jac. Without
+    hess or hessp, the Hessian comes from forward differences of jac.
+    With T the tensor of third derivatives at x, the optional third(x, d) is T[d, d, d].
     Either of tensor_vector(x, d) = T[d, d] and tensor_matrix(x, d) = T[d] selects third-order
     models. The preconditioner, for products, is as in cqr.solve.
     """
@@ -127,10 +124,12 @@ def minimize(
     found = _core.minimize(
         start,
         settings,
+        user.differences == "3-point",
         user.value,
         user.gradient,
         user.dense_hessian if user.is_dense else None,
-        user.product,
+        user.updated_hessian if user.quasi_newton else None,
+        user.product if user.has_product else None,
         *map(user.along, _THIRD_DERIVATIVES),
         None if inverse is None else lambda _, v: inverse(v),
         observer if callback is not None or return_all or idle else None,

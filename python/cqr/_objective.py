@@ -8,15 +8,11 @@ import numpy as np
 
 from cqr._native import Array, real_array, real_vector
 
-_EPSILON = float(np.finfo(float).eps)
-# For each kind of difference, the relative step and the relative error that it leaves.
-DIFFERENCES = {
-    "2-point": (_EPSILON**0.5, 10 * _EPSILON**0.5),
-    "3-point": (_EPSILON ** (1 / 3), 10 * _EPSILON ** (2 / 3)),
-    "cs": (_EPSILON, 0.0),
-}
-# Up to these orders, a sparse Hessian and one from differences are made dense.
-_LARGEST_EXPANDED, _LARGEST_DIFFERENCED = 500, 50
+_DIFFERENCES = ("2-point", "3-point", "cs")
+# A complex step cancels nothing, so it may be far below the scale of any variable.
+_COMPLEX_STEP = 1e-60
+# Up to these orders, a sparse Hessian and one from complex steps are made dense.
+_LARGEST_EXPANDED, _LARGEST_ASSEMBLED = 500, 50
 
 
 class _LastCall:
@@ -40,14 +36,13 @@ class Objective:
         self.n, self.args, self.functions = start.size, args, functions
         self.counts: Counter[str] = Counter()
         hess = functions["hess"]
-        self.differences = hess if isinstance(hess, str) and hess in DIFFERENCES else None
+        self.differences = hess if isinstance(hess, str) and hess in _DIFFERENCES else None
         self.quasi_newton = hasattr(hess, "get_matrix") and hasattr(hess, "update")
-        if not (callable(functions["jac"]) or functions["jac"] is True) or not (
-            callable(hess) or callable(functions["hessp"]) or self.differences or self.quasi_newton
-        ):
+        if not (callable(functions["jac"]) or functions["jac"] is True):
+            raise ValueError("cqr.minimize needs the gradient: jac must be a function, or True")
+        if not (hess is None or callable(hess) or self.differences or self.quasi_newton):
             raise ValueError(
-                "cqr.minimize needs the functions jac, and hess or hessp; hess may also be "
-                '"2-point", "3-point", "cs" or a HessianUpdateStrategy'
+                'hess must be a function, "2-point", "3-point", "cs", a HessianUpdateStrategy or None'
             )
         if not callable(hess) and callable(functions["hessp"]):
             self.differences, self.quasi_newton = None, False
@@ -56,6 +51,9 @@ class Objective:
         self._hess = _LastCall(lambda x: self.call("hess", x))
         self._updated: tuple[Array, Array] | None = None
         self.is_dense = self._is_dense(start)
+        self.has_product = (
+            callable(hess) or callable(functions["hessp"]) or self.differences == "cs"
+        )
 
     def call(self, name: str, *vectors: Any) -> Any:
         self.counts[name] += 1
@@ -63,7 +61,7 @@ class Objective:
 
     def _is_dense(self, start: Array) -> bool:
         if not callable(self.functions["hess"]):
-            return self.quasi_newton or (bool(self.differences) and self.n <= _LARGEST_DIFFERENCED)
+            return self.differences == "cs" and self.n <= _LARGEST_ASSEMBLED
         if not np.isfinite(self.value(start)).all():
             return True  # the library refuses this start
         self._jac(start)
@@ -87,37 +85,23 @@ class Objective:
     def gradient(self, x: Array) -> Any:
         return self._jac(x)
 
-    def _difference(self, x: Array, direction: Array) -> Array:
-        """The step is small beside the entries of x that the direction changes."""
-        assert self.differences
-        length = np.linalg.norm(direction)
-        size = np.maximum(abs(x), 1 if self.differences == "cs" else 1e-2) @ abs(direction) / length
-        h = DIFFERENCES[self.differences][0] * size / length
-        if self.differences == "cs":
-            return real_vector(np.imag(self._gradient(x + 1j * h * direction)) / h, self.n, "jac")
-        central = self.differences == "3-point"
-        behind = (
-            real_vector(self._gradient(x - h * direction), self.n, "jac").copy()
-            if central
-            else self._jac(x)
-        )
-        ahead = real_vector(self._gradient(x + h * direction), self.n, "jac")
-        change: Array = (ahead - behind) / (2 * h if central else h)
-        return change
+    def _complex_step(self, x: Array, direction: Array) -> Array:
+        h = _COMPLEX_STEP / (abs(direction).max() or 1)
+        return real_vector(np.imag(self._gradient(x + 1j * h * direction)) / h, self.n, "jac")
 
-    def _update(self, x: Array) -> Any:
+    def updated_hessian(self, x: Array) -> Array:
         strategy, gradient = self.functions["hess"], self._jac(x)
         if self._updated is None:
             strategy.initialize(self.n, "hess")
         else:
             strategy.update(x - self._updated[0], gradient - self._updated[1])
         self._updated = x, gradient
-        return strategy.get_matrix()
+        return self.square(strategy.get_matrix(), "hess")
 
     def dense_hessian(self, x: Array) -> Any:
         if self.differences:
-            return np.concatenate([self._difference(x, unit) for unit in np.eye(self.n)])
-        return self.square(self._update(x) if self.quasi_newton else self._hess(x), "hess")
+            return np.concatenate([self._complex_step(x, unit) for unit in np.eye(self.n)])
+        return self.square(self._hess(x), "hess")
 
     def square(self, matrix: Any, name: str) -> Array:
         values = real_array(matrix.toarray() if hasattr(matrix, "toarray") else matrix, name)
@@ -127,7 +111,7 @@ class Objective:
 
     def product(self, x: Array, direction: Array) -> Array:
         if self.differences:
-            return self._difference(x, direction)
+            return self._complex_step(x, direction)
         by_matrix = callable(self.functions["hess"])
         image = self._hess(x) @ direction if by_matrix else self.call("hessp", x, direction)
         return real_vector(image, self.n, "the Hessian's product")

@@ -8,6 +8,7 @@ enum {
     VALUE,
     GRADIENT,
     HESSIAN,
+    APPROXIMATE_HESSIAN,
     PRODUCT,
     THIRD,
     TENSOR_VECTOR,
@@ -19,6 +20,7 @@ enum {
 
 typedef struct {
     int64_t n;
+    int central; /* differences, if there is no Hessian */
     PyObject *functions[FUNCTIONS];
 } python_function;
 
@@ -47,6 +49,7 @@ static int invoke(const python_function *f, int which, const double *x, const do
 AT_POINT(value, VALUE, 0)
 AT_POINT(gradient, GRADIENT, 1)
 AT_POINT(hessian, HESSIAN, 2)
+AT_POINT(approximate_hessian, APPROXIMATE_HESSIAN, 2)
 ALONG(product, PRODUCT, 1)
 ALONG(third, THIRD, 0)
 ALONG(tensor_vector, TENSOR_VECTOR, 1)
@@ -66,8 +69,12 @@ static cqr_code build(python_function *f, cqr_function **function, cqr_error *er
     const cqr_code code = cqr_function_create(f->n, value, gradient, f, function, error);
     if (given[HESSIAN] != Py_None)
         cqr_function_set_dense_hessian(*function, hessian);
-    else
+    else if (given[APPROXIMATE_HESSIAN] != Py_None)
+        cqr_function_set_approximate_hessian(*function, approximate_hessian);
+    else if (given[PRODUCT] != Py_None)
         cqr_function_set_hessian_product(*function, product);
+    else
+        cqr_function_set_differenced_hessian(*function, f->central);
     cqr_function_set_third_derivative(*function, given[THIRD] != Py_None ? third : NULL);
     cqr_function_set_tensor_vector(*function,
                                    given[TENSOR_VECTOR] != Py_None ? tensor_vector : NULL);
@@ -88,10 +95,11 @@ PyObject *py_minimize(PyObject *module, PyObject *arguments)
     cqr_function *function = NULL;
     cqr_run *run = NULL;
     python_call call;
-    if (!PyArg_ParseTuple(arguments, "O&O!OOOOOOOOO", as_array, &start, &PyDict_Type, &options,
-                          &given[VALUE], &given[GRADIENT], &given[HESSIAN], &given[PRODUCT],
-                          &given[THIRD], &given[TENSOR_VECTOR], &given[TENSOR_MATRIX],
-                          &given[PRECONDITIONER], &given[OBSERVER]) ||
+    if (!PyArg_ParseTuple(arguments, "O&O!pOOOOOOOOOO", as_array, &start, &PyDict_Type, &options,
+                          &f.central, &given[VALUE], &given[GRADIENT], &given[HESSIAN],
+                          &given[APPROXIMATE_HESSIAN], &given[PRODUCT], &given[THIRD],
+                          &given[TENSOR_VECTOR], &given[TENSOR_MATRIX], &given[PRECONDITIONER],
+                          &given[OBSERVER]) ||
         !call_begin(&call, options))
         return NULL;
     f.n = start.count;

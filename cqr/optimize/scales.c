@@ -1,0 +1,225 @@
+/* The two searches of scales.h. */
+#include "cqr/optimize/scales.h"
+
+#include "cqr/optimize/differences.h"
+#include "kernels/base/vector.h"
+
+/* Row norms within this factor are equal, as far as a few random products can tell. */
+static const double EVEN_ROWS = 50;
+/* No scale grows by more in one pass, lest a difference leave the region where g is linear. */
+static const double MOST_GROWTH = 1e3;
+/* Difference quotients that agree to the first level are good enough. At the second they are of
+ * use, and from the third on they say nothing. */
+static const double GOOD_AGREEMENT = 1e-6, SOME_AGREEMENT = 0.03, NO_AGREEMENT = 0.2;
+/* The two lengths of a comparison are in this ratio, which is far from all simple fractions, so
+ * that the roundings of x do not agree by chance. */
+static const double LENGTH_RATIO = 2.618033988749895;
+/* The search for t starts here, and goes up by that factor. */
+static const double LEAST_FACTOR = 1e-20, RUNG = 10;
+/* Beside the distance that its variable has covered. */
+static const double SHORT_INTERVAL = 1e-4;
+
+enum { PRODUCTS_A_PASS = 4, MOST_PASSES = 20, BLIND_PASSES = 10, RUNGS = 48, MOST_ROUNDS = 3 };
+
+typedef struct {
+    local_model *model;
+    bool by_products;
+    random_stream random;
+    double *scales, *previous, *first; /* h; h before the last pass, and before all of them */
+    double *rows;                      /* the norms of the rows of D H D */
+    double *direction, *point, *near, *far;
+} equilibration;
+
+void scaled_direction(random_stream *random, int64_t n, const double *scales, double *direction)
+{
+    for (int64_t i = 0; i < n; i++) {
+        const double u = random_uniform(random);
+        direction[i] = scales[i] * (u < 0.5 ? u - 1 : u);
+    }
+}
+
+double scaled_distance(int64_t n, const double *scales, const double *a, const double *b)
+{
+    long double sum = 0;
+    for (int64_t i = 0; i < n; i++) {
+        const long double entry = (long double)scales[i] * (a[i] - (b ? b[i] : 0));
+        sum += entry * entry;
+    }
+    return (double)sqrtl(sum);
+}
+
+/* Writes g(x + t d) - g(x). */
+static error_code gradient_change(equilibration *self, double t, double *change,
+                                  error_record *error)
+{
+    local_model *model = self->model;
+    displace(model, model->x, t, self->direction, self->point);
+    TRY(local_model_probe(model, self->point, change, error));
+    host_add_multiple(model->n, -1, model->gradient, change);
+    return OK;
+}
+
+/* h_i = factor from_i, if a difference allows that. Returns whether h_i has changed. */
+static bool set_scale(equilibration *self, int64_t i, double factor, const double *from)
+{
+    const double old = self->scales[i];
+    self->scales[i] =
+        fmax(factor * from[i], self->by_products ? 0 : least_interval(self->model, i));
+    return self->scales[i] != old;
+}
+
+static error_code estimate_rows(equilibration *self, error_record *error)
+{
+    const int64_t n = self->model->n;
+    zero_doubles(n, self->rows);
+    for (int k = 0; k < PRODUCTS_A_PASS; k++) {
+        scaled_direction(&self->random, n, self->scales, self->direction);
+        TRY(self->by_products ? matrix_product(self->model->H, self->direction, self->near, error)
+                              : gradient_change(self, 1, self->near, error));
+        for (int64_t i = 0; i < n; i++)
+            self->rows[i] = hypot(self->rows[i], self->scales[i] * self->near[i]);
+    }
+    return OK;
+}
+
+/* Brings each row's norm to the largest first one. A variable whose row is zero may be below the
+ * resolution of g, so its scale grows for some passes. If that shows nothing, it keeps its first.
+ */
+static error_code equilibrate(equilibration *self, bool *changed, error_record *error)
+{
+    const int64_t n = self->model->n;
+    double target = 0;
+    *changed = false;
+    copy_doubles(n, self->scales, self->first);
+    copy_doubles(n, self->scales, self->previous);
+    for (int pass = 0; pass < MOST_PASSES; pass++) {
+        TRY(estimate_rows(self, error));
+        if (first_not_finite(n, self->rows) >= 0) {
+            copy_doubles(n, self->previous, self->scales);
+            return OK;
+        }
+        target = pass == 0 ? host_largest(n, self->rows) : target;
+        bool even = true;
+        for (int64_t i = 0; i < n; i++)
+            even &= self->rows[i] == 0
+                        ? pass >= BLIND_PASSES
+                        : fmax(self->rows[i] / target, target / self->rows[i]) <= EVEN_ROWS;
+        if (even || target == 0)
+            break;
+        *changed = true;
+        copy_doubles(n, self->scales, self->previous);
+        for (int64_t i = 0; i < n; i++)
+            if (self->rows[i] > 0 || pass < BLIND_PASSES)
+                set_scale(self, i, fmin(sqrt(target / self->rows[i]), MOST_GROWTH), self->previous);
+    }
+    for (int64_t i = 0; i < n; i++)
+        self->scales[i] = self->rows[i] == 0 ? self->first[i] : self->scales[i];
+    return OK;
+}
+
+/* The relative distance of the quotients over d and 2.6 d, or 1 if there are none. */
+static error_code disagreement(equilibration *self, random_stream random, double *distance,
+                               error_record *error)
+{
+    const int64_t n = self->model->n;
+    *distance = 1;
+    scaled_direction(&random, n, self->scales, self->direction);
+    TRY(gradient_change(self, 1, self->near, error));
+    const double size = scaled_distance(n, self->scales, self->near, NULL);
+    if (!isnormal(size))
+        return OK;
+    TRY(gradient_change(self, LENGTH_RATIO, self->far, error));
+    for (int64_t i = 0; i < n; i++)
+        self->far[i] /= LENGTH_RATIO;
+    *distance = fmin(scaled_distance(n, self->scales, self->near, self->far) / size, 1);
+    return OK;
+}
+
+/* The search goes upward, because g may look linear again from very far away. Intervals that are
+ * known to be short are tried first. */
+static error_code choose_length(equilibration *self, bool is_short, double *least,
+                                error_record *error)
+{
+    const int64_t n = self->model->n;
+    double best = 1;
+    copy_doubles(n, self->scales, self->first);
+    *least = 1;
+    if (is_short)
+        TRY(disagreement(self, self->random, least, error));
+    for (int k = 0; k<RUNGS && * least> GOOD_AGREEMENT; k++) {
+        const double t = LEAST_FACTOR * pow(RUNG, k);
+        double distance = 1;
+        bool changed = false;
+        for (int64_t i = 0; i < n; i++)
+            changed |= set_scale(self, i, t, self->first);
+        if (changed)
+            TRY(disagreement(self, self->random, &distance, error));
+        if (distance < *least) {
+            *least = distance;
+            best = t;
+        } else if (t > best && *least <= SOME_AGREEMENT &&
+                   distance >= fmin(RUNG * RUNG * *least, NO_AGREEMENT)) {
+            break;
+        }
+    }
+    for (int64_t i = 0; i < n; i++)
+        set_scale(self, i, *least < NO_AGREEMENT ? best : 1, self->first);
+    return OK;
+}
+
+static error_code equilibration_create(arena *owner, local_model *model, double *scales,
+                                       equilibration *self, error_record *error)
+{
+    *self = (equilibration){model, .random = {(uint64_t)model->calls->counts->iterations}};
+    self->scales = scales;
+    double **const vectors[] = {&self->previous, &self->first, &self->rows, &self->direction,
+                                &self->point,    &self->near,  &self->far};
+    for (size_t k = 0; k < sizeof vectors / sizeof *vectors; k++)
+        *vectors[k] = NEW(owner, double, model->n);
+    return arena_check(owner, error);
+}
+
+error_code scales_from_products(local_model *model, double *scales, error_record *error)
+{
+    arena scratch = {0};
+    equilibration self;
+    bool changed = false;
+    error_code code = equilibration_create(&scratch, model, scales, &self, error);
+    self.by_products = true;
+    if (code == OK)
+        code = equilibrate(&self, &changed, error);
+    arena_release(&scratch);
+    return code;
+}
+
+static error_code measure_intervals(arena *scratch, local_model *model, const double *distances,
+                                    error_record *error)
+{
+    measurements *measured = &model->calls->measured;
+    equilibration self;
+    TRY(equilibration_create(scratch, model, measured->intervals, &self, error));
+    bool is_short = true;
+    for (int64_t i = 0; i < model->n; i++) {
+        measured->intervals[i] = forward_interval(model, i);
+        is_short &= measured->intervals[i] <= SHORT_INTERVAL * distances[i];
+    }
+    measured->noise_is_current = false;
+    measured->has_intervals = true;
+    bool changed = true;
+    for (int round = 0; changed; round++) {
+        TRY(choose_length(&self, is_short || round > 0, &measured->forward_error, error));
+        if (round == MOST_ROUNDS)
+            break;
+        TRY(equilibrate(&self, &changed, error));
+    }
+    measured->is_smooth = measured->forward_error <= SOME_AGREEMENT;
+    return OK;
+}
+
+error_code scales_from_gradient(local_model *model, const double *distances, error_record *error)
+{
+    arena scratch = {0};
+    const error_code code = measure_intervals(&scratch, model, distances, error);
+    arena_release(&scratch);
+    return code;
+}

@@ -1,0 +1,199 @@
+"""Units, origins and precision must not change the optimizer's verdict.
+
+Each model is of order 1 in its natural variables z. The optimizer sees scale * (f(z) + shift) as a
+function of x = unit * (z + offset). SciPy judges its answer in the natural variables.
+CQR_PROPERTY_CASES sets the number of seeds.
+"""
+
+import os
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+
+import cqr
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore:delta_grad")
+
+SEEDS = int(os.environ.get("CQR_PROPERTY_CASES", "14"))
+EPSILON = np.finfo(float).eps
+CURVATURES = ["dense", "sparse", "products", "2-point", "3-point", "cs", "BFGS", "SR1", "none"]
+CHANGES = ["units", "one unit", "offset", "scale", "shift", "all", "single"]
+
+
+def least_squares(parts, start):
+    return (
+        lambda z: parts(z)[0] @ parts(z)[0] / 2,
+        lambda z: parts(z)[1] @ parts(z)[0],
+        start,
+    )
+
+
+def resonance(rng):
+    t = np.linspace(-5, 5, 41)
+    y = 2 / (1 + t * t) + 0.3 + rng.choice([0, 0.05]) * rng.standard_normal(t.size)
+
+    def parts(z):
+        u = (t - z[1]) / z[2]
+        peak = 1 / (1 + u * u)
+        slope = 2 * z[0] * peak * peak * u / z[2]
+        return z[0] * peak + z[3] - y, np.array([peak, slope, slope * u, np.ones_like(u)])
+
+    return least_squares(parts, np.array([2, 0, 1, 0.3]) + rng.uniform(-0.4, 0.4, 4))
+
+
+def damped_wave(rng):
+    t = np.linspace(0, 4, 30)
+    y = np.exp(-t / 2) * np.sin(2 * t + 1) + rng.choice([0, 0.02]) * rng.standard_normal(t.size)
+
+    def parts(z):
+        sine, cosine = (np.exp(-z[1] * t) * wave(z[2] * t + z[3]) for wave in (np.sin, np.cos))
+        return z[0] * sine - y, np.array([sine, -t * z[0] * sine, t * z[0] * cosine, z[0] * cosine])
+
+    return least_squares(parts, np.array([1, 0.5, 2, 1]) + rng.uniform(-0.3, 0.3, 4))
+
+
+def valley(rng):
+    """Rosenbrock's function, from near or from far."""
+    return optimize.rosen, optimize.rosen_der, rng.uniform(-1, 1, 2) * rng.choice([2, 30])
+
+
+def poisson_regression(rng):
+    X = rng.standard_normal((60, 6)) / 2
+    y = rng.poisson(np.exp(X @ rng.standard_normal(6) / 2))
+    return (
+        lambda z: np.mean(np.exp(X @ z) - y * (X @ z)),
+        lambda z: X.T @ (np.exp(X @ z) - y) / 60,
+        np.zeros(6),
+    )
+
+
+def barrier(rng):
+    """It is undefined unless z > 0."""
+    A = rng.standard_normal((5, 5)) / 2
+    return (
+        lambda z: np.sum((A @ z) ** 2) / 2 + np.sum(z - np.log(z)),
+        lambda z: A.T @ (A @ z) + 1 - 1 / z,
+        rng.uniform(0.1, 5, 5),
+    )
+
+
+def flat_bottom(rng):
+    """The Hessian is singular at the minimizer."""
+    A = np.linalg.qr(rng.standard_normal((3, 3)))[0]
+    powers = np.array([2, 2, 4])
+    return (
+        lambda z: np.sum((A @ (z - 1)) ** powers),
+        lambda z: A.T @ (powers * (A @ (z - 1)) ** (powers - 1)),
+        rng.uniform(-2, 2, 3),
+    )
+
+
+def chain(rng):
+    """A chain of oscillators, with too many variables for differences to be assembled."""
+    n = 60
+    K = 2.2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
+    load = rng.standard_normal(n)
+    return (
+        lambda z: (z @ K @ z / 2 + np.sum(z**4) / 4 - load @ z) / n,
+        lambda z: (K @ z + z**3 - load) / n,
+        rng.standard_normal(n),
+    )
+
+
+MODELS = [resonance, damped_wave, valley, poisson_regression, barrier, flat_bottom, chain]
+
+
+@dataclass
+class Disguised:
+    """A model after a change of variables and of f."""
+
+    seed: int
+    change: str
+
+    def __post_init__(self):
+        rng = np.random.default_rng(self.seed)
+        self.f, self.g, self.z0 = MODELS[self.seed % len(MODELS)](rng)
+        n = self.z0.size
+
+        def decades(name, low, high, size=None):
+            drawn = 10 ** rng.uniform(low, high, size)
+            return drawn if self.change in (name, "all") else None
+
+        def either(drawn, default):
+            return default if drawn is None else drawn
+
+        self.unit = either(decades("units", -12, 12, n), np.ones(n))
+        if self.change == "one unit":
+            self.unit *= 10.0 ** rng.choice([-12, -9, 9, 12])
+        self.offset = either(decades("offset", 3, 11, n), 0) * (rng.random(n) < 0.5)
+        self.scale = either(decades("scale", -20, 20), 1)
+        self.shift = either(decades("shift", 3, 12), 0) * rng.choice([-1, 1])
+        self.kind = np.float32 if self.change == "single" else np.float64
+        self.start = self.unit * (self.z0 + self.offset)
+
+    def natural(self, x):
+        return self.rounded((x - self.unit * self.offset) / self.unit)
+
+    def rounded(self, values):
+        return values if np.iscomplexobj(values) else np.asarray(values, self.kind).astype(float)
+
+    def fun(self, x):
+        return self.scale * (self.rounded(self.f(self.natural(x))) + self.shift)
+
+    def jac(self, x):
+        return self.scale * self.rounded(self.g(self.natural(x))) / self.unit
+
+    def natural_product(self, z, v):
+        h = 1e-30 / (abs(v).max() or 1)
+        return self.g(z + 1j * h * v).imag / h
+
+    def hessp(self, x, v):
+        image = self.natural_product(self.natural(x), v / self.unit)
+        return self.scale * self.rounded(image) / self.unit
+
+    def natural_hessian(self, z):
+        return np.array([self.natural_product(z, v) for v in np.eye(z.size)])
+
+    def hess(self, x):
+        H = self.rounded(self.natural_hessian(self.natural(x)))
+        return self.scale * H / self.unit / self.unit[:, None]
+
+    def arguments(self, curvature):
+        second = {
+            "dense": {"hess": self.hess},
+            "sparse": {"hess": lambda x: sparse.csr_array(self.hess(x))},
+            "products": {"hessp": self.hessp},
+            "BFGS": {"hess": optimize.BFGS()},
+            "SR1": {"hess": optimize.SR1()},
+            "none": {},
+        }.get(curvature, {"hess": curvature})
+        return {"fun": self.fun, "x0": self.start, "jac": self.jac, **second}
+
+    def is_minimizer(self, x):
+        """Whether f cannot be lowered by more than the rounding of f and x explains."""
+        z = self.natural(x)
+        H = self.natural_hessian(z)
+        best = optimize.minimize(self.f, z, jac=self.g, method="BFGS", options={"gtol": 1e-10})
+        grid = 16 * (EPSILON * self.offset + np.finfo(self.kind).eps * abs(z))
+        rounding = 100 * (EPSILON * abs(self.shift) + np.finfo(self.kind).eps * abs(best.fun))
+        return self.f(z) - best.fun <= 1e-9 + rounding + grid @ abs(H) @ grid
+
+    def verdict(self, found):
+        if not found.success:
+            return "failure"
+        return "solved" if self.is_minimizer(found.x) else "false success"
+
+
+def assert_solved(verdicts):
+    counts = Counter(verdicts)
+    assert counts["false success"] == 0 and counts["solved"] >= 0.9 * len(verdicts), verdicts
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize("curvature", CURVATURES)
+def test_a_disguised_model_is_solved(curvature, change):
+    models = [Disguised(seed, change) for seed in range(SEEDS)]
+    assert_solved([model.verdict(cqr.minimize(**model.arguments(curvature))) for model in models])
