@@ -1,9 +1,9 @@
 /* The recurrence of krylov.h. */
 #include "cqr/optimize/krylov.h"
 
-#include <lapacke.h>
 #include <math.h>
 
+#include "kernels/base/blas.h"
 #include "kernels/base/dense.h"
 #include "kernels/base/vector.h"
 
