@@ -81,12 +81,10 @@ static double shifted_residual(const krylov_space *space, double shift)
     return krylov_is_invariant(space) ? 0 : residual;
 }
 
-static error_code run_lanczos(step_solver *solver, double weight, curvature_verdict *verdict,
-                              error_record *error)
+static error_code run_lanczos(step_solver *solver, double weight, int64_t budget,
+                              curvature_verdict *verdict, error_record *error)
 {
     krylov_space *space = &solver->krylov;
-    int64_t budget = solver->inner.curvature_products > 0 ? solver->inner.curvature_products
-                                                          : DEFAULT_CURVATURE_PRODUCTS;
     double residual = 1;
     while (space->size < budget && krylov_can_grow(space) &&
            residual > probabilistic_reduction(solver->model->n)) {
@@ -105,8 +103,8 @@ static error_code run_lanczos(step_solver *solver, double weight, curvature_verd
     return OK;
 }
 
-static error_code check_products(arena *scratch, step_solver *solver, curvature_verdict *verdict,
-                                 error_record *error)
+static error_code check_products(arena *scratch, step_solver *solver, int64_t budget,
+                                 curvature_verdict *verdict, error_record *error)
 {
     const local_model *model = solver->model;
     krylov_space *space = &solver->krylov;
@@ -120,7 +118,7 @@ static error_code check_products(arena *scratch, step_solver *solver, curvature_
     /* H + a W >= 0 bounds H's eigenvalues by -a max W_ii. */
     const double weight = host_largest(model->n, solver->weights);
     TRY(krylov_start(space, direction, false, error));
-    TRY(run_lanczos(solver, weight, verdict, error));
+    TRY(run_lanczos(solver, weight, budget, verdict, error));
     summary->method = "lanczos";
     summary->curvature_products += space->size;
     TRY(krylov_eigenpairs(scratch, space, space->size - 1, 1, &largest, &y, error));
@@ -143,15 +141,14 @@ static error_code check_products(arena *scratch, step_solver *solver, curvature_
     return OK;
 }
 
-error_code curvature_check(step_solver *solver, curvature_verdict *verdict, error_record *error)
+error_code curvature_check(step_solver *solver, int64_t budget, curvature_verdict *verdict,
+                           error_record *error)
 {
     *verdict = CURVATURE_UNCHECKED;
-    if (solver->inner.curvature == CURVATURE_OFF)
-        return OK;
     arena scratch = {0};
     const error_code code = local_model_has_entries(solver->model)
                                 ? check_entries(&scratch, solver, verdict, error)
-                                : check_products(&scratch, solver, verdict, error);
+                                : check_products(&scratch, solver, budget, verdict, error);
     arena_release(&scratch);
     return code;
 }

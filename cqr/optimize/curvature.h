@@ -20,7 +20,8 @@ typedef enum {
     CURVATURE_NONE_SEEN, /* within the budget, which shows only the summary's bound */
 } curvature_verdict;
 
-/* Sets the summary's bound. */
-error_code curvature_check(step_solver *solver, curvature_verdict *verdict, error_record *error);
+/* Sets the summary's bound. The budget is of products. */
+error_code curvature_check(step_solver *solver, int64_t budget, curvature_verdict *verdict,
+                           error_record *error);
 
 #endif

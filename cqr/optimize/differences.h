@@ -9,10 +9,10 @@
 
 #include "cqr/optimize/local_model.h"
 
-/* An interval is at least this, so that x_i does change. */
+/* An interval is at least this, so that the function sees x_i change. */
 static inline double least_interval(const local_model *model, int64_t i)
 {
-    return 4 * DBL_EPSILON * fabs(model->x[i]);
+    return 4 * fmax(DBL_EPSILON, model->calls->measured.resolution) * fabs(model->x[i]);
 }
 
 /* The interval h_i of a forward difference at the model's point. */

@@ -11,6 +11,7 @@
 typedef struct {
     bool has_intervals, has_noise;
     bool noise_is_current; /* it was measured with these intervals */
+    double resolution;     /* the least relative change of x that g shows, if above epsilon */
     double *intervals;     /* of forward differences */
     double forward_error;  /* their relative error */
     bool is_smooth;        /* that error is small */

@@ -28,16 +28,14 @@ static void conclude(optimizer *self)
         summary->status = CQR_OPTIMAL;
 }
 
-/* The bound on the curvature is for the given Hessian, unless that is approximate or has failed. */
 static error_code check_curvature(optimizer *self, error_record *error)
 {
-    const bool wanted = self->options->curvature != CURVATURE_OFF;
-    if (wanted && self->source->function.is_approximate)
-        TRY(recover_from_failure(self, error));
-    else if (wanted && self->source != &self->given && self->failures == 0 &&
-             !self->given.function.is_approximate)
-        TRY(optimizer_use(self, &self->given, error));
-    TRY(curvature_check(&self->source->solver, &self->curvature, error));
+    const int64_t given = self->options->curvature_products;
+    int64_t budget = given > 0 ? given : DEFAULT_CURVATURE_PRODUCTS;
+    if (self->options->curvature == CURVATURE_OFF)
+        return OK;
+    TRY(prepare_curvature_check(self, &budget, error));
+    TRY(curvature_check(&self->source->solver, budget, &self->curvature, error));
     optimizer_restart(self, optimizer_first_radius(self));
     return OK;
 }
@@ -89,7 +87,8 @@ static bool is_breakdown(const optimizer *self, error_code code)
 {
     return (code == ERROR_INPUT || code == ERROR_NUMERICAL || code == ERROR_CALLBACK) &&
            !self->calls.stop_requested &&
-           (self->run->summary.iterations > 0 || self->given.function.difference_order > 0);
+           (self->run->summary.iterations > 0 || self->given.function.difference_order > 0 ||
+            self->given.function.is_approximate);
 }
 
 /* No breakdown loses the point that the run has reached. */

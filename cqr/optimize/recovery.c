@@ -163,3 +163,26 @@ error_code confirm_small_step(optimizer *self, error_record *error)
         self->stationary = SMALL_STEP;
     return OK;
 }
+
+error_code prepare_curvature_check(optimizer *self, int64_t *budget, error_record *error)
+{
+    cqr_run_summary *summary = &self->run->summary;
+    if (self->source->function.is_approximate)
+        return recover_from_failure(self, error);
+    if (is_differenced(self) && self->failures == 0 && !self->given.function.is_approximate)
+        TRY(optimizer_use(self, &self->given, error));
+    const local_model *model = &self->source->model;
+    if (model->function->difference_order > 0)
+        return model->calls->measured.has_intervals ||
+                       (local_model_has_entries(model) &&
+                        intervals_are_short(model, self->test.distance))
+                   ? OK
+                   : rescale_differences(self, error);
+    if (local_model_has_entries(model) || *budget < 2L * PRODUCTS_A_PASS * MOST_PASSES)
+        return OK;
+    const int64_t before = summary->hessian_evaluations;
+    TRY(rescale_products(self, error));
+    *budget -= summary->hessian_evaluations - before;
+    summary->curvature_products += summary->hessian_evaluations - before;
+    return OK;
+}

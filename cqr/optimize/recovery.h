@@ -24,4 +24,9 @@ error_code rescale_if_due(optimizer *self, error_record *error);
 /* A Newton step below step_tol shows a stationary point only if the Hessian is right. */
 error_code confirm_small_step(optimizer *self, error_record *error);
 
+/* Chooses the Hessian whose curvature is checked: the given one, unless that is approximate or has
+ * failed. Bad scales would hide negative curvature, so they are measured, out of the budget of
+ * products if that is ample. */
+error_code prepare_curvature_check(optimizer *self, int64_t *budget, error_record *error);
+
 #endif

@@ -19,7 +19,9 @@ static const double LEAST_FACTOR = 1e-20, RUNG = 10;
 /* Beside the distance that its variable has covered. */
 static const double SHORT_INTERVAL = 1e-4;
 
-enum { PRODUCTS_A_PASS = 4, MOST_PASSES = 20, BLIND_PASSES = 10, RUNGS = 48, MOST_ROUNDS = 3 };
+enum { BLIND_PASSES = 10, RUNGS = 48, MOST_ROUNDS = 3 };
+/* The precisions that are looked for: from well above single to half. */
+enum { FINEST_BITS = 34, COARSEST_BITS = 10 };
 
 typedef struct {
     local_model *model;
@@ -167,6 +169,25 @@ static error_code choose_length(equilibration *self, bool is_short, double *leas
     return OK;
 }
 
+/* A function may round x to a lower precision. Then g is constant under small relative changes. */
+static error_code find_resolution(equilibration *self, error_record *error)
+{
+    local_model *model = self->model;
+    double *resolution = &model->calls->measured.resolution;
+    *resolution = 0;
+    if (host_largest(model->n, model->x) == 0)
+        return OK;
+    for (int bits = FINEST_BITS; bits >= COARSEST_BITS; bits -= 2) {
+        scaled_direction(&self->random, model->n, model->x, self->direction);
+        TRY(gradient_change(self, ldexp(1, -bits), self->near, error));
+        if (host_largest(model->n, self->near) > 0) {
+            *resolution = bits < FINEST_BITS ? ldexp(1, -bits) : 0;
+            break;
+        }
+    }
+    return OK;
+}
+
 static error_code equilibration_create(arena *owner, local_model *model, double *scales,
                                        equilibration *self, error_record *error)
 {
@@ -192,17 +213,24 @@ error_code scales_from_products(local_model *model, double *scales, error_record
     return code;
 }
 
+bool intervals_are_short(const local_model *model, const double *distances)
+{
+    bool is_short = true;
+    for (int64_t i = 0; i < model->n; i++)
+        is_short &= forward_interval(model, i) <= SHORT_INTERVAL * distances[i];
+    return is_short;
+}
+
 static error_code measure_intervals(arena *scratch, local_model *model, const double *distances,
                                     error_record *error)
 {
     measurements *measured = &model->calls->measured;
     equilibration self;
     TRY(equilibration_create(scratch, model, measured->intervals, &self, error));
-    bool is_short = true;
-    for (int64_t i = 0; i < model->n; i++) {
+    TRY(find_resolution(&self, error));
+    const bool is_short = intervals_are_short(model, distances);
+    for (int64_t i = 0; i < model->n; i++)
         measured->intervals[i] = forward_interval(model, i);
-        is_short &= measured->intervals[i] <= SHORT_INTERVAL * distances[i];
-    }
     measured->noise_is_current = false;
     measured->has_intervals = true;
     bool changed = true;

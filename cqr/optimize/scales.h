@@ -15,12 +15,17 @@
 #include "cqr/optimize/local_model.h"
 #include "kernels/base/random.h"
 
+enum { PRODUCTS_A_PASS = 4, MOST_PASSES = 20 };
+
 /* From the model's products. The scales hold a first guess. */
 error_code scales_from_products(local_model *model, double *scales, error_record *error);
 
 /* From the gradient alone. It sets the run's measured intervals and their error. The
  * distances are those that each variable has covered. */
 error_code scales_from_gradient(local_model *model, const double *distances, error_record *error);
+
+/* Whether the intervals are far below those distances, and so not too long. */
+bool intervals_are_short(const local_model *model, const double *distances);
 
 /* Writes d_i = +-h_i, times a random number from 1/2 to 1. */
 void scaled_direction(random_stream *random, int64_t n, const double *scales, double *direction);

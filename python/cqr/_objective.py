@@ -93,9 +93,10 @@ class Objective:
         strategy, gradient = self.functions["hess"], self._jac(x)
         if self._updated is None:
             strategy.initialize(self.n, "hess")
-        else:
+            self._updated = x, gradient
+        elif np.isfinite(gradient).all():
             strategy.update(x - self._updated[0], gradient - self._updated[1])
-        self._updated = x, gradient
+            self._updated = x, gradient
         return self.square(strategy.get_matrix(), "hess")
 
     def dense_hessian(self, x: Array) -> Any:

@@ -197,3 +197,105 @@ def assert_solved(verdicts):
 def test_a_disguised_model_is_solved(curvature, change):
     models = [Disguised(seed, change) for seed in range(SEEDS)]
     assert_solved([model.verdict(cqr.minimize(**model.arguments(curvature))) for model in models])
+
+
+@pytest.mark.parametrize("curvature", CURVATURES)
+def test_a_start_at_the_answer_is_a_success(curvature):
+    verdicts = []
+    for seed in range(SEEDS):
+        model = Disguised(seed, CHANGES[seed // 2 % len(CHANGES)])
+        model.start = cqr.minimize(**model.arguments("dense")).x
+        verdicts.append(model.verdict(cqr.minimize(**model.arguments(curvature))))
+    assert_solved(verdicts)
+
+
+@pytest.mark.parametrize("factor", [1e20, 1e-20, -1, 0])
+@pytest.mark.parametrize("name", ["hess", "hessp"])
+def test_a_wrong_hessian_gives_no_false_success(name, factor):
+    for seed in range(SEEDS):
+        model = Disguised(seed, CHANGES[seed // 2 % len(CHANGES)])
+        exact = getattr(model, name)
+        given = model.arguments("none") | {name: lambda *at, exact=exact: factor * exact(*at)}
+        assert model.verdict(cqr.minimize(**given, maxiter=100)) != "false success", seed
+
+
+@pytest.mark.parametrize("curvature", CURVATURES)
+def test_a_wrong_gradient_is_a_failure(curvature):
+    for seed in range(SEEDS):
+        model = Disguised(seed, CHANGES[seed // 2 % len(CHANGES)])
+        given = model.arguments(curvature)
+        given["jac"] = lambda x, model=model: model.jac(x) + model.scale / model.unit
+        assert model.verdict(cqr.minimize(**given, maxiter=100)) != "false success", seed
+
+
+@pytest.mark.parametrize("curvature", CURVATURES)
+def test_a_small_step_is_a_success_only_near_the_minimizer(curvature):
+    verdicts = []
+    for seed in range(SEEDS):
+        model = Disguised(seed, "units")
+        found = cqr.minimize(**model.arguments(curvature), gtol=0, xtol=1e-5 * model.unit.min())
+        verdicts.append(model.verdict(found))
+    assert_solved(verdicts)
+
+
+@pytest.mark.parametrize("lasting", [False, True])
+@pytest.mark.parametrize("curvature", [name for name in CURVATURES if name != "sparse"])
+def test_no_number_from_a_callback_loses_the_best_point(curvature, lasting):
+    """One callback returns NaN or infinity, at one of its calls or from that call on."""
+    verdicts = []
+    for seed in range(2 * SEEDS):
+        rng = np.random.default_rng(seed)
+        model = Disguised(seed, rng.choice(CHANGES))
+        given = model.arguments(curvature)
+        name = rng.choice([name for name, value in given.items() if callable(value)])
+        first, bad = rng.integers(3, 25), rng.choice([np.nan, np.inf, -np.inf])
+        exact, calls = given[name], []
+
+        def broken(*at, exact=exact, calls=calls, first=first, bad=bad):
+            calls.append(at)
+            is_bad = len(calls) == first or (lasting and len(calls) > first)
+            return exact(*at) + (bad if is_bad else 0)
+
+        found = cqr.minimize(**given | {name: broken}, return_all=True)
+        assert np.all(found.x == found.allvecs[-1]) and found.fun == model.fun(found.x)
+        verdicts.append(model.verdict(found))
+    assert "false success" not in verdicts
+    if not lasting:
+        assert_solved(verdicts)
+
+
+@pytest.mark.parametrize("curvature", CURVATURES[:6])
+def test_a_disguised_saddle_is_left(curvature):
+    for seed in range(SEEDS):
+        model = Disguised(seed, ["units", "one unit", "scale"][seed % 3])
+        signs = np.r_[-1, np.ones(model.z0.size - 1)]
+        model.f = lambda z, signs=signs: signs @ z**2 / 2 + np.sum(z**4) / 4
+        model.g = lambda z, signs=signs: signs * z + z**3
+        model.start = model.unit * (signs > 0) * (seed % 2)
+        found = cqr.minimize(**model.arguments(curvature))
+        assert found.success and found.fun / model.scale == pytest.approx(-0.25), seed
+
+
+@pytest.mark.parametrize("curvature", ["2-point", "3-point", "BFGS", "SR1"])
+def test_a_kink_is_not_taken_for_noise(curvature):
+    """The steps run into the valley z_0 = z_1, along which f still falls."""
+    for seed in range(SEEDS):
+        model = Disguised(len(MODELS) * seed + MODELS.index(valley), CHANGES[seed % len(CHANGES)])
+        model.f = lambda z: 10 * abs(z[0] - z[1]) + (z.sum() - 5) ** 2 / 10
+        model.g = lambda z: np.copysign(10, z[0] - z[1]) * np.array([1, -1]) + (z.sum() - 5) / 5
+        found = cqr.minimize(**model.arguments(curvature), maxiter=200)
+        assert not found.success or model.f(model.natural(found.x)) < 1e-2, seed
+
+
+@pytest.mark.parametrize("curvature", CURVATURES)
+def test_a_function_without_a_minimum_is_a_failure(curvature):
+    shapes = [
+        (lambda z: np.log(z @ z), lambda z: 2 * z / (z @ z)),
+        (lambda z: z[0] ** 2 - z[1], lambda z: np.array([2 * z[0], -1])),
+        (lambda z: -np.exp(z).sum(), lambda z: -np.exp(z)),
+    ]
+    for seed in range(min(SEEDS, 30) // 2):
+        model = Disguised(len(MODELS) * seed + MODELS.index(valley), ["units", "scale"][seed % 2])
+        model.f, model.g = shapes[seed % len(shapes)]
+        found = cqr.minimize(**model.arguments(curvature), maxiter=300)
+        assert not found.success and found.fun < model.fun(model.start), seed
