@@ -81,10 +81,11 @@ static double shifted_residual(const krylov_space *space, double shift)
     return krylov_is_invariant(space) ? 0 : residual;
 }
 
-static error_code run_lanczos(step_solver *solver, double weight, int64_t budget,
-                              curvature_verdict *verdict, error_record *error)
+static error_code run_lanczos(step_solver *solver, double weight, curvature_verdict *verdict,
+                              error_record *error)
 {
     krylov_space *space = &solver->krylov;
+    int64_t budget = curvature_budget(&solver->inner);
     double residual = 1;
     while (space->size < budget && krylov_can_grow(space) &&
            residual > probabilistic_reduction(solver->model->n)) {
@@ -103,8 +104,8 @@ static error_code run_lanczos(step_solver *solver, double weight, int64_t budget
     return OK;
 }
 
-static error_code check_products(arena *scratch, step_solver *solver, int64_t budget,
-                                 curvature_verdict *verdict, error_record *error)
+static error_code check_products(arena *scratch, step_solver *solver, curvature_verdict *verdict,
+                                 bool *is_doubtful, error_record *error)
 {
     const local_model *model = solver->model;
     krylov_space *space = &solver->krylov;
@@ -118,8 +119,9 @@ static error_code check_products(arena *scratch, step_solver *solver, int64_t bu
     /* H + a W >= 0 bounds H's eigenvalues by -a max W_ii. */
     const double weight = host_largest(model->n, solver->weights);
     TRY(krylov_start(space, direction, false, error));
-    TRY(run_lanczos(solver, weight, budget, verdict, error));
+    TRY(run_lanczos(solver, weight, verdict, error));
     summary->method = "lanczos";
+    summary->curvature_bound = -INFINITY;
     summary->curvature_products += space->size;
     TRY(krylov_eigenpairs(scratch, space, space->size - 1, 1, &largest, &y, error));
     TRY(krylov_eigenpairs(scratch, space, 0, 1, &least, &y, error));
@@ -134,6 +136,9 @@ static error_code check_products(arena *scratch, step_solver *solver, int64_t bu
     summary->curvature_bound = summary->curvature_bound < 0 ? summary->curvature_bound * weight
                                : solver->weighted           ? 0
                                                             : summary->curvature_bound;
+    *is_doubtful =
+        *verdict == CURVATURE_NONE_SEEN ||
+        (*verdict == CURVATURE_NONE && *least <= (double)space->size * allowance(solver, weight));
     if (*verdict != CURVATURE_NEGATIVE)
         return OK;
     TRY(krylov_combine(space, y, direction, error));
@@ -141,14 +146,15 @@ static error_code check_products(arena *scratch, step_solver *solver, int64_t bu
     return OK;
 }
 
-error_code curvature_check(step_solver *solver, int64_t budget, curvature_verdict *verdict,
+error_code curvature_check(step_solver *solver, curvature_verdict *verdict, bool *is_doubtful,
                            error_record *error)
 {
     *verdict = CURVATURE_UNCHECKED;
+    *is_doubtful = false;
     arena scratch = {0};
     const error_code code = local_model_has_entries(solver->model)
                                 ? check_entries(&scratch, solver, verdict, error)
-                                : check_products(&scratch, solver, budget, verdict, error);
+                                : check_products(&scratch, solver, verdict, is_doubtful, error);
     arena_release(&scratch);
     return code;
 }

@@ -20,8 +20,15 @@ typedef enum {
     CURVATURE_NONE_SEEN, /* within the budget, which shows only the summary's bound */
 } curvature_verdict;
 
-/* Sets the summary's bound. The budget is of products. */
-error_code curvature_check(step_solver *solver, int64_t budget, curvature_verdict *verdict,
+static inline int64_t curvature_budget(const cqr_options *options)
+{
+    return options->curvature_products > 0 ? options->curvature_products
+                                           : DEFAULT_CURVATURE_PRODUCTS;
+}
+
+/* Sets the summary's bound. The verdict is doubtful if products have shown no negative curvature,
+ * and yet have not shown all curvature to be clearly positive. */
+error_code curvature_check(step_solver *solver, curvature_verdict *verdict, bool *is_doubtful,
                            error_record *error);
 
 #endif

@@ -28,14 +28,19 @@ static void conclude(optimizer *self)
         summary->status = CQR_OPTIMAL;
 }
 
+/* In bad scales, negative curvature may pass for none. So where products show H to be nearly
+ * singular, the scales are measured, and the check is repeated if they change. */
 static error_code check_curvature(optimizer *self, error_record *error)
 {
-    const int64_t given = self->options->curvature_products;
-    int64_t budget = given > 0 ? given : DEFAULT_CURVATURE_PRODUCTS;
+    bool is_doubtful = false, rescaled = false;
     if (self->options->curvature == CURVATURE_OFF)
         return OK;
-    TRY(prepare_curvature_check(self, &budget, error));
-    TRY(curvature_check(&self->source->solver, budget, &self->curvature, error));
+    TRY(choose_checked_hessian(self, error));
+    TRY(curvature_check(&self->source->solver, &self->curvature, &is_doubtful, error));
+    if (is_doubtful)
+        TRY(rescale_for_check(self, &rescaled, error));
+    if (rescaled)
+        TRY(curvature_check(&self->source->solver, &self->curvature, &is_doubtful, error));
     optimizer_restart(self, optimizer_first_radius(self));
     return OK;
 }

@@ -95,7 +95,7 @@ error_code recover_from_failure(optimizer *self, error_record *error)
     return restart_with_intervals(self, &self->differenced, error);
 }
 
-static error_code rescale_products(optimizer *self, error_record *error)
+static error_code rescale_products(optimizer *self, bool *rescaled, error_record *error)
 {
     step_source *source = self->source;
     double *scales = source->search.probe;
@@ -105,8 +105,8 @@ static error_code rescale_products(optimizer *self, error_record *error)
     double *change = source->search.kept.x;
     for (int64_t i = 0; i < source->model.n; i++)
         change[i] = scales[i] * sqrt(source->solver.weights[i]);
-    return spread(source->model.n, change) > EVEN_SCALES ? restart_with(self, source, scales, error)
-                                                         : OK;
+    *rescaled = spread(source->model.n, change) > EVEN_SCALES;
+    return *rescaled ? restart_with(self, source, scales, error) : OK;
 }
 
 static error_code rescale_differences(optimizer *self, error_record *error)
@@ -138,6 +138,7 @@ error_code rescale_if_due(optimizer *self, error_record *error)
 {
     const cqr_function *function = &self->source->function;
     const int64_t iterations = self->run->summary.iterations;
+    bool rescaled = false;
     const bool first = self->next_rescaling == 0 && self->rejections >= MANY_REJECTIONS;
     if (!first && iterations < max_index(self->next_rescaling, FIRST_RESCALING))
         return OK;
@@ -147,8 +148,9 @@ error_code rescale_if_due(optimizer *self, error_record *error)
         return OK;
     if (function->difference_order > 0 || function->is_approximate)
         return rescale_differences(self, error);
-    return function->hessian_product && !function->preconditioner ? rescale_products(self, error)
-                                                                  : OK;
+    return function->hessian_product && !function->preconditioner
+               ? rescale_products(self, &rescaled, error)
+               : OK;
 }
 
 error_code confirm_small_step(optimizer *self, error_record *error)
@@ -164,25 +166,27 @@ error_code confirm_small_step(optimizer *self, error_record *error)
     return OK;
 }
 
-error_code prepare_curvature_check(optimizer *self, int64_t *budget, error_record *error)
+error_code choose_checked_hessian(optimizer *self, error_record *error)
 {
-    cqr_run_summary *summary = &self->run->summary;
     if (self->source->function.is_approximate)
         return recover_from_failure(self, error);
     if (is_differenced(self) && self->failures == 0 && !self->given.function.is_approximate)
         TRY(optimizer_use(self, &self->given, error));
     const local_model *model = &self->source->model;
-    if (model->function->difference_order > 0)
-        return model->calls->measured.has_intervals ||
-                       (local_model_has_entries(model) &&
-                        intervals_are_short(model, self->test.distance))
-                   ? OK
-                   : rescale_differences(self, error);
-    if (local_model_has_entries(model) || *budget < 2L * PRODUCTS_A_PASS * MOST_PASSES)
-        return OK;
+    const bool is_sound =
+        model->function->difference_order == 0 || model->calls->measured.has_intervals ||
+        (local_model_has_entries(model) && intervals_are_short(model, self->test.distance));
+    return is_sound ? OK : rescale_differences(self, error);
+}
+
+error_code rescale_for_check(optimizer *self, bool *rescaled, error_record *error)
+{
+    cqr_run_summary *summary = &self->run->summary;
     const int64_t before = summary->hessian_evaluations;
-    TRY(rescale_products(self, error));
-    *budget -= summary->hessian_evaluations - before;
+    if (self->source->function.difference_order > 0 ||
+        curvature_budget(self->options) < 2L * PRODUCTS_A_PASS * MOST_PASSES)
+        return OK;
+    TRY(rescale_products(self, rescaled, error));
     summary->curvature_products += summary->hessian_evaluations - before;
     return OK;
 }

@@ -24,9 +24,11 @@ error_code rescale_if_due(optimizer *self, error_record *error);
 /* A Newton step below step_tol shows a stationary point only if the Hessian is right. */
 error_code confirm_small_step(optimizer *self, error_record *error);
 
-/* Chooses the Hessian whose curvature is checked: the given one, unless that is approximate or has
- * failed. Bad scales would hide negative curvature, so they are measured, out of the budget of
- * products if that is ample. */
-error_code prepare_curvature_check(optimizer *self, int64_t *budget, error_record *error);
+/* The curvature is checked on the given Hessian, unless that is approximate or has failed. The
+ * intervals of differences are measured first, unless they are surely short enough. */
+error_code choose_checked_hessian(optimizer *self, error_record *error);
+
+/* Measures the scales by products that count as the curvature check's, if its budget is ample. */
+error_code rescale_for_check(optimizer *self, bool *rescaled, error_record *error);
 
 #endif

@@ -1,6 +1,7 @@
 /* The measurements of rounding_floor.h. */
 #include "cqr/optimize/rounding_floor.h"
 
+#include "cqr/optimize/differences.h"
 #include "cqr/optimize/scales.h"
 #include "kernels/base/vector.h"
 
@@ -22,9 +23,9 @@ enum {
     LAST_PLACE_UNITS = 8,
     POINTS = 10,
     ORDER = 3,
-    MOST_LINES = 4,
+    MOST_LINES = 6,
     LINE_GROWTH = 10,
-    MOST_DOUBLINGS = 16
+    MOST_DOUBLINGS = 30
 };
 
 error_code gradient_is_in_last_place(local_model *model, const gradient_test *test, bool *found,
@@ -63,6 +64,7 @@ typedef struct {
     double t[POINTS], values[POINTS];
     double *direction, *gradients;
     double *noise[2];   /* of g, by two orders of differences */
+    double spacing;     /* |d_i| over the interval h_i */
     double change;      /* of g over the line, in the scaled norm */
     double noise_share; /* of that change; infinite if the differences do not look like noise */
 } line_samples;
@@ -86,7 +88,7 @@ static double noise_level(const double *t, const double *y, int64_t stride, int 
     return level;
 }
 
-static error_code sample_line(line_samples *line, double spacing, error_record *error)
+static error_code sample_line(line_samples *line, error_record *error)
 {
     local_model *model = line->model;
     const int64_t n = model->n;
@@ -94,7 +96,7 @@ static error_code sample_line(line_samples *line, double spacing, error_record *
     line->noise_share = INFINITY;
     for (int k = 0; k < POINTS; k++) {
         line->t[k] = k + 1 + random_uniform(&line->random) / 2;
-        displace(model, model->x, spacing * line->t[k], line->direction, model->work);
+        displace(model, model->x, line->t[k], line->direction, model->work);
         TRY(local_model_sample(model, model->work, &line->values[k], line->gradients + k * n,
                                error));
         if (first_not_finite(n, line->gradients + k * n) >= 0)
@@ -122,10 +124,10 @@ static void take_noise(line_samples *line, double spacing)
     for (int64_t i = 0; i < n; i++) {
         measured->gradient_noise[i] = fmax(measured->gradient_noise[i], MARGIN * line->noise[0][i]);
         measured->intervals[i] *= too_short ? spacing : 1;
-        line->direction[i] *= spacing;
     }
     measured->forward_error = too_short ? error : measured->forward_error;
     line->change *= too_short ? spacing : 1;
+    line->spacing = too_short ? 1 : spacing;
     measured->value_noise =
         fmax(measured->value_noise, MARGIN * noise_level(line->t, line->values, 1, ORDER));
 }
@@ -134,13 +136,16 @@ static void take_noise(line_samples *line, double spacing)
  * direction, which may also miss a region where f is not finite. */
 static error_code find_noise(line_samples *line, double spacing, error_record *error)
 {
-    const measurements *measured = &line->model->calls->measured;
+    const local_model *model = line->model;
     for (int k = 0; k < MOST_LINES; k++) {
-        scaled_direction(&line->random, line->model->n, measured->intervals, line->direction);
-        TRY(sample_line(line, spacing, error));
+        for (int64_t i = 0; i < model->n; i++)
+            line->direction[i] =
+                fmax(spacing * model->calls->measured.intervals[i], least_interval(model, i));
+        scaled_direction(&line->random, model->n, line->direction, line->direction);
+        TRY(sample_line(line, error));
         if (line->noise_share <= MOST_NOISE)
             break;
-        spacing *= isfinite(line->noise_share) ? LINE_GROWTH : 1;
+        spacing *= spacing < 1 || isfinite(line->noise_share) ? LINE_GROWTH : 1;
     }
     if (line->noise_share <= MOST_NOISE)
         take_noise(line, spacing);
@@ -175,8 +180,8 @@ static double longer_spacing(const line_samples *line, const gradient_test *test
     for (int64_t i = 0; i < model->n; i++)
         covered = fmax(covered, test->distance[i] / scales[i]);
     return fmin(LONG_LINE_SHARE * covered,
-                LONG_LINE_CHANGE * scaled_distance(model->n, scales, model->gradient, NULL) /
-                    line->change);
+                line->spacing * LONG_LINE_CHANGE *
+                    scaled_distance(model->n, scales, model->gradient, NULL) / line->change);
 }
 
 static error_code measure(arena *scratch, local_model *model, const gradient_test *test,
@@ -197,12 +202,14 @@ static error_code measure(arena *scratch, local_model *model, const gradient_tes
     measured->value_noise = 0;
     if (!measured->is_smooth)
         return OK;
-    TRY(find_noise(&line, 1, error));
+    /* Far from x, g is larger and so are its errors. So the first line is as short as can be. */
+    TRY(find_noise(&line, fmin(fmax(measured->forward_error, sqrt(DBL_EPSILON)) / MOST_NOISE, 1),
+                   error));
     if (line.noise_share > MOST_NOISE || gradient_is_noise(model, test))
         return OK;
     TRY(find_resolution(&line, error));
     const double spacing = longer_spacing(&line, test);
-    return spacing > POINTS ? find_noise(&line, spacing, error) : OK;
+    return spacing > POINTS * line.spacing ? find_noise(&line, spacing, error) : OK;
 }
 
 error_code rounding_floor_measure(local_model *model, const gradient_test *test,
