@@ -36,8 +36,10 @@ void gradient_test_update(gradient_test *test, const double *x, const double *s,
     }
     const double steps = isfinite(covered / stepped) ? covered / stepped : 0;
     for (int64_t i = 0; i < test->n; i++) {
-        test->variation[i] = fmax(MEMORY * test->variation[i], steps * fabs(after[i] - before[i]));
+        const double variation =
+            fmax(MEMORY * test->variation[i], steps * fabs(after[i] - before[i]));
         test->largest[i] = fmax(test->largest[i], fabs(before[i]));
+        test->variation[i] = fmin(variation, test->largest[i]);
     }
 }
 

@@ -6,9 +6,9 @@
  *
  *     |g_i| <= 1e-8   and   |g_i| <= max(1e-8 V_i, epsilon G_i).
  *
- * V_i is how much g_i would vary over the distance that the run has covered, at its rate of change
- * in the last steps, and G_i is the largest |g_i| so far. The second test uses no Hessian, and does
- * not depend on the units or origins of x and f. */
+ * G_i is the largest |g_i| so far. V_i is at most that: it is how much g_i would vary over the
+ * distance that the run has covered, at its rate of change in the last steps. The second test uses
+ * no Hessian, and does not depend on the units or origins of x and f. */
 #ifndef CQR_OPTIMIZE_GRADIENT_TEST_H
 #define CQR_OPTIMIZE_GRADIENT_TEST_H
 

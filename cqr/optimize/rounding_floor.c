@@ -137,7 +137,8 @@ static void take_noise(line_samples *line, double spacing)
 static error_code find_noise(line_samples *line, double spacing, error_record *error)
 {
     const local_model *model = line->model;
-    for (int k = 0; k < MOST_LINES; k++) {
+    const double longest = LINE_GROWTH * fmax(spacing, 1);
+    for (int k = 0; k < MOST_LINES && spacing <= longest; k++) {
         for (int64_t i = 0; i < model->n; i++)
             line->direction[i] =
                 fmax(spacing * model->calls->measured.intervals[i], least_interval(model, i));

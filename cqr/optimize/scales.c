@@ -8,9 +8,10 @@
 static const double EVEN_ROWS = 50;
 /* No scale grows by more in one pass, lest a difference leave the region where g is linear. */
 static const double MOST_GROWTH = 1e3;
-/* Difference quotients that agree to the first level are good enough. At the second they are of
- * use, and from the third on they say nothing. */
-static const double GOOD_AGREEMENT = 1e-6, SOME_AGREEMENT = 0.03, NO_AGREEMENT = 0.2;
+/* Difference quotients that agree to the first level are good enough, and to the second if their
+ * intervals are long. At the third they are of use, and from the fourth on they say nothing. */
+static const double GOOD_AGREEMENT = 1e-6, FAIR_AGREEMENT = 3e-3, SOME_AGREEMENT = 0.03,
+                    NO_AGREEMENT = 0.2;
 /* The two lengths of a comparison are in this ratio, which is far from all simple fractions, so
  * that the roundings of x do not agree by chance. */
 static const double LENGTH_RATIO = 2.618033988749895;
@@ -25,7 +26,7 @@ enum { FINEST_BITS = 34, COARSEST_BITS = 10 };
 
 typedef struct {
     local_model *model;
-    bool by_products;
+    const double *distances; /* that the variables have covered; NULL with products */
     random_stream random;
     double *scales, *previous, *first; /* h; h before the last pass, and before all of them */
     double *rows;                      /* the norms of the rows of D H D */
@@ -65,8 +66,7 @@ static error_code gradient_change(equilibration *self, double t, double *change,
 static bool set_scale(equilibration *self, int64_t i, double factor, const double *from)
 {
     const double old = self->scales[i];
-    self->scales[i] =
-        fmax(factor * from[i], self->by_products ? 0 : least_interval(self->model, i));
+    self->scales[i] = fmax(factor * from[i], self->distances ? least_interval(self->model, i) : 0);
     return self->scales[i] != old;
 }
 
@@ -76,8 +76,8 @@ static error_code estimate_rows(equilibration *self, error_record *error)
     zero_doubles(n, self->rows);
     for (int k = 0; k < PRODUCTS_A_PASS; k++) {
         scaled_direction(&self->random, n, self->scales, self->direction);
-        TRY(self->by_products ? matrix_product(self->model->H, self->direction, self->near, error)
-                              : gradient_change(self, 1, self->near, error));
+        TRY(!self->distances ? matrix_product(self->model->H, self->direction, self->near, error)
+                             : gradient_change(self, 1, self->near, error));
         for (int64_t i = 0; i < n; i++)
             self->rows[i] = hypot(self->rows[i], self->scales[i] * self->near[i]);
     }
@@ -137,16 +137,27 @@ static error_code disagreement(equilibration *self, random_stream random, double
     return OK;
 }
 
+/* Whether g may be far from linear over longer intervals, though one direction does not show it. */
+static bool are_long(const equilibration *self)
+{
+    bool moved = false;
+    for (int64_t i = 0; i < self->model->n; i++) {
+        if (self->distances[i] > 0 && self->scales[i] > SHORT_INTERVAL * self->distances[i])
+            return true;
+        moved |= self->distances[i] > 0;
+    }
+    return !moved;
+}
+
 /* The search goes upward, because g may look linear again from very far away. Intervals that are
  * known to be short are tried first. */
-static error_code choose_length(equilibration *self, bool is_short, double *least,
-                                error_record *error)
+static error_code choose_length(equilibration *self, double *least, error_record *error)
 {
     const int64_t n = self->model->n;
     double best = 1;
     copy_doubles(n, self->scales, self->first);
     *least = 1;
-    if (is_short)
+    if (intervals_are_short(self->model, self->distances))
         TRY(disagreement(self, self->random, least, error));
     for (int k = 0; k<RUNGS && * least> GOOD_AGREEMENT; k++) {
         const double t = LEAST_FACTOR * pow(RUNG, k);
@@ -159,6 +170,8 @@ static error_code choose_length(equilibration *self, bool is_short, double *leas
         if (distance < *least) {
             *least = distance;
             best = t;
+            if (distance <= FAIR_AGREEMENT && are_long(self))
+                break;
         } else if (t > best && *least <= SOME_AGREEMENT &&
                    distance >= fmin(RUNG * RUNG * *least, NO_AGREEMENT)) {
             break;
@@ -180,7 +193,7 @@ static error_code find_resolution(equilibration *self, error_record *error)
     for (int bits = FINEST_BITS; bits >= COARSEST_BITS; bits -= 2) {
         scaled_direction(&self->random, model->n, model->x, self->direction);
         TRY(gradient_change(self, ldexp(1, -bits), self->near, error));
-        if (host_largest(model->n, self->near) > 0) {
+        if (first_not_finite(model->n, self->near) >= 0 || host_largest(model->n, self->near) > 0) {
             *resolution = bits < FINEST_BITS ? ldexp(1, -bits) : 0;
             break;
         }
@@ -206,7 +219,6 @@ error_code scales_from_products(local_model *model, double *scales, error_record
     equilibration self;
     bool changed = false;
     error_code code = equilibration_create(&scratch, model, scales, &self, error);
-    self.by_products = true;
     if (code == OK)
         code = equilibrate(&self, &changed, error);
     arena_release(&scratch);
@@ -227,15 +239,15 @@ static error_code measure_intervals(arena *scratch, local_model *model, const do
     measurements *measured = &model->calls->measured;
     equilibration self;
     TRY(equilibration_create(scratch, model, measured->intervals, &self, error));
+    self.distances = distances;
     TRY(find_resolution(&self, error));
-    const bool is_short = intervals_are_short(model, distances);
     for (int64_t i = 0; i < model->n; i++)
         measured->intervals[i] = forward_interval(model, i);
     measured->noise_is_current = false;
     measured->has_intervals = true;
     bool changed = true;
     for (int round = 0; changed; round++) {
-        TRY(choose_length(&self, is_short || round > 0, &measured->forward_error, error));
+        TRY(choose_length(&self, &measured->forward_error, error));
         if (round == MOST_ROUNDS)
             break;
         TRY(equilibrate(&self, &changed, error));
