@@ -33,12 +33,6 @@ bool step_solver_should_stop(step_solver *solver)
                           summary->gradient_norm);
 }
 
-static int pass_on_progress(const cqr_progress *progress, void *context)
-{
-    return progress->iteration % REPORT_INTERVAL == REPORT_INTERVAL - 1 &&
-           step_solver_should_stop(context);
-}
-
 error_code step_solver_create(arena *owner, local_model *model, progress_monitor *monitor,
                               const gradient_test *test, step_solver *solver, error_record *error)
 {
@@ -52,8 +46,7 @@ error_code step_solver_create(arena *owner, local_model *model, progress_monitor
     solver->inner.method = options->method == METHOD_AUTO ? METHOD_DIRECT : options->method;
     solver->inner.proof = options->proof == PROOF_NONE ? PROOF_AUTO : options->proof;
     solver->inner.max_iterations = 0;
-    solver->inner.progress = pass_on_progress;
-    solver->inner.progress_context = solver;
+    solver->inner.progress = NULL;
     TRY(context_provide(owner, &solver->inner, error));
     arena_defer(owner, drop_problem, solver);
     TRY(arena_check(owner, error));
@@ -163,7 +156,7 @@ error_code step_solver_rescale(step_solver *solver, const double *scales, error_
 error_code step_solver_run(step_solver *solver, cqr_problem *problem, cqr_result **result,
                            error_record *error)
 {
-    progress_monitor monitor = monitor_start(&solver->inner);
+    progress_monitor monitor = monitor_start_within(&solver->inner, solver->monitor);
     TRY(solve(problem, &monitor, NULL, result, error));
     solver->model->calls->counts->method = (*result)->summary.method;
     solver->model->calls->counts->device = (*result)->summary.device;

@@ -42,7 +42,7 @@ class Objective:
             raise ValueError("cqr.minimize needs the gradient: jac must be a function, or True")
         if not (hess is None or callable(hess) or self.differences or self.quasi_newton):
             raise ValueError(
-                'hess must be a function, "2-point", "3-point", "cs", a HessianUpdateStrategy or None'
+                'hess must be a function, "2-point", "3-point", "cs" or a HessianUpdateStrategy'
             )
         if not callable(hess) and callable(functions["hessp"]):
             self.differences, self.quasi_newton = None, False
