@@ -94,6 +94,10 @@ static long double value_at_radius(plane *self, long double z)
     least_on_circle(self, z);
     for (int i = 0; i < 2; i++)
         s[i] = (double)(self->at[0] * self->axes[0][i] + self->at[1] * self->axes[1][i]);
+    /* Rounding can put s outside the trust region, where M is below the minimum. */
+    while (self->data->radius > 0 && norm_of(self->data, s) > self->data->radius)
+        for (int i = 0; i < 2; i++)
+            s[i] = nextafter(s[i], 0);
     return objective_at(self->data, s);
 }
 
