@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from cqr._sdp import solve_entries
 from scipy.sparse.linalg import aslinearoperator
 
 import cqr
 from bench.common import Array, random_problem, table
-from cqr._sdp import solve_entries
 
 RING_SECONDS, WATCHED_SECONDS, TIME_LIMIT = 0.01, 7.0, 2.0
 Job = Callable[..., object]

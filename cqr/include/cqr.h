@@ -121,6 +121,13 @@ CQR_API cqr_code cqr_options_set_number(cqr_options *options, const char *name, 
 CQR_API int cqr_options_has(const char *name); /* whether there is such an option */
 CQR_API void cqr_options_free(cqr_options *options);
 
+/* cqr_problem_create() factors W, which can take long. Here threads, time_limit and the progress
+ * callback apply to that work, and a stop gives CQR_ERROR_CALLBACK. */
+CQR_API cqr_code cqr_problem_create_with_options(const cqr_matrix *H, const cqr_matrix *W,
+                                                 const double *g, double beta, double sigma,
+                                                 const cqr_options *options, cqr_problem **problem,
+                                                 cqr_error *error);
+
 typedef struct {
     /* "set-up", "krylov", "subspace", "admm", "proof", "batch", "minimize" or "sdp" */
     const char *phase;

@@ -3,6 +3,7 @@
 
 #include <math.h>
 
+#include "cqr/context/monitor.h"
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 #include "kernels/device.h"
@@ -90,21 +91,29 @@ static error_code fill(cqr_problem *problem, const cqr_matrix *H, const cqr_matr
     return OK;
 }
 
-error_code problem_create(const cqr_matrix *H, const cqr_matrix *W, const double *g,
-                          regularization regularizer, cqr_problem **problem, error_record *error)
+/* Inside the caller's thread scope. */
+static error_code create(const cqr_matrix *H, const cqr_matrix *W, const double *g,
+                         regularization regularizer, cqr_problem **problem, error_record *error)
 {
     REQUIRE(problem, error);
     *problem = NULL;
     REQUIRE(H, error);
     cqr_problem *created = handle_create(sizeof *created, error);
-    thread_scope scope;
-    threads_enter(&scope, 0);
     const error_code code = created ? fill(created, H, W, g, regularizer, error) : ERROR_MEMORY;
-    threads_leave(&scope);
     if (code == OK)
         *problem = created;
     else
         cqr_problem_free(created);
+    return code;
+}
+
+error_code problem_create(const cqr_matrix *H, const cqr_matrix *W, const double *g,
+                          regularization regularizer, cqr_problem **problem, error_record *error)
+{
+    thread_scope scope;
+    threads_enter(&scope, 0);
+    const error_code code = create(H, W, g, regularizer, problem, error);
+    threads_leave(&scope);
     return code;
 }
 
@@ -124,12 +133,23 @@ void problem_revive_link(const cqr_problem *problem)
     device->error = (error_record){0};
 }
 
+cqr_code cqr_problem_create_with_options(const cqr_matrix *H, const cqr_matrix *W, const double *g,
+                                         double beta, double sigma, const cqr_options *options,
+                                         cqr_problem **problem, cqr_error *error)
+{
+    error_record cause = {0};
+    progress_monitor monitor = monitor_start(options_or_defaults(options));
+    thread_scope scope;
+    monitor_enter(&monitor, &scope);
+    const error_code code = create(H, W, g, (regularization){beta, sigma}, problem, &cause);
+    threads_leave(&scope);
+    return publish(code == ERROR_STOPPED ? ERROR_CALLBACK : code, &cause, error);
+}
+
 cqr_code cqr_problem_create(const cqr_matrix *H, const cqr_matrix *W, const double *g, double beta,
                             double sigma, cqr_problem **problem, cqr_error *error)
 {
-    error_record cause = {0};
-    return publish(problem_create(H, W, g, (regularization){beta, sigma}, problem, &cause), &cause,
-                   error);
+    return cqr_problem_create_with_options(H, W, g, beta, sigma, NULL, problem, error);
 }
 
 cqr_code cqr_problem_set_gradient(cqr_problem *problem, const double *g, cqr_error *error)

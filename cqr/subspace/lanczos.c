@@ -23,6 +23,8 @@ enum {
 
 /* Flops' worth of one look at the tridiagonal problem, for each step taken. */
 static const double CHECK_COST = 1e4;
+/* After a stop, the second pass may go on for this long. */
+static const double GRACE_SECONDS = 0.4;
 
 void lanczos_create(arena *owner, hessian *H, int64_t stored, lanczos *process)
 {
@@ -203,10 +205,17 @@ void lanczos_combine(lanczos *process, const double *const *coefficients, view o
         device->op->product(device, false, 1, view_columns(process->stored, 0, kept), weights, 0,
                             view_column(out, j));
     }
+    double deadline = INFINITY;
     /* The last pass restores the ring, so that the process can go on later. */
     for (int64_t k = kept; k <= process->steps && process->steps > kept && !backend_failed(device);
          k++) {
         recur(process, k - 1, true);
+        if (isinf(deadline) && work_should_stop(0))
+            deadline = clock_seconds() + GRACE_SECONDS;
+        if (isfinite(deadline) && k < process->steps && clock_seconds() > deadline) {
+            process->steps = k; /* the later terms are left out, and their steps forgotten */
+            process->exhausted = false;
+        }
         for (int64_t j = 0; j < out.cols && k < process->steps; j++)
             device->op->combine(device, coefficients[j][k], vector(process, k), 0,
                                 vector(process, k), 1, view_column(out, j));

@@ -31,6 +31,7 @@ static inline lapack_int blas_leave_with(lapack_int info)
 
 #define LAPACKE_dgeqrf_work(...) GATED_INFO(LAPACKE_dgeqrf_work(__VA_ARGS__))
 #define LAPACKE_dlarfg_work(...) GATED_INFO(LAPACKE_dlarfg_work(__VA_ARGS__))
+#define LAPACKE_dlarnv_work(...) GATED_INFO(LAPACKE_dlarnv_work(__VA_ARGS__))
 #define LAPACKE_dormqr_work(...) GATED_INFO(LAPACKE_dormqr_work(__VA_ARGS__))
 #define LAPACKE_dormtr_work(...) GATED_INFO(LAPACKE_dormtr_work(__VA_ARGS__))
 #define LAPACKE_dposv_work(...) GATED_INFO(LAPACKE_dposv_work(__VA_ARGS__))

@@ -208,7 +208,8 @@ bool tridiagonal_eigenpairs(double *diagonal, double *off_diagonal, dense_matrix
                             int64_t undivided, double *work, int *integers)
 {
     const int64_t n = Q.rows;
-    const piece T = {diagonal, off_diagonal, Q, integers};
+    piece T = {diagonal, off_diagonal, Q};
+    T.ascending = integers;
     const workspace space = {undivided, work, integers + n};
     if (n <= undivided)
         return solve_whole(T, space);

@@ -89,3 +89,64 @@ TEST(interrupt, a_stop_before_any_point_leaves_the_problem_usable)
     ASSERT_NEAR(summary->value, (double)objective_at(&data, summary->minimizer), 1e-12);
     cr_assert_leq(certified(solve_problem(problem, "device=cpu"))->value, summary->value);
 }
+
+TEST(interrupt, the_factorization_of_a_weight_can_be_stopped)
+{
+    const instance data = sparse_instance(500, true);
+    cqr_error error;
+    cqr_matrix *H = NULL, *W = NULL;
+    cqr_problem *problem = NULL;
+    ASSERT_OK(cqr_matrix_dense(data.n, data.H, 0, &H, &error));
+    ASSERT_OK(cqr_matrix_dense(data.n, data.W, 0, &W, &error));
+    cr_assert_eq(cqr_problem_create_with_options(H, W, data.g, 1, 1,
+                                                 options_from("time_limit=1e-9"), &problem, &error),
+                 CQR_ERROR_CALLBACK);
+    ASSERT_MENTIONS(error.message, "W was stopped");
+    cr_assert_null(problem);
+    cqr_matrix_free(H);
+    cqr_matrix_free(W);
+}
+
+typedef struct {
+    int64_t n, products, products_at_stop;
+} slow_operator;
+
+/* A second difference, which needs about n Lanczos steps. Products are slow after the stop. */
+static int slow_product(const double *x, double *y, void *context)
+{
+    slow_operator *H = context;
+    if (H->products++ > H->products_at_stop)
+        usleep(20000);
+    for (int64_t i = 0; i < H->n; i++)
+        y[i] = 2 * x[i] - (i > 0 ? x[i - 1] : 0) - (i + 1 < H->n ? x[i + 1] : 0);
+    return 0;
+}
+
+static int stop_after_products(const cqr_progress *progress, void *context)
+{
+    (void)progress;
+    const slow_operator *H = context;
+    return H->products > H->products_at_stop;
+}
+
+TEST(interrupt, a_stop_does_not_repeat_all_lanczos_steps)
+{
+    slow_operator H = {50000, 0, 1000};
+    double *g = doubles(H.n);
+    random_normals(&(random_stream){1}, H.n, g);
+    cqr_error error;
+    cqr_matrix *matrix = NULL;
+    cqr_problem *problem = NULL;
+    cqr_result *result = NULL;
+    cqr_options *options = options_from("device=cpu max_vectors=32");
+    cqr_options_set_progress(options, stop_after_products, &H);
+    ASSERT_OK(cqr_matrix_operator(H.n, slow_product, &H, &matrix, &error));
+    ASSERT_OK(cqr_problem_create(matrix, NULL, g, 0, 1e-20, &problem, &error));
+    ASSERT_OK(cqr_solve(problem, options, &result, &error));
+    cr_assert_eq(cqr_result_summary(result)->status, CQR_UNCERTIFIED);
+    cr_assert_lt(cqr_result_summary(result)->value, 0);
+    cr_assert(H.products > 1000 && H.products < 1300, "%lld products", (long long)H.products);
+    cqr_result_free(result);
+    cqr_problem_free(problem);
+    cqr_matrix_free(matrix);
+}
