@@ -147,11 +147,11 @@ PyObject *py_problem(PyObject *module, PyObject *arguments)
     held->n = H->n;
     held->function = preconditioner;
     const cqr_matrix *weight = W ? W->matrix : NULL;
-    cqr_code code = g.on_device
-                        ? cqr_problem_create_on_device(H->matrix, weight, g.data, beta, sigma,
-                                                       call.options, &held->problem, &call.error)
-                        : cqr_problem_create(H->matrix, weight, g.data, beta, sigma, &held->problem,
-                                             &call.error);
+    cqr_code code =
+        g.on_device ? cqr_problem_create_on_device(H->matrix, weight, g.data, beta, sigma,
+                                                   call.options, &held->problem, &call.error)
+                    : cqr_problem_create_with_options(H->matrix, weight, g.data, beta, sigma,
+                                                      call.options, &held->problem, &call.error);
     if (code == CQR_OK)
         code = cqr_problem_set_constant(held->problem, f0, &call.error);
     if (preconditioner != Py_None)
