@@ -77,6 +77,14 @@ SAVE_TEST(an_sdp_reports_its_value)
     ASSERT_NEAR(number(got, "value"), 6, 1e-6);
 }
 
+SAVE_TEST(the_optimizer_reports_its_point_and_keeps_its_history)
+{
+    const char *minimize = "cqr minimize --function rosenbrock --n 4 --json";
+    const outcome got = run(formatted("%s --output /dev/full --history h.csv", minimize), 2);
+    assert_same(got, run(minimize, 0), "minimizer");
+    ASSERT_MENTIONS(contents("h.csv"), "gradient_norm");
+}
+
 /* The file fails at once, or after some chunks of lines are in it. */
 SAVE_TEST(the_results_of_json_lines_go_to_standard_output_whole)
 {
@@ -95,7 +103,7 @@ static double peak_of_children(void)
     return (double)usage.ru_maxrss;
 }
 
-/* A tree of all the results would take several times the memory of the solve. */
+/* A tree of all the results takes 4 kB for each. Linux counts the peak in kB. */
 SAVE_TEST(the_json_of_a_stack_is_streamed)
 {
     write_stack(20000);
@@ -103,6 +111,6 @@ SAVE_TEST(the_json_of_a_stack_is_streamed)
     run(batch, 0);
     const double without_json = peak_of_children();
     const outcome got = run(formatted("%s --json", batch), 0);
-    cr_assert_lt(peak_of_children(), 1.25 * without_json);
+    cr_assert_lt((peak_of_children() - without_json) / 20000, 1);
     cr_assert_eq(json_array_size(json_object_get(got.json, "results")), 20000);
 }
