@@ -122,7 +122,8 @@ static error_code rescale_differences(optimizer *self, error_record *error)
                : restart_with(self, self->source, NULL, error);
 }
 
-/* Near a singular minimizer with f = 0, steps may go on lowering f long after g is all noise. */
+/* Near a singular minimizer with f = 0, steps may go on lowering f long after g is all noise. And a
+ * run whose second half has not lowered f has stalled, though its steps are accepted. */
 static error_code test_slow_progress(optimizer *self, error_record *error)
 {
     const double value = self->run->summary.value, first = self->run->history[0].value;
@@ -131,6 +132,7 @@ static error_code test_slow_progress(optimizer *self, error_record *error)
     if (halfway - value <= DBL_EPSILON * (first - value))
         TRY(gradient_is_in_last_place(&self->source->model, &self->test, &at_floor, error));
     self->stationary = at_floor ? ROUNDING_FLOOR : NOT_STATIONARY;
+    self->stalled = halfway - value <= value_noise(&self->source->model);
     return OK;
 }
 
@@ -144,8 +146,8 @@ error_code rescale_if_due(optimizer *self, error_record *error)
         return OK;
     self->next_rescaling = 2 * iterations;
     TRY(test_slow_progress(self, error));
-    if (self->stationary)
-        return OK;
+    if (self->stationary || self->stalled)
+        return self->stationary ? OK : recover_from_stall(self, error);
     if (function->difference_order > 0 || function->is_approximate)
         return rescale_differences(self, error);
     return function->hessian_product && !function->preconditioner
