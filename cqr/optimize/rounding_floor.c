@@ -23,7 +23,7 @@ enum {
     LAST_PLACE_UNITS = 8,
     POINTS = 10,
     ORDER = 3,
-    MOST_LINES = 6,
+    MOST_LINES = 8,
     LINE_GROWTH = 10,
     MOST_DOUBLINGS = 30
 };
@@ -157,9 +157,9 @@ static error_code find_noise(line_samples *line, double spacing, error_record *e
 static error_code find_resolution(line_samples *line, error_record *error)
 {
     local_model *model = line->model;
-    double value = model->value, *noise = &model->calls->measured.value_noise;
+    double value = line->values[0], *noise = &model->calls->measured.value_noise;
     for (int k = 0; k < POINTS; k++)
-        if (line->values[k] != model->value)
+        if (line->values[k] != value)
             return OK;
     for (int k = 1; k <= MOST_DOUBLINGS && value == model->value; k++) {
         displace(model, model->x, ldexp(POINTS, k), line->direction, model->work);
