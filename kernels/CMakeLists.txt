@@ -1,6 +1,6 @@
 include(CheckSymbolExists)
 
-file(GLOB kernel_sources CONFIGURE_DEPENDS base/*.c cpu/*.c)
+file(GLOB kernel_sources CONFIGURE_DEPENDS base/*.c cpu/*.c krylov/*.c)
 list(FILTER kernel_sources EXCLUDE REGEX "/lanes_avx[0-9]+\\.c$")
 add_library(cqr_kernels OBJECT backend.c ${kernel_sources})
 target_link_libraries(cqr_kernels PUBLIC cqr_settings OpenMP::OpenMP_C)

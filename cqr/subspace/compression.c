@@ -44,8 +44,8 @@ void compressor_create(arena *owner, hessian *H, int64_t vectors, compressor *wo
     *work = (compressor){
         .H = H, .likely_bound = -INFINITY, .coordinates = NEW(owner, double, capacity)};
     subspace_create(owner, H, capacity, &work->space);
-    lanczos_create(owner, H, vectors - 2 * capacity - SUBSPACE_WORK_VECTORS - LANCZOS_RING,
-                   &work->krylov);
+    gltr_create(owner, H, vectors - 2 * capacity - SUBSPACE_WORK_VECTORS - LANCZOS_RING,
+                &work->krylov);
 }
 
 void compressor_set_gradient(compressor *work, const double *g)
@@ -59,20 +59,20 @@ void compressor_set_gradient(compressor *work, const double *g)
 /* Condenses the Krylov space of g to g, s(lambda) and the leftmost Ritz vector. */
 static void seed_from_gradient(compressor *work, regularization regularizer)
 {
-    lanczos *krylov = &work->krylov;
+    gltr *krylov = &work->krylov;
     if (!work->krylov_holds_gradient)
-        lanczos_start(krylov, work->space.gradient);
+        gltr_start(krylov, work->space.gradient);
     work->krylov_holds_gradient = true;
     const double *wanted[2];
     int count = 0;
-    if (lanczos_solve(krylov, regularizer, work->accuracy / 2, work->monitor))
+    if (gltr_solve(krylov, regularizer, work->accuracy / 2, work->monitor))
         wanted[count++] = krylov->solution;
-    if ((count == 0 || krylov->steps * work->H->n <= CHEAP_RITZ_VECTOR) &&
-        lanczos_find_leftmost(krylov)) {
+    if ((count == 0 || krylov->process.steps * work->H->n <= CHEAP_RITZ_VECTOR) &&
+        gltr_find_leftmost(krylov)) {
         wanted[count++] = krylov->ritz;
         work->likely_bound = krylov->ritz_value - 2 * krylov->ritz_residual;
     }
-    lanczos_combine(krylov, wanted, view_columns(work->space.locked, 0, count));
+    lanczos_combine(&krylov->process, wanted, view_columns(work->space.locked, 0, count));
     for (int j = 0; j < count; j++)
         subspace_add(&work->space, view_column(work->space.locked, j));
     subspace_add(&work->space, work->space.gradient);

@@ -12,13 +12,13 @@
 
 #include "cqr/context/monitor.h"
 #include "cqr/subspace/convergence.h"
-#include "cqr/subspace/lanczos.h"
+#include "cqr/subspace/gltr.h"
 #include "cqr/subspace/ritz_basis.h"
 
 typedef struct {
     hessian *H;
     subspace space;
-    lanczos krylov;
+    gltr krylov;
     bool krylov_holds_gradient;
     bool explored;       /* the left end of the spectrum has been approached from a random start */
     double likely_bound; /* just under a Ritz value; proving it serves later solves too */

@@ -96,6 +96,16 @@ void hessian_product(hessian *H, view x, view y)
     }
 }
 
+static void apply(const linear_operator *self, view x, view y)
+{
+    hessian_product(self->context, x, y);
+}
+
+linear_operator hessian_operator(hessian *H)
+{
+    return (linear_operator){H->device, H->n, apply, H, H->dense.rows > 0 || H->sparse || H->link};
+}
+
 error_code hessian_host_product(hessian *H, const double *x, double *y, error_record *error)
 {
     backend *device = H->device;

@@ -5,7 +5,7 @@
 
 #include "cqr/problem/equilibration.h"
 #include "cqr/problem/perturbation.h"
-#include "kernels/backend.h"
+#include "kernels/krylov/operator.h"
 
 typedef enum { BY_NOTHING, BY_LANCZOS, BY_DOMINANCE, BY_FACTORIZATION } proof_kind;
 
@@ -54,11 +54,8 @@ void hessian_product(hessian *H, view x, view y);
 /* The same, on the host's vectors. It is not counted. */
 error_code hessian_host_product(hessian *H, const double *x, double *y, error_record *error);
 
-/* The products to queue between two looks at an iteration's scalars. */
-static inline int64_t hessian_steps_a_wait(const hessian *H)
-{
-    return H->dense.rows > 0 || H->sparse || H->link ? backend_steps_a_wait(H->device) : 1;
-}
+/* Its products are those of hessian_product(). */
+linear_operator hessian_operator(hessian *H);
 
 /* How far rounding moves the leftmost eigenvalues, if the standard matrix has this norm. */
 double hessian_resolution(const hessian *H, double norm, double leftmost);

@@ -2,7 +2,7 @@
  * lambda + b >= 0 for the multiplier lambda of the certificate.
  *
  * The proof is Gershgorin's bound, a Cholesky factorization of H - b I, or the probabilistic test
- * of kernels/base/probabilistic_test.h. If it fails, H has an eigenvalue below b that Lanczos
+ * of kernels/krylov/definiteness.h. If it fails, H has an eigenvalue below b that Lanczos
  * missed, because its eigenvector is orthogonal to g. A second Lanczos run from a random vector
  * finds it, or else inverse iteration does. The same searches, deflated, count the null vectors in
  * the hard case. */
@@ -29,17 +29,17 @@ static double leftmost(const compressor *work)
 
 void lambda_min_explore(compressor *work, double level)
 {
-    lanczos *krylov = &work->krylov;
+    gltr *krylov = &work->krylov;
     const double *ritz = krylov->ritz;
     work->explored = true;
     work->krylov_holds_gradient = false;
     subspace_random(&work->space, work->space.point);
-    lanczos_start(krylov, work->space.point);
-    lanczos_converge_leftmost(krylov, work->accuracy / 16, level, work->monitor);
-    if (!lanczos_find_leftmost(krylov))
+    gltr_start(krylov, work->space.point);
+    gltr_converge_leftmost(krylov, work->accuracy / 16, level, work->monitor);
+    if (!gltr_find_leftmost(krylov))
         return;
     work->likely_bound = krylov->ritz_value - 2 * krylov->ritz_residual;
-    lanczos_combine(krylov, &ritz, work->space.point);
+    lanczos_combine(&krylov->process, &ritz, work->space.point);
     subspace_add(&work->space, work->space.point);
 }
 
@@ -111,10 +111,10 @@ static step_outcome search_missed_eigenvector(compressor *work)
     return STEP_AGAIN;
 }
 
-/* See probabilistic_reduction(). */
+/* See definiteness_threshold(). */
 static cg_outcome probabilistic_test(compressor *work, double lambda_min_bound, view deflated)
 {
-    const double reduction = probabilistic_reduction(work->H->n);
+    const double reduction = definiteness_threshold(work->H->n);
     subspace_random(&work->space, work->space.residual);
     return subspace_conjugate_gradients(
         &work->space, (cg_request){-lambda_min_bound, reduction, deflated, false, "proof"},

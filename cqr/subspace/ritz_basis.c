@@ -173,7 +173,8 @@ cg_outcome subspace_conjugate_gradients(subspace *space, cg_request request,
 {
     hessian *H = space->H;
     backend *device = H->device;
-    const int64_t run = hessian_steps_a_wait(H);
+    const linear_operator A = hessian_operator(H);
+    const int64_t run = operator_steps_per_sync(&A);
     const double target = request.reduction * request.reduction;
     subspace_deflate(space, request.deflated, space->residual);
     double squares = subspace_normalize(space, space->residual) > 0 ? 1 : 0;

@@ -170,13 +170,10 @@ static step_outcome search_missed_eigenvector(shift_invert *work)
     return STEP_AGAIN;
 }
 
-/* See probabilistic_reduction(). */
 static step_outcome prove_by_pcg(shift_invert *work, double shift)
 {
     shifted_matrix *A = &work->A;
-    const pcg_request request = {shift, probabilistic_reduction(A->H->n), true, true, "proof"};
-    random_normals(&A->random, A->H->n, work->point);
-    const cg_outcome outcome = shifted_solve_by_pcg(A, request, work->point);
+    const cg_outcome outcome = shifted_test_by_pcg(A, shift);
     work->probabilistic_tests++;
     if (outcome == CG_CONVERGED)
         work->proof =

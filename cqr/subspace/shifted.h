@@ -8,8 +8,7 @@
 #include "cqr/context/monitor.h"
 #include "cqr/context/options.h"
 #include "cqr/subspace/hessian.h"
-#include "kernels/base/probabilistic_test.h"
-#include "kernels/base/random.h"
+#include "kernels/krylov/definiteness.h"
 
 typedef struct {
     hessian *H; /* for the pencil, its sparse ordering, and the counts of work */
@@ -48,8 +47,6 @@ void shifted_solve_by_factor(shifted_matrix *A, double *x);
 
 /* ---- Conjugate gradients ---- */
 
-typedef enum { CG_CONVERGED, CG_NEGATIVE_CURVATURE, CG_GAVE_UP } cg_outcome;
-
 typedef struct {
     double shift, reduction;
     bool euclidean;     /* the residual is to fall in that norm, and not in the preconditioner's */
@@ -60,5 +57,8 @@ typedef struct {
 /* Solves A(shift) x = b. On entry x is b. The last residual is left in A->residual, and any
  * direction of negative curvature in A->direction. */
 cg_outcome shifted_solve_by_pcg(shifted_matrix *A, pcg_request request, double *x);
+
+/* The test of kernels/krylov/definiteness.h, on A(shift). */
+cg_outcome shifted_test_by_pcg(shifted_matrix *A, double shift);
 
 #endif

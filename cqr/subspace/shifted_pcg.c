@@ -1,10 +1,16 @@
-/* Preconditioned conjugate gradients (Hestenes and Stiefel) on A(mu) = H + mu W. The preconditioner
- * is the caller's, or else Jacobi's, 1 / (|H_ii| + |mu| W_ii). */
+/* Conjugate gradients on A(mu) = H + mu W, while they are quicker than a factorization. The
+ * preconditioner is the caller's, or else Jacobi's, 1 / (|H_ii| + |mu| W_ii). */
 #include "cqr/subspace/cost_model.h"
 #include "cqr/subspace/shifted.h"
 #include "kernels/base/vector.h"
 
 enum { MAX_STEPS = 100000, STEPS_BETWEEN_CHECKS = 16, SYSTEMS_PER_SOLVE = 6 };
+
+typedef struct {
+    shifted_matrix *A;
+    pcg_request request;
+    checkpoint past[2];
+} pcg_run;
 
 static void prepare_jacobi(shifted_matrix *A, double shift)
 {
@@ -18,77 +24,78 @@ static void prepare_jacobi(shifted_matrix *A, double shift)
     }
 }
 
-/* A->image = P A->residual. Returns their inner product. */
-static double precondition(shifted_matrix *A)
+static void multiply(const linear_operator *self, view x, view y)
 {
-    const pencil *pair = A->H->pair;
-    const int64_t n = A->H->n;
-    if (!pair->preconditioner)
-        for (int64_t i = 0; i < n; i++)
-            A->image[i] = A->jacobi[i] * A->residual[i];
-    else if (!shifted_failed(A) && call_product(pair->preconditioner, A->residual, A->image,
-                                                pair->preconditioner_context) != 0)
-        error_set(&A->error, ERROR_CALLBACK, "the preconditioner reported failure");
-    const double form = host_dot(n, A->residual, A->image);
-    if (pair->preconditioner && !isfinite(form))
-        error_set(&A->error, ERROR_CALLBACK, "the preconditioner returned NaN or infinity");
-    else if (pair->preconditioner && form <= 0 && host_norm(n, A->residual) > 0x1p-200)
-        error_set(&A->error, ERROR_INPUT, "the preconditioner is not positive definite: r'Pr is %g",
-                  form);
-    return form;
+    const pcg_run *run = self->context;
+    shifted_product(run->A, run->request.shift, cpu_data(x), cpu_data(y));
 }
 
-/* From x = 0 and a residual of length 1. */
-static cg_outcome iterate(shifted_matrix *A, pcg_request request, double *x)
+static void precondition(const linear_operator *self, view residual, view image)
+{
+    shifted_matrix *A = self->context;
+    const pencil *pair = A->H->pair;
+    const double *r = cpu_data(residual);
+    double *z = cpu_data(image);
+    if (!pair->preconditioner) {
+        for (int64_t i = 0; i < self->n; i++)
+            z[i] = A->jacobi[i] * r[i];
+        return;
+    }
+    if (!shifted_failed(A) &&
+        call_product(pair->preconditioner, r, z, pair->preconditioner_context) != 0)
+        error_set(&A->error, ERROR_CALLBACK, "the preconditioner reported failure");
+    const double form = host_dot(self->n, r, z);
+    if (!isfinite(form))
+        error_set(&A->error, ERROR_CALLBACK, "the preconditioner returned NaN or infinity");
+    else if (form <= 0 && host_norm(self->n, r) > 0x1p-200)
+        error_set(&A->error, ERROR_INPUT, "the preconditioner is not positive definite: r'Pr is %g",
+                  form);
+}
+
+static bool should_stop(void *context, int64_t steps, double residual)
+{
+    pcg_run *run = context;
+    shifted_matrix *A = run->A;
+    if (residual <= run->request.reduction)
+        return true;
+    const double ahead =
+        forecast_steps(run->past, (checkpoint){(double)steps, residual}, run->request.reduction);
+    A->H->expected_products =
+        (double)A->H->products +
+        (run->request.euclidean ? 0 : SYSTEMS_PER_SOLVE * ((double)steps + ahead));
+    return monitor_report(A->monitor, run->request.phase, steps, NAN, residual) ||
+           (steps % STEPS_BETWEEN_CHECKS == 0 && run->request.interruptible &&
+            factoring_is_quicker(A->H, A->monitor->options));
+}
+
+/* Without x, it is the probabilistic test. */
+static cg_outcome run_pcg(shifted_matrix *A, pcg_request request, view x)
 {
     const int64_t n = A->H->n;
-    double form = precondition(A);
-    const double first_form = form;
-    checkpoint past[2] = {{0, 1}, {0, 1}};
-    copy_doubles(n, A->image, A->direction);
-    for (int64_t step = 1; step <= MAX_STEPS && !shifted_failed(A) && isfinite(form); step++) {
-        shifted_product(A, request.shift, A->direction, A->image);
-        const double curvature = host_dot(n, A->direction, A->image), previous = form;
-        if (curvature <= 0)
-            return shifted_failed(A) ? CG_GAVE_UP : CG_NEGATIVE_CURVATURE;
-        host_add_multiple(n, form / curvature, A->direction, x);
-        host_add_multiple(n, -form / curvature, A->image, A->residual);
-        form = precondition(A);
-        const double residual =
-            request.euclidean ? host_norm(n, A->residual) : sqrt(form / first_form);
-        if (residual <= request.reduction)
-            return CG_CONVERGED;
-        const double ahead =
-            forecast_steps(past, (checkpoint){(double)step, residual}, request.reduction);
-        A->H->expected_products =
-            (double)A->H->products +
-            (request.euclidean ? 0 : SYSTEMS_PER_SOLVE * ((double)step + ahead));
-        if (monitor_report(A->monitor, request.phase, step, NAN, residual) ||
-            (step % STEPS_BETWEEN_CHECKS == 0 && request.interruptible &&
-             factoring_is_quicker(A->H, A->monitor->options)))
-            break;
-        for (int64_t i = 0; i < n; i++)
-            A->direction[i] = A->image[i] + form / previous * A->direction[i];
-    }
-    return CG_GAVE_UP;
+    backend cpu;
+    backend_open_cpu(&cpu);
+    pcg_run run = {A, request, {{0, 1}, {0, 1}}};
+    const cg_system system = {{&cpu, n, multiply, &run},   x,
+                              host_vector(A->residual, n), host_vector(A->direction, n),
+                              host_vector(A->image, n),    .P = {&cpu, n, precondition, A}};
+    const cg_stopping stopping = {request.reduction, MAX_STEPS, request.euclidean, should_stop,
+                                  &run};
+    if (!A->H->pair->preconditioner)
+        prepare_jacobi(A, request.shift);
+    const cg_outcome outcome =
+        x.rows > 0 ? cg_solve(&system, stopping) : definiteness_test(&system, &A->random, stopping);
+    A->H->expected_products = outcome == CG_GAVE_UP ? A->H->expected_products : 0;
+    return shifted_failed(A) ? CG_GAVE_UP : outcome;
 }
 
 cg_outcome shifted_solve_by_pcg(shifted_matrix *A, pcg_request request, double *x)
 {
-    const int64_t n = A->H->n;
-    const double length = host_norm(n, x);
-    for (int64_t i = 0; i < n; i++)
-        A->residual[i] = length > 0 ? x[i] / length : 0;
-    zero_doubles(n, x);
-    if (length == 0)
-        return CG_CONVERGED;
-    if (!A->H->pair->preconditioner)
-        prepare_jacobi(A, request.shift);
-    const cg_outcome outcome = iterate(A, request, x);
-    A->H->expected_products = outcome == CG_GAVE_UP ? A->H->expected_products : 0;
-    for (int64_t i = 0; i < n; i++) {
-        x[i] *= length;
-        A->residual[i] *= length;
-    }
-    return outcome;
+    copy_doubles(A->H->n, x, A->residual);
+    return run_pcg(A, request, host_vector(x, A->H->n));
+}
+
+cg_outcome shifted_test_by_pcg(shifted_matrix *A, double shift)
+{
+    return run_pcg(A, (pcg_request){shift, definiteness_threshold(A->H->n), true, true, "proof"},
+                   no_view());
 }
