@@ -5,7 +5,8 @@ list(FILTER kernel_sources EXCLUDE REGEX "/lanes_avx[0-9]+\\.c$")
 add_library(cqr_kernels OBJECT backend.c ${kernel_sources})
 target_link_libraries(cqr_kernels PUBLIC cqr_settings OpenMP::OpenMP_C)
 # Vector code is slow without optimization, whatever the build type of an enclosing project.
-set_source_files_properties(base/dense.c cpu/lanes_plain.c cpu/backend.c PROPERTIES COMPILE_OPTIONS -O3)
+set_source_files_properties(base/dense.c cpu/lanes_plain.c cpu/backend.c cpu/dense_operations.c
+  PROPERTIES COMPILE_OPTIONS -O3)
 check_symbol_exists(__x86_64__ "" CQR_X86_64)
 if(CQR_X86_64)
   target_sources(cqr_kernels PRIVATE cpu/lanes_avx2.c cpu/lanes_avx512.c)

@@ -10,14 +10,14 @@ error_code backend_check(const backend *self, error_record *error)
 
 error_code backend_reserve(backend *self, double bytes, error_record *error)
 {
-    if (!self->device_op) {
+    if (self->on_host) {
         TRY(backend_check(self, error));
         /* A back end may hold some of it elsewhere, as on other ranks. */
-        return memory_fits(bytes) || bytes <= self->op->free_bytes(self)
+        return memory_fits(bytes) || bytes <= self->memory->free_bytes(self)
                    ? OK
                    : memory_require(bytes, error, "the problem");
     }
-    const double available = self->op->free_bytes(self);
+    const double available = self->memory->free_bytes(self);
     TRY(backend_check(self, error));
     if (bytes <= available)
         return OK;
@@ -27,28 +27,41 @@ error_code backend_reserve(backend *self, double bytes, error_record *error)
 
 view backend_matrix(backend *self, arena *owner, int64_t rows, int64_t cols)
 {
-    return (view){self->op->allocate(self, owner, rows * cols, false), 0, rows, cols, rows};
+    return (view){self->memory->allocate(self, owner, rows * cols), 0, rows, cols, rows};
 }
 
-view backend_triangle(backend *self, arena *owner, int64_t order)
+view backend_shared_vector(backend *self, arena *owner, const double *host, int64_t count)
 {
-    return (view){self->op->allocate(self, owner, order * order, true), 0, order, order, order};
+    return (view){self->memory->share(self, owner, host, sizeof *host * (size_t)count), 0, count, 1,
+                  count};
 }
 
 view backend_shared_matrix(backend *self, arena *owner, const double *host, int64_t order)
 {
-    return (view){self->op->share_lower(self, owner, host, order), 0, order, order, order};
+    return (view){self->memory->share_lower(self, owner, host, order), 0, order, order, order};
+}
+
+backend_pattern *backend_shared_pattern(backend *self, arena *owner, const int64_t *positions,
+                                        int64_t count)
+{
+    return self->memory->share(self, owner, positions, sizeof *positions * (size_t)count);
+}
+
+void backend_download(backend *self, view from, double *host)
+{
+    self->memory->fetch(self, from, host);
+    self->memory->wait(self);
 }
 
 static void divide_if_positive(backend *self, view x, view length)
 {
-    self->op->combine_if(self, length, constant(0), x, constant(0), x,
-                         (backend_scalar){1, .denominator = length}, x);
+    self->vector->combine_if(self, length, constant(0), x, constant(0), x,
+                             (backend_scalar){1, .denominator = length}, x);
 }
 
 void backend_normalize(backend *self, view x, view length)
 {
-    self->op->norm_into(self, view_flat(x), length);
+    self->vector->norm_into(self, view_flat(x), length);
     divide_if_positive(self, x, length);
 }
 
@@ -60,11 +73,11 @@ void backend_lanczos_step(backend *self, lanczos_vectors vectors, view coefficie
     const backend_scalar earlier =
         k > 0 ? (backend_scalar){-1, view_block(coefficients, 1, k - 1, 1, 1)} : constant(0);
     if (!known)
-        self->op->dot_into(self, view_flat(vectors.current), next, alpha);
-    self->op->combine_if(self, no_view(), (backend_scalar){-1, alpha}, vectors.current, earlier,
-                         vectors.previous, constant(1), next);
+        self->vector->dot_into(self, view_flat(vectors.current), next, alpha);
+    self->vector->combine_if(self, no_view(), (backend_scalar){-1, alpha}, vectors.current, earlier,
+                             vectors.previous, constant(1), next);
     if (!known)
-        self->op->norm_into(self, next, beta);
+        self->vector->norm_into(self, next, beta);
     divide_if_positive(self, next, beta);
 }
 
@@ -115,5 +128,5 @@ backend_symmetric *backend_symmetric_pattern(backend *self, arena *owner, int64_
     for (int64_t j = 0; j < order; j++)
         sort_column(start[j + 1] - start[j], row + start[j], entry + start[j]);
     *S = (symmetric_pattern){order, positions, start, row, entry};
-    return self->op->share_symmetric(self, owner, S);
+    return self->sparse->share_symmetric(self, owner, S);
 }

@@ -1,4 +1,5 @@
-/* The back-end interface: large arrays behind opaque handles, and the operations on them.
+/* The back-end interface: large arrays behind opaque handles, and the operations on them, in a
+ * table for each job.
  *
  * Matrices are column-major, and a symmetric one is its lower triangle. Whatever a back end creates
  * belongs to an arena, which must be released before the back end's own.
@@ -51,7 +52,7 @@ typedef struct {
     view numerator, denominator;
 } backend_scalar;
 
-/* The columns that relax_columns() moves. Row k of S has the couplings of column columns[k], and
+/* The columns that relax() moves. Row k of S has the couplings of column columns[k], and
  * none of them is to a column that moves. */
 typedef struct {
     backend_sparse *S;
@@ -62,121 +63,145 @@ typedef struct {
 } relaxation_sweep;
 
 typedef struct {
-    /* Memory. The three sizes let a caller plan before it allocates. */
     double (*free_bytes)(backend *self);
-    double (*eigen_bytes)(backend *self, int64_t order, int64_t batch);
-    double (*cholesky_bytes)(backend *self, int64_t order);
-    /* The contents are undefined. If only parts will be touched, the rest need take no memory. */
-    backend_array *(*allocate)(backend *self, arena *owner, int64_t count, bool partly_used);
+    /* The contents are undefined. */
+    backend_array *(*allocate)(backend *self, arena *owner, int64_t count);
     /* A read-only image of host data, which must outlive it. The CPU makes no copy. */
-    backend_array *(*share)(backend *self, arena *owner, const double *host, int64_t count);
-    /* The same for a symmetric matrix, of which only the lower triangle need be read. */
+    void *(*share)(backend *self, arena *owner, const void *host, size_t bytes);
+    /* The same for a symmetric matrix. Only its lower triangle is sent: half the bytes. */
     backend_array *(*share_lower)(backend *self, arena *owner, const double *host, int64_t order);
-    /* Transfers of contiguous views. The host's buffer is free again on return. */
+    /* Transfers of contiguous views. After upload() the host's buffer is free again. fetch() does
+     * not wait: its data is on the host after the next operation that does. */
     void (*upload)(backend *self, const double *host, view to);
-    void (*download)(backend *self, view from, double *host);
-    /* A download that does not wait. The data is there after the next operation that does. */
     void (*fetch)(backend *self, view from, double *host);
     void (*wait)(backend *self);
+} memory_operations;
 
-    /* y = a x + b z + c y, on contiguous views. A term with a zero factor is not read. */
+/* On contiguous views. */
+typedef struct {
+    /* y = a x + b z + c y. A term with a zero factor is not read. */
     void (*combine)(backend *self, double a, view x, double b, view z, double c, view y);
     double (*dot)(backend *self, view x, view y);
     double (*norm)(backend *self, view x);
-    /* The same three with scalars that stay on the back end, so that the host need not wait. The
-     * combination is left out if the condition is a number that is not positive. */
-    void (*dot_into)(backend *self, view x, view y, view result);
-    void (*norm_into)(backend *self, view x, view result);
+    /* The same three with scalars that stay on the back end, so that a Krylov method waits once in
+     * steps_per_sync steps, and not twice a step. The combination is left out if the condition is a
+     * number that is not positive. */
     void (*combine_if)(backend *self, view condition, backend_scalar a, view x, backend_scalar b,
                        view z, backend_scalar c, view y);
+    void (*dot_into)(backend *self, view x, view y, view result);
+    void (*norm_into)(backend *self, view x, view result);
+    /* Fills x as random_normals() would. */
+    void (*normals)(backend *self, random_stream *stream, view x);
+} vector_operations;
+
+typedef struct {
     /* Y = a X + c Y, on views with any strides, such as diagonals. */
     void (*add_rectangle)(backend *self, double a, view X, double c, view Y);
-    /* Fills a contiguous view as random_normals() would. */
-    void (*normals)(backend *self, random_stream *stream, view x);
-    /* y = a V x + c y, or with V transposed. */
-    void (*product)(backend *self, bool transposed, double a, view V, view x, double c, view y);
-    /* y = A x, where x may have a few columns. */
-    void (*symmetric_product)(backend *self, view A, view x, view y);
-    backend_sparse *(*share_sparse)(backend *self, arena *owner, const csr_matrix *A);
-    void (*sparse_product)(backend *self, backend_sparse *A, view x, view y);
-
-    /* Y = a X + c Y + shift I, on lower triangles. A term with a zero factor is not read. */
-    void (*combine_lower)(backend *self, double a, view X, double c, double shift, view Y);
-    /* Y = a V V' + c Y */
-    void (*rank_update)(backend *self, double a, view V, double c, view Y);
+    /* V = V diag(factors) */
     void (*scale_columns)(backend *self, view factors, view V);
-    /* Positions are row + column * order, in a contiguous matrix. */
-    backend_pattern *(*share_pattern)(backend *self, arena *owner, const int64_t *positions,
-                                      int64_t count);
-    void (*scatter_add)(backend *self, backend_pattern *pattern, view values, view A);
-    void (*gather)(backend *self, backend_pattern *pattern, view A, view values);
-    /* Terms, one a row, that sum to the inner product of two symmetric matrices. */
-    void (*inner_terms)(backend *self, view A, view B, view terms);
-    /* The sketch of a contiguous symmetric matrix (see sketch.h), and terms, one a bucket, that sum
-     * to its squared Frobenius norm. */
-    void (*sketch)(backend *self, view A, view buckets, view squares);
-
-    /* On full, contiguous matrices. Y = a A B + c Y, or with A transposed. */
+    /* Y = a A B + c Y, or with A transposed. B and Y are contiguous, and may be vectors. */
     void (*multiply)(backend *self, bool transposed, double a, view A, view B, double c, view Y);
     /* A = a A + b A' */
     void (*add_transpose)(backend *self, double a, double b, view A);
-    /* Copies the lower triangle to the upper one. */
+
+    /* The rest are for symmetric matrices. y = A x, where x may have a few columns. */
+    void (*symmetric_product)(backend *self, view A, view x, view y);
+    /* Y = a X + c Y + shift I. A term with a zero factor is not read. */
+    void (*combine_lower)(backend *self, double a, view X, double c, double shift, view Y);
+    /* Y = a V V' + c Y */
+    void (*rank_update)(backend *self, double a, view V, double c, view Y);
+    /* Copies the lower triangle of a contiguous matrix to the upper one. */
     void (*mirror)(backend *self, view A);
-    /* The pattern must outlive the result. */
+    /* Terms, one a row, that sum to the inner product of A and B. */
+    void (*inner_terms)(backend *self, view A, view B, view terms);
+    /* The sketch of a contiguous matrix (see sketch.h), and terms, one a bucket, that sum to its
+     * squared Frobenius norm. */
+    void (*sketch)(backend *self, view A, view buckets, view squares);
+} dense_operations;
+
+typedef struct {
+    backend_sparse *(*share)(backend *self, arena *owner, const csr_matrix *A);
+    /* y = A x */
+    void (*product)(backend *self, backend_sparse *A, view x, view y);
+    /* For a symmetric matrix whose values change. The pattern must outlive the result. */
     backend_symmetric *(*share_symmetric)(backend *self, arena *owner, const symmetric_pattern *S);
     /* Y = V S + c Y */
-    void (*sparse_multiply)(backend *self, backend_symmetric *S, view values, view V, double c,
-                            view Y);
-    /* The entries of (U'V + V'U) / 2 at the pattern's first positions, as many as there are values.
-     */
+    void (*multiply)(backend *self, backend_symmetric *S, view values, view V, double c, view Y);
+    /* The entries of (U'V + V'U) / 2 at the pattern's first positions, one for each value. */
     void (*sampled_product)(backend *self, backend_symmetric *S, view U, view V, view values);
+    /* Positions are row + column * order, in a contiguous matrix. */
+    void (*scatter_add)(backend *self, backend_pattern *pattern, view values, view A);
+    void (*gather)(backend *self, backend_pattern *pattern, view A, view values);
+} sparse_operations;
 
-    /* These two act on the columns whose radius is positive. The first scales each to that length.
-     * The second subtracts from each column of G its part along that of R, and writes the
-     * multiples, or 0. */
-    void (*normalize_columns)(backend *self, view radii, view R);
-    void (*orthogonalize_columns)(backend *self, view radii, view R, view G, view multiples);
+/* For a matrix R whose columns lie on spheres. A column whose radius is not positive is free. */
+typedef struct {
+    /* Scales each column to its radius. */
+    void (*normalize)(backend *self, view radii, view R);
+    /* Subtracts from each column of G its part along that of R, and writes the multiples, or 0. */
+    void (*orthogonalize)(backend *self, view radii, view R, view G, view multiples);
     /* With g = R s, for its row s of S, each column r becomes (1 - omega) r - omega radius g / |g|,
      * scaled to its radius. `work` has the shape of R. */
-    void (*relax_columns)(backend *self, relaxation_sweep sweep, view R, view work);
+    void (*relax)(backend *self, relaxation_sweep sweep, view R, view work);
+} sphere_operations;
 
+typedef struct {
     /* For batch = 0, a solver for one matrix of up to that order; otherwise for up to that many of
-     * that order at once. */
-    backend_eigen *(*create_eigen)(backend *self, arena *owner, int64_t order, int64_t batch);
+     * that order at once. bytes() is what it would take. */
+    backend_eigen *(*create)(backend *self, arena *owner, int64_t order, int64_t batch);
+    double (*bytes)(backend *self, int64_t order, int64_t batch);
     /* Destroys the contiguous matrix A. Returns a range that includes the wanted one, and writes
      * those eigenvalues at their own indices. */
-    index_range (*eigenvalues)(backend *self, backend_eigen *solver, view A, index_range wanted,
-                               double *values);
+    index_range (*values)(backend *self, backend_eigen *solver, view A, index_range wanted,
+                          double *values);
     /* Eigenvectors for a part of the range just returned. They are columns of A. */
-    view (*eigenvectors)(backend *self, backend_eigen *solver, view A, index_range wanted);
+    view (*vectors)(backend *self, backend_eigen *solver, view A, index_range wanted);
     /* Matrices stand side by side in A, and are replaced by their eigenvectors. A matrix on which
      * the solver fails gets NaN eigenvalues. */
-    void (*eigen_batch)(backend *self, backend_eigen *solver, view A, view values);
+    void (*batch)(backend *self, backend_eigen *solver, view A, view values);
+} eigen_operations;
 
-    backend_cholesky *(*create_cholesky)(backend *self, arena *owner, int64_t order);
+/* X becomes L^-1 X, L^-T X or X L^-T. */
+typedef enum { SOLVE_LEFT, SOLVE_LEFT_TRANSPOSED, SOLVE_RIGHT_TRANSPOSED } triangular_system;
+
+typedef struct {
+    /* Room for the factor of A + shift I, held where A is: over MPI, the factor of a distributed
+     * matrix is distributed. On the CPU its upper triangle takes no memory. */
+    view (*allocate)(backend *self, arena *owner, view A);
+    backend_cholesky *(*create)(backend *self, arena *owner, int64_t order);
     /* Replaces A by its factor. False if A is not positive definite, or work_should_stop(). */
     bool (*factor)(backend *self, backend_cholesky *workspace, view A);
-    void (*solve)(backend *self, backend_cholesky *workspace, view factor, view x);
-    /* x = L^-1 x, or with L transposed. */
-    void (*solve_triangular)(backend *self, bool transposed, view L, view x);
-    /* X = X L^-T */
-    void (*divide_rows)(backend *self, view L, view X);
+    /* x = (L L')^-1 x */
+    void (*solve)(backend *self, backend_cholesky *workspace, view L, view x);
+    void (*solve_triangular)(backend *self, triangular_system system, view L, view X);
     /* Both triangles of (L L')^-1, in a contiguous matrix. */
     void (*invert)(backend *self, view L, view inverse);
-} backend_operations;
+} cholesky_operations;
 
-enum { BACKEND_DESCRIPTION_SIZE = 128 };
+enum { BACKEND_DESCRIPTION_SIZE = 128, MAX_STEPS_PER_SYNC = 16 };
 
 typedef struct device_operations device_operations; /* see device.h */
 
 struct backend {
-    const backend_operations *op;
+    const memory_operations *memory;
+    const vector_operations *vector;
+    const dense_operations *dense;
+    const sparse_operations *sparse;
+    const sphere_operations *spheres;
+    const eigen_operations *eigen;
+    const cholesky_operations *cholesky;
     const device_operations *device_op; /* NULL unless it is a GPU */
-    const char *name;                   /* "cpu" or "cuda" */
+
+    /* What it can do. Callers decide by these, and the name is only for reports. */
+    bool on_host;           /* its arrays take the host's memory, and a transfer is a plain copy */
+    bool prefers_batches;   /* eigen->batch() is quicker than the same matrices one by one */
+    int64_t batch_limit;    /* the most matrices in one eigen->batch() */
+    int64_t steps_per_sync; /* that an iteration should queue before it reads its scalars */
+    int64_t shared_bytes;   /* that a thread block may have */
+
+    int gpu;          /* its index */
+    const char *name; /* "cpu" or "cuda" */
     char description[BACKEND_DESCRIPTION_SIZE];
-    int64_t batch_limit;  /* the most matrices in one eigen_batch */
-    int gpu;              /* its index */
-    int64_t shared_bytes; /* that a thread block may have there */
     error_record error;
 };
 
@@ -188,14 +213,6 @@ static inline bool backend_failed(const backend *self)
     return self->error.code != OK;
 }
 
-enum { MOST_STEPS_A_WAIT = 16 };
-
-/* How many steps an iteration should queue before it looks at its scalars. */
-static inline int64_t backend_steps_a_wait(const backend *self)
-{
-    return self->device_op ? MOST_STEPS_A_WAIT : 1;
-}
-
 /* Passes on the back end's error, if it has one. */
 error_code backend_check(const backend *self, error_record *error);
 
@@ -203,8 +220,13 @@ error_code backend_check(const backend *self, error_record *error);
 error_code backend_reserve(backend *self, double bytes, error_record *error);
 
 view backend_matrix(backend *self, arena *owner, int64_t rows, int64_t cols);
-view backend_triangle(backend *self, arena *owner, int64_t order);
+view backend_shared_vector(backend *self, arena *owner, const double *host, int64_t count);
 view backend_shared_matrix(backend *self, arena *owner, const double *host, int64_t order);
+backend_pattern *backend_shared_pattern(backend *self, arena *owner, const int64_t *positions,
+                                        int64_t count);
+
+/* A fetch, and the wait for it. */
+void backend_download(backend *self, view from, double *host);
 
 /* The positions, row + column * order, lie in the lower triangle and must outlive the result. */
 backend_symmetric *backend_symmetric_pattern(backend *self, arena *owner, int64_t order,
@@ -229,7 +251,7 @@ void backend_lanczos_step(backend *self, lanczos_vectors vectors, view coefficie
 /* y = a x */
 static inline void backend_scale(backend *self, double a, view x, view y)
 {
-    self->op->combine(self, a, x, 0, x, 0, y);
+    self->vector->combine(self, a, x, 0, x, 0, y);
 }
 
 static inline view no_view(void)

@@ -7,7 +7,7 @@
 #include "kernels/backend.h"
 
 /* Raised whenever backend.h, the arena or this file changes the layout of anything. */
-enum { DEVICE_MODULE_VERSION = 4 };
+enum { DEVICE_MODULE_VERSION = 5 };
 
 enum { CURRENT_GPU = -1 }; /* the calling thread's */
 

@@ -24,7 +24,7 @@ static error_code copy(arena *scratch, int64_t count, const double *from, double
                             : target < 0 ? TO_HOST
                                          : WITHIN_DEVICE,
                             from, to, sizeof *from * (size_t)count);
-    device->op->wait(device);
+    device->memory->wait(device);
     return backend_check(device, error);
 }
 

@@ -47,7 +47,7 @@ static double chunk_bytes(const fused_batch *batch, bool from_host)
            (fits_in_shared_memory(batch)
                 ? 0
                 : bytes * (n * (n + 1) + 3) +
-                      device->op->eigen_bytes(device, batch->n, batch->capacity));
+                      device->eigen->bytes(device, batch->n, batch->capacity));
 }
 
 error_code fused_batch_create(arena *owner, backend *device, const cqr_options *options, int64_t n,
@@ -57,7 +57,7 @@ error_code fused_batch_create(arena *owner, backend *device, const cqr_options *
     *batch = (fused_batch){
         device, options, n,
         max_index(1, min_index(min_index(count, device->batch_limit), CHUNK_ENTRIES / (n * n)))};
-    const double available = MEMORY_SHARE * device->op->free_bytes(device);
+    const double available = MEMORY_SHARE * device->memory->free_bytes(device);
     while (batch->capacity > 1 && chunk_bytes(batch, from_host) > available)
         batch->capacity = (batch->capacity + 1) / 2;
     TRY(backend_reserve(device, chunk_bytes(batch, from_host), error));
@@ -72,7 +72,7 @@ error_code fused_batch_create(arena *owner, backend *device, const cqr_options *
         batch->s = backend_matrix(device, owner, n, size);
     }
     if (!fits_in_shared_memory(batch)) {
-        batch->solver = device->op->create_eigen(device, owner, n, size);
+        batch->solver = device->eigen->create(device, owner, n, size);
         batch->matrices = backend_matrix(device, owner, n, n * size);
         batch->eigenvalues = backend_matrix(device, owner, n, size);
         batch->factor_work = backend_matrix(device, owner, 2, size);
@@ -120,20 +120,20 @@ void fused_batch_run(fused_batch *batch, fused_chunk chunk)
         batch->solver ? PROGRAM_LOAD : PROGRAM_WHOLE,
         (int)min_index((n + WARP_THREADS - 1) / WARP_THREADS * WARP_THREADS, MOST_BLOCK_THREADS),
         count, shared_bytes(batch->options, n, !batch->solver), &arguments};
-    device->op->upload(device, &batch->regularizers->beta,
-                       view_columns(batch->sent_regularizers, 0, count));
+    device->memory->upload(device, &batch->regularizers->beta,
+                           view_columns(batch->sent_regularizers, 0, count));
     device->device_op->run_program(device, launch);
     if (batch->solver) {
         const view matrices = view_columns(batch->matrices, 0, n * count),
                    definite = view_columns(batch->sent_definite, 0, count);
         launch.program = PROGRAM_FROM_EIGENPAIRS;
-        device->op->eigen_batch(device, batch->solver, matrices, batch->eigenvalues);
+        device->eigen->batch(device, batch->solver, matrices, batch->eigenvalues);
         device->device_op->run_program(device, launch);
         device->device_op->factor_batch(device, matrices, batch->factor_work, definite);
-        device->op->fetch(device, definite, batch->definite);
+        device->memory->fetch(device, definite, batch->definite);
     }
-    device->op->fetch(device, view_columns(batch->sent_reports, 0, count),
-                      (double *)batch->reports);
+    device->memory->fetch(device, view_columns(batch->sent_reports, 0, count),
+                          (double *)batch->reports);
 }
 
 bool fused_batch_accepts(const fused_batch *batch, int64_t k, double f0, cqr_summary *summary,

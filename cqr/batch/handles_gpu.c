@@ -52,9 +52,9 @@ static error_code send_problem(fused_batch *fused, int64_t k, const cqr_problem 
     const double *entries = NULL;
     const error_code code = matrix_entries(&expanded, problem->pair.H, &entries, error);
     if (code == OK)
-        device->op->upload(device, entries, view_column(fused->H, k));
+        device->memory->upload(device, entries, view_column(fused->H, k));
     arena_release(&expanded);
-    device->op->upload(device, problem->g, view_column(fused->g, k));
+    device->memory->upload(device, problem->g, view_column(fused->g, k));
     fused->regularizers[k] = problem->regularizer;
     return code;
 }
@@ -76,7 +76,7 @@ static error_code solve_group(arena *scratch, backend *device, const cqr_options
             TRY(send_problem(&fused, k, list.problems[chunk[k]], error));
         fused_batch_run(&fused, (fused_chunk){count, device_data(fused.H), device_data(fused.g),
                                               device_data(fused.s), 0});
-        device->op->download(device, view_columns(fused.s, 0, count), s);
+        backend_download(device, view_columns(fused.s, 0, count), s);
         TRY(backend_check(device, error));
         for (int64_t k = 0; k < count; k++)
             list.results[chunk[k]] = result_of(&fused, k, list.problems[chunk[k]], s + k * n);

@@ -49,15 +49,15 @@ static error_code run_programs(gpu_route *route, int64_t count, error_record *er
         chunk.s = self->device_minimizers + self->started * fused->n;
         fused_batch_run(fused, chunk);
     } else {
-        device->op->upload(device, first.H,
-                           view_columns(fused->H, 0, self->flags & CQR_SHARED_H ? 1 : count));
-        device->op->upload(device, first.g,
-                           view_columns(fused->g, 0, self->flags & CQR_SHARED_G ? 1 : count));
+        device->memory->upload(device, first.H,
+                               view_columns(fused->H, 0, self->flags & CQR_SHARED_H ? 1 : count));
+        device->memory->upload(device, first.g,
+                               view_columns(fused->g, 0, self->flags & CQR_SHARED_G ? 1 : count));
         fused_batch_run(fused, (fused_chunk){count, device_data(fused->H), device_data(fused->g),
                                              device_data(fused->s), self->flags});
-        device->op->fetch(device, view_columns(fused->s, 0, count), first.minimizer);
+        device->memory->fetch(device, view_columns(fused->s, 0, count), first.minimizer);
     }
-    device->op->wait(device);
+    device->memory->wait(device);
     TRY(backend_check(device, error));
     parallel_for(count, ACCEPTANCES_A_TASK, accept_range, route);
     return OK;
@@ -92,17 +92,17 @@ static error_code solve_from_device(gpu_route *route, const int64_t *problems, i
     leftover_job job = {route, problems};
     for (int64_t j = 0; j < count; j++) {
         const simd_problem data = strided_problem(self, problems[j]);
-        device->op->fetch(device, device_view(data.H, n, n), route->H + j * n * n);
-        device->op->fetch(device, device_view(data.g, n, 1), route->g + j * n);
+        device->memory->fetch(device, device_view(data.H, n, n), route->H + j * n * n);
+        device->memory->fetch(device, device_view(data.g, n, 1), route->g + j * n);
     }
-    device->op->wait(device);
+    device->memory->wait(device);
     TRY(backend_check(device, error));
     parallel_for(count, 1, solve_leftover, &job);
     for (int64_t j = 0; j < count; j++) {
         const simd_problem data = strided_problem(self, problems[j]);
         data.summary->minimizer = NULL;
-        device->op->upload(device, data.minimizer,
-                           device_view(self->device_minimizers + problems[j] * n, n, 1));
+        device->memory->upload(device, data.minimizer,
+                               device_view(self->device_minimizers + problems[j] * n, n, 1));
     }
     return OK;
 }
@@ -140,7 +140,7 @@ static error_code finish_on_device(const gpu_route *route, error_record *error)
     const view rest = device_view(self->device_minimizers + self->started * n, n,
                                   self->batch->count - self->started);
     backend_scale(device, NAN, rest, rest);
-    device->op->wait(device);
+    device->memory->wait(device);
     return backend_check(device, error);
 }
 

@@ -47,7 +47,7 @@ static void *on_device(trial *run, const void *host, size_t bytes)
     const view array = backend_matrix(device, &run->memory, (int64_t)(bytes / 8) + 1, 1);
     if (!backend_failed(device))
         device->device_op->copy(device, TO_DEVICE, host, device_data(array), bytes);
-    device->op->wait(device);
+    device->memory->wait(device);
     return array.array;
 }
 

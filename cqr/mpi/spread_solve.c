@@ -38,7 +38,7 @@ void spread_place_rank(const cluster *ranks, cqr_options *options)
 
 static void product(matrix_link *link, view x, view y)
 {
-    link->device->op->symmetric_product(link->device, link->dense, x, y);
+    link->device->dense->symmetric_product(link->device, link->dense, x, y);
 }
 
 static void absolute_product(matrix_link *link, view x, view y)

@@ -22,17 +22,17 @@ static void call_back(device_link *link, view x, view y)
     threads_resume(scope);
     if (returned != 0)
         error_set(&device->error, ERROR_CALLBACK, "the product callback reported failure");
-    device->op->combine_if(device, no_view(), constant(0), y, constant(0), y,
-                           (backend_scalar){1, link->length}, y);
+    device->vector->combine_if(device, no_view(), constant(0), y, constant(0), y,
+                               (backend_scalar){1, link->length}, y);
 }
 
 static void product(matrix_link *link, view x, view y)
 {
     backend *device = link->device;
     if (link->dense.rows > 0)
-        device->op->symmetric_product(device, link->dense, x, y);
+        device->dense->symmetric_product(device, link->dense, x, y);
     else if (link->sparse)
-        device->op->sparse_product(device, link->sparse, x, y);
+        device->sparse->product(device, link->sparse, x, y);
     else
         call_back((device_link *)link, x, y);
 }
@@ -53,7 +53,7 @@ error_code download_csr(arena *owner, backend *device, device_csr A, csr_matrix 
     device->device_op->copy(device, TO_HOST, A.start, start, sizeof *start * (size_t)(A.order + 1));
     device->device_op->copy(device, TO_HOST, A.column, on_host->column, sizeof(int32_t) * entries);
     device->device_op->copy(device, TO_HOST, A.value, on_host->value, sizeof(double) * entries);
-    device->op->wait(device);
+    device->memory->wait(device);
     TRY(backend_check(device, error));
     for (int64_t i = 0; i <= A.order; i++) {
         on_host->start[i] = start[i];
@@ -77,7 +77,7 @@ static error_code fetch(matrix_link *link, cqr_matrix *A, error_record *error)
     }
     double *dense = NEW(link->owner, double, (A->n * A->n));
     TRY(arena_check(link->owner, error));
-    link->device->op->download(link->device, link->dense, dense);
+    backend_download(link->device, link->dense, dense);
     TRY(backend_check(link->device, error));
     A->dense = dense;
     return OK;

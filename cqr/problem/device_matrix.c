@@ -56,8 +56,8 @@ static error_code measure(construction *job, double *defect, error_record *error
     device->device_op->inspect(device, device_view(job->entries->dense, n, n),
                                job->entries->dense ? NULL : &job->entries->sparse, rows);
     device->device_op->fold_maxima(device, view_columns(rows, ROW_LENGTH, FOLDED), folded);
-    device->op->fetch(device, view_columns(rows, ROW_SUM, 2), A->row_sums);
-    device->op->download(device, folded, maxima);
+    device->memory->fetch(device, view_columns(rows, ROW_SUM, 2), A->row_sums);
+    backend_download(device, folded, maxima);
     TRY(backend_check(device, error));
     for (int j = ROW_LENGTH; j < ROW_MEASURES; j++) {
         largest[j] = -INFINITY;
@@ -87,7 +87,7 @@ static error_code dense_on_host(construction *job, const double *values, error_r
     cqr_matrix *on_host = NULL;
     double *copy = NEW(&entries, double, (n * n));
     TRY(arena_check(&entries, error));
-    job->device->op->download(job->device, device_view(values, n, n), copy);
+    backend_download(job->device, device_view(values, n, n), copy);
     if (backend_check(job->device, error) == OK)
         matrix_create_dense(n, copy, job->flags | CQR_IN_PLACE, &on_host, error);
     replace(job, on_host, &entries);

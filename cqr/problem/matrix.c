@@ -262,9 +262,9 @@ static void apply_remotely(const cqr_matrix *A, bool absolute, const double *x, 
 {
     matrix_link *link = A->link;
     backend *device = link->device;
-    device->op->upload(device, x, link->in);
+    device->memory->upload(device, x, link->in);
     (absolute ? link->absolute_product : link->product)(link, link->in, link->out);
-    device->op->download(device, link->out, y);
+    backend_download(device, link->out, y);
     for (int64_t i = 0; backend_failed(device) && i < A->n; i++)
         y[i] = NAN;
 }

@@ -33,7 +33,7 @@ int64_t compressor_vectors(const pencil *pair, const backend *device, const cqr_
     if (pair->standard->kind != MATRIX_DENSE)
         return DEFAULT_VECTORS;
     const int64_t wanted = 2 * (int64_t)MAX_CAPACITY + max_index(DENSE_KRYLOV_VECTORS, n / 16);
-    const bool on_host = !device->device_op;
+    const bool on_host = device->on_host;
     return on_host ? min_index(wanted, 2 * (int64_t)MAX_CAPACITY + 2 * n)
                    : max_index(least, min_index(wanted, n / ORDER_PER_DEVICE_VECTOR));
 }
@@ -51,7 +51,7 @@ void compressor_create(arena *owner, hessian *H, int64_t vectors, compressor *wo
 void compressor_set_gradient(compressor *work, const double *g)
 {
     backend *device = work->H->device;
-    device->op->upload(device, g, work->space.gradient);
+    device->memory->upload(device, g, work->space.gradient);
     work->gradient_norm = host_norm(work->H->n, g);
     work->krylov_holds_gradient = false;
 }
@@ -129,9 +129,9 @@ static step_outcome check_equation(void *context, equation_kind kind, double lam
         return STEP_DONE;
     subspace_lift(space, work->coordinates, space->point);
     hessian_product(work->H, space->point, space->residual);
-    device->op->combine(device, lambda, space->point, kind != OF_EIGENVECTOR, space->gradient, 1,
-                        space->residual);
-    const double residual = device->op->norm(device, space->residual);
+    device->vector->combine(device, lambda, space->point, kind != OF_EIGENVECTOR, space->gradient,
+                            1, space->residual);
+    const double residual = device->vector->norm(device, space->residual);
     /* A cut needs only its value, whose error is the squared residual over the distance of its
      * multiplier from the lowest one. */
     const double gap = kind == OF_CUT ? gap_for_residuals(&work->model, &work->solution,

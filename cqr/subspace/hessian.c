@@ -22,8 +22,7 @@ double hessian_bytes(const pencil *pair, bool dense, backend *device)
     const double n = (double)A->n;
     const bool resident = link_to(pair, device);
     if (dense || A->kind == MATRIX_DENSE)
-        return (resident && !dense ? 1.0 : 2.0) * sizeof(double) * n * n +
-               device->op->cholesky_bytes(device, A->n);
+        return (resident && !dense ? 1.0 : 2.0) * sizeof(double) * n * n;
     return A->kind == MATRIX_SPARSE && !resident ? 16 * (double)matrix_entry_count(A) + 8 * n : 0;
 }
 
@@ -64,7 +63,7 @@ void hessian_open(arena *owner, pencil *pair, const double *entries, backend *de
         return;
     }
     if (A->kind == MATRIX_SPARSE)
-        H->sparse = H->link ? H->link->sparse : device->op->share_sparse(device, owner, &A->sparse);
+        H->sparse = H->link ? H->link->sparse : device->sparse->share(device, owner, &A->sparse);
     H->product_flops =
         10 * n + (pair->H->kind == MATRIX_SPARSE ? 2 * (double)matrix_entry_count(pair->H) : 0);
     if (pair->unfactored)
@@ -83,16 +82,16 @@ void hessian_product(hessian *H, view x, view y)
     backend *device = H->device;
     H->products++;
     if (H->dense.rows > 0) {
-        device->op->symmetric_product(device, H->dense, x, y);
+        device->dense->symmetric_product(device, H->dense, x, y);
     } else if (H->sparse) {
-        device->op->sparse_product(device, H->sparse, x, y);
+        device->sparse->product(device, H->sparse, x, y);
     } else if (H->link) {
         H->link->product(H->link, x, y);
     } else {
-        device->op->download(device, x, H->host_in);
+        backend_download(device, x, H->host_in);
         if (!backend_failed(device))
             pencil_product(H->pair, H->host_in, H->host_out, &device->error);
-        device->op->upload(device, H->host_out, y);
+        device->memory->upload(device, H->host_out, y);
     }
 }
 
@@ -109,14 +108,14 @@ linear_operator hessian_operator(hessian *H)
 error_code hessian_host_product(hessian *H, const double *x, double *y, error_record *error)
 {
     backend *device = H->device;
-    if (!device->device_op || H->dense.rows == 0)
+    if (device->on_host || H->dense.rows == 0)
         return pencil_product(H->pair, x, y, error);
     if (H->pair_of_vectors.rows == 0)
         H->pair_of_vectors = backend_matrix(device, H->owner, H->n, 2);
     const view in = view_column(H->pair_of_vectors, 0), out = view_column(H->pair_of_vectors, 1);
-    device->op->upload(device, x, in);
-    device->op->symmetric_product(device, H->dense, in, out);
-    device->op->download(device, out, y);
+    device->memory->upload(device, x, in);
+    device->dense->symmetric_product(device, H->dense, in, out);
+    backend_download(device, out, y);
     return backend_check(device, error);
 }
 
@@ -124,22 +123,22 @@ static void form_shifted(hessian *H, double shift)
 {
     backend *device = H->device;
     if (H->factor.rows == 0) {
-        H->factor = backend_triangle(device, H->owner, H->n);
-        H->cholesky = device->op->create_cholesky(device, H->owner, H->n);
+        H->factor = device->cholesky->allocate(device, H->owner, H->dense);
+        H->cholesky = device->cholesky->create(device, H->owner, H->n);
     }
     H->has_factored = true;
     H->factored_bound = NAN;
-    device->op->combine_lower(device, 1, H->dense, 0, shift, H->factor);
+    device->dense->combine_lower(device, 1, H->dense, 0, shift, H->factor);
 }
 
 bool hessian_factor_with_margin(hessian *H, double shift, const double *margin)
 {
     backend *device = H->device;
     form_shifted(H, shift);
-    device->op->upload(device, margin, H->link->in);
-    device->op->add_rectangle(device, -1, view_reshaped(H->link->in, 1, H->n), 1,
-                              view_diagonal(H->factor));
-    return device->op->factor(device, H->cholesky, H->factor);
+    device->memory->upload(device, margin, H->link->in);
+    device->dense->add_rectangle(device, -1, view_reshaped(H->link->in, 1, H->n), 1,
+                                 view_diagonal(H->factor));
+    return device->cholesky->factor(device, H->cholesky, H->factor);
 }
 
 bool hessian_factor(hessian *H, double lambda_min_bound)
@@ -147,7 +146,7 @@ bool hessian_factor(hessian *H, double lambda_min_bound)
     backend *device = H->device;
     H->factorizations++;
     form_shifted(H, -lambda_min_bound);
-    const bool definite = device->op->factor(device, H->cholesky, H->factor);
+    const bool definite = device->cholesky->factor(device, H->cholesky, H->factor);
     H->factored_bound = definite ? lambda_min_bound : NAN;
     if (!definite && !work_should_stop(0))
         H->refuted = fmin(H->refuted, lambda_min_bound);
@@ -158,5 +157,5 @@ bool hessian_factor(hessian *H, double lambda_min_bound)
 
 void hessian_solve(hessian *H, view x)
 {
-    H->device->op->solve(H->device, H->cholesky, H->factor, x);
+    H->device->cholesky->solve(H->device, H->cholesky, H->factor, x);
 }

@@ -196,8 +196,8 @@ static step_outcome probe_by_inverse_iteration(compressor *work, view known, dou
         subspace_normalize(space, space->direction);
     }
     hessian_product(work->H, space->direction, space->image);
-    return device->op->dot(device, space->direction, space->image) <= level ? STEP_AGAIN
-                                                                            : STEP_DONE;
+    return device->vector->dot(device, space->direction, space->image) <= level ? STEP_AGAIN
+                                                                                : STEP_DONE;
 }
 
 static step_outcome probe_by_products(compressor *work, view known, double level)

@@ -45,9 +45,9 @@ error_code reduction_open(pencil *pair, bool on_gpu, bool full_spectrum, const c
     TRY(open_device(reduced, pair, on_gpu, options, error));
     backend *device = reduced->device;
     reduced->vectors = compressor_vectors(pair, device, options);
-    const double working = full_spectrum ? sizeof(double) * (double)n * (double)n +
-                                               device->op->eigen_bytes(device, n, 0)
-                                         : sizeof(double) * (double)n * (double)reduced->vectors;
+    const double working =
+        full_spectrum ? sizeof(double) * (double)n * (double)n + device->eigen->bytes(device, n, 0)
+                      : sizeof(double) * (double)n * (double)reduced->vectors;
     TRY(backend_reserve(device, hessian_bytes(pair, full_spectrum, device) + working, error));
     if (full_spectrum) {
         reduced->components = NEW(&reduced->memory, double, n);
@@ -72,14 +72,14 @@ static error_code decompose(reduction *reduced, error_record *error)
     reduced->eigenvalues = values;
     reduced->eigenvectors = vectors;
     arena scratch = {0};
-    backend_eigen *solver = device->op->create_eigen(device, &scratch, n, 0);
+    backend_eigen *solver = device->eigen->create(device, &scratch, n, 0);
     const view work = backend_matrix(device, &scratch, n, n);
     /* cuSOLVER wants moderate entries. A power of two changes no digits. */
     const double scale = isnormal(reduced->H.norm) ? ldexp(1, ilogb(reduced->H.norm)) : 1;
     const index_range all = {0, n};
-    device->op->combine_lower(device, 1 / scale, reduced->H.dense, 0, 0, work);
-    device->op->eigenvalues(device, solver, work, all, values);
-    device->op->download(device, device->op->eigenvectors(device, solver, work, all), vectors);
+    device->dense->combine_lower(device, 1 / scale, reduced->H.dense, 0, 0, work);
+    device->eigen->values(device, solver, work, all, values);
+    backend_download(device, device->eigen->vectors(device, solver, work, all), vectors);
     arena_release(&scratch);
     cblas_dscal((int)n, scale, values, 1);
     return backend_check(device, error);
@@ -238,7 +238,7 @@ error_code reduction_lift(reduction *reduced, const double *coordinates, double 
     } else {
         subspace *space = &reduced->compressed.space;
         subspace_lift(space, coordinates, space->point);
-        reduced->device->op->download(reduced->device, space->point, x);
+        backend_download(reduced->device, space->point, x);
         TRY(backend_check(reduced->device, error));
     }
     return pencil_restore(reduced->H.pair, x, error);

@@ -28,7 +28,7 @@ void subspace_create(arena *owner, hessian *H, int64_t capacity, subspace *space
         .direction = view_column(vectors, 3),
         .image = view_column(vectors, 4),
         .coefficients = backend_matrix(device, owner, capacity, 1),
-        .scalars = backend_matrix(device, owner, 2, MOST_STEPS_A_WAIT + 1),
+        .scalars = backend_matrix(device, owner, 2, MAX_STEPS_PER_SYNC + 1),
         .capacity = capacity,
         .projected = NEW(owner, double, capacity *capacity),
         .rotation = NEW(owner, double, capacity *capacity),
@@ -46,14 +46,14 @@ void subspace_deflate(subspace *space, view columns, view x)
     const view along = view_segment(space->coefficients, 0, columns.cols);
     if (columns.cols == 0)
         return;
-    device->op->product(device, true, 1, columns, x, 0, along);
-    device->op->product(device, false, -1, columns, along, 1, x);
+    device->dense->multiply(device, true, 1, columns, x, 0, along);
+    device->dense->multiply(device, false, -1, columns, along, 1, x);
 }
 
 double subspace_normalize(subspace *space, view x)
 {
     backend *device = space->H->device;
-    const double norm = device->op->norm(device, x);
+    const double norm = device->vector->norm(device, x);
     if (isnormal(norm))
         backend_scale(device, 1 / norm, x, x);
     return isnormal(norm) ? norm : 0;
@@ -62,7 +62,7 @@ double subspace_normalize(subspace *space, view x)
 void subspace_random(subspace *space, view x)
 {
     backend *device = space->H->device;
-    device->op->normals(device, &space->random, x);
+    device->vector->normals(device, &space->random, x);
     subspace_normalize(space, x);
 }
 
@@ -70,8 +70,9 @@ static void project(subspace *space, view x, double *coordinates)
 {
     backend *device = space->H->device;
     const view along = view_segment(space->coefficients, 0, space->count);
-    device->op->product(device, true, 1, view_columns(space->basis, 0, space->count), x, 0, along);
-    device->op->download(device, along, coordinates);
+    device->dense->multiply(device, true, 1, view_columns(space->basis, 0, space->count), x, 0,
+                            along);
+    backend_download(device, along, coordinates);
 }
 
 bool subspace_add(subspace *space, view x)
@@ -123,8 +124,9 @@ static void combine_basis(subspace *space, const double *weights, view x)
 {
     backend *device = space->H->device;
     const view along = view_segment(space->coefficients, 0, space->count);
-    device->op->upload(device, weights, along);
-    device->op->product(device, false, 1, view_columns(space->basis, 0, space->count), along, 0, x);
+    device->memory->upload(device, weights, along);
+    device->dense->multiply(device, false, 1, view_columns(space->basis, 0, space->count), along, 0,
+                            x);
 }
 
 void subspace_lift(subspace *space, const double *coordinates, view x)
@@ -155,17 +157,17 @@ static void queue_cg_step(subspace *space, cg_request request, int64_t k)
                squares = view_block(space->scalars, SQUARES, k, 1, 1),
                previous = view_block(space->scalars, SQUARES, k - 1, 1, 1);
     hessian_product(space->H, p, image);
-    device->op->combine(device, request.shift, p, 0, p, 1, image);
-    device->op->dot_into(device, p, image, curvature);
+    device->vector->combine(device, request.shift, p, 0, p, 1, image);
+    device->vector->dot_into(device, p, image, curvature);
     if (request.wants_solution)
-        device->op->combine_if(device, curvature, (backend_scalar){1, previous, curvature}, p,
-                               constant(0), p, constant(1), x);
-    device->op->combine_if(device, curvature, (backend_scalar){-1, previous, curvature}, image,
-                           constant(0), image, constant(1), r);
+        device->vector->combine_if(device, curvature, (backend_scalar){1, previous, curvature}, p,
+                                   constant(0), p, constant(1), x);
+    device->vector->combine_if(device, curvature, (backend_scalar){-1, previous, curvature}, image,
+                               constant(0), image, constant(1), r);
     subspace_deflate(space, request.deflated, r);
-    device->op->dot_into(device, r, r, squares);
-    device->op->combine_if(device, curvature, constant(1), r, constant(0), r,
-                           (backend_scalar){1, squares, previous}, p);
+    device->vector->dot_into(device, r, r, squares);
+    device->vector->combine_if(device, curvature, constant(1), r, constant(0), r,
+                               (backend_scalar){1, squares, previous}, p);
 }
 
 cg_outcome subspace_conjugate_gradients(subspace *space, cg_request request,
@@ -181,11 +183,11 @@ cg_outcome subspace_conjugate_gradients(subspace *space, cg_request request,
     backend_scale(device, 1, space->residual, space->direction);
     backend_scale(device, 0, space->point, space->point);
     for (int64_t steps = run; squares > target; steps += run) {
-        double scalars[MOST_STEPS_A_WAIT][2];
-        device->op->upload(device, &squares, view_block(space->scalars, SQUARES, 0, 1, 1));
+        double scalars[MAX_STEPS_PER_SYNC][2];
+        device->memory->upload(device, &squares, view_block(space->scalars, SQUARES, 0, 1, 1));
         for (int64_t k = 1; k <= run; k++)
             queue_cg_step(space, request, k);
-        device->op->download(device, view_columns(space->scalars, 1, run), scalars[0]);
+        backend_download(device, view_columns(space->scalars, 1, run), scalars[0]);
         for (int64_t k = 0; k < run && squares > target && !backend_failed(device); k++) {
             if (scalars[k][CURVATURE] <= 0)
                 return CG_NEGATIVE_CURVATURE;

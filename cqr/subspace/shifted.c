@@ -123,9 +123,9 @@ static void solve_remotely(shifted_matrix *A, double *x)
 {
     backend *device = A->H->device;
     const view vector = A->H->link->in;
-    device->op->upload(device, x, vector);
+    device->memory->upload(device, x, vector);
     hessian_solve(A->H, vector);
-    device->op->download(device, vector, x);
+    backend_download(device, vector, x);
     backend_check(device, &A->error);
 }
 

@@ -126,7 +126,7 @@ static error_code run_projections(admm_state *state, const projection_request *r
     TRY(block_groups_decompose(&state->groups, error));
     for (int64_t k = 0; k < state->large_count; k++)
         TRY(large_block_project(&state->large[k], request, error));
-    device->op->wait(device);
+    device->memory->wait(device);
     return backend_check(device, error);
 }
 

@@ -35,7 +35,7 @@ static void form_group(arena *owner, const standard_form *form, int64_t first, b
     if (count == 1 && n > LARGEST_LONE_ORDER)
         return;
     struct block_group *group = &all->groups[all->count++];
-    group->solver = device->op->create_eigen(device, owner, n, count);
+    group->solver = device->eigen->create(device, owner, n, count);
     group->matrices = backend_matrix(device, owner, n, n * count);
     group->values = backend_matrix(device, owner, n * count, 1);
     group->fetched = NEW(owner, double, (n * count));
@@ -54,8 +54,8 @@ error_code block_groups_create(arena *owner, backend *device, const standard_for
     *all = (block_groups){device, 0, NEW(owner, struct block_group, form->block_count),
                           NEW(owner, group_place, form->block_count)};
     TRY(arena_check(owner, error));
-    for (int64_t b = 0; b < form->block_count && device->device_op && projection != PROJECT_TRACKED;
-         b++)
+    for (int64_t b = 0;
+         b < form->block_count && device->prefers_batches && projection != PROJECT_TRACKED; b++)
         form_group(owner, form, b, all);
     TRY(arena_check(owner, error));
     return backend_check(device, error);
@@ -67,10 +67,10 @@ error_code block_groups_decompose(const block_groups *all, error_record *error)
     if (all->count == 0)
         return OK;
     for (const struct block_group *group = all->groups; group < all->groups + all->count; group++) {
-        device->op->eigen_batch(device, group->solver, group->matrices, group->values);
-        device->op->fetch(device, group->values, group->fetched);
+        device->eigen->batch(device, group->solver, group->matrices, group->values);
+        device->memory->fetch(device, group->values, group->fetched);
     }
-    device->op->wait(device);
+    device->memory->wait(device);
     TRY(backend_check(device, error));
     for (const struct block_group *group = all->groups; group < all->groups + all->count; group++)
         if (first_not_finite(group->values.rows, group->fetched) >= 0)

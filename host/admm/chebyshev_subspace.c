@@ -48,7 +48,7 @@ double chebyshev_bytes(backend *device, int64_t order, int64_t widest)
 {
     const double capacity = (double)capacity_for(order, widest);
     return sizeof(double) * capacity * (3 * (double)order + capacity + 2) +
-           device->op->eigen_bytes(device, order, 0);
+           device->eigen->bytes(device, order, 0);
 }
 
 chebyshev_subspace *chebyshev_create(arena *owner, backend *device, int64_t order, int64_t widest)
@@ -57,11 +57,11 @@ chebyshev_subspace *chebyshev_create(arena *owner, backend *device, int64_t orde
     chebyshev_subspace *iteration = NEW(owner, chebyshev_subspace, 1);
     if (arena_check(owner, &device->error) != OK)
         return NULL;
-    *iteration = (chebyshev_subspace){device, device->op->create_eigen(device, owner, order, 0),
+    *iteration = (chebyshev_subspace){device, device->eigen->create(device, owner, order, 0),
                                       .n = order, .capacity = capacity};
     if (capacity == 0)
         return iteration;
-    iteration->cholesky = device->op->create_cholesky(device, owner, capacity);
+    iteration->cholesky = device->cholesky->create(device, owner, capacity);
     iteration->block = backend_matrix(device, owner, order, capacity);
     iteration->image = backend_matrix(device, owner, order, capacity);
     iteration->scratch = backend_matrix(device, owner, order, capacity);
@@ -95,9 +95,9 @@ static void multiply(const chebyshev_subspace *iteration, view A, view X, view Y
 {
     backend *device = iteration->device;
     if (iteration->width > NARROW_BLOCK)
-        device->op->multiply(device, false, 1, A, in_use(iteration, X), 0, in_use(iteration, Y));
+        device->dense->multiply(device, false, 1, A, in_use(iteration, X), 0, in_use(iteration, Y));
     else
-        device->op->symmetric_product(device, A, in_use(iteration, X), in_use(iteration, Y));
+        device->dense->symmetric_product(device, A, in_use(iteration, X), in_use(iteration, Y));
 }
 
 /* The smallest Ritz value of a few Lanczos steps, less a margin for what they have not seen. */
@@ -107,16 +107,16 @@ static double spectrum_bottom(chebyshev_subspace *iteration, view A)
     const view vectors = iteration->scratch, start = view_column(vectors, 0);
     const view coefficients = view_columns(iteration->numbers, 0, BOUND_STEPS);
     double fetched[BOUND_STEPS][2], diagonal[BOUND_STEPS], off[BOUND_STEPS];
-    device->op->normals(device, &iteration->random, start);
+    device->vector->normals(device, &iteration->random, start);
     backend_normalize(device, start, view_segment(coefficients, 0, 1));
     for (int k = 0; k < BOUND_STEPS; k++) {
         const lanczos_vectors step = {view_column(vectors, (k + 2) % 3),
                                       view_column(vectors, k % 3),
                                       view_column(vectors, (k + 1) % 3)};
-        device->op->symmetric_product(device, A, step.current, step.next);
+        device->dense->symmetric_product(device, A, step.current, step.next);
         backend_lanczos_step(device, step, coefficients, k, false);
     }
-    device->op->download(device, coefficients, fetched[0]);
+    backend_download(device, coefficients, fetched[0]);
     if (backend_failed(device))
         return NAN;
     for (int k = 0; k < BOUND_STEPS; k++) {
@@ -136,15 +136,15 @@ static bool orthonormalize(chebyshev_subspace *iteration)
                gram = view_reshaped(iteration->small, k, k),
                diagonals = view_columns(iteration->numbers, 0, k);
     for (int pass = 0; pass < 2; pass++) {
-        device->op->multiply(device, true, 1, block, block, 0, gram);
-        device->op->add_rectangle(device, 1, view_diagonal(gram), 0,
-                                  view_block(diagonals, 0, 0, 1, k));
-        if (!device->op->factor(device, iteration->cholesky, gram))
+        device->dense->multiply(device, true, 1, block, block, 0, gram);
+        device->dense->add_rectangle(device, 1, view_diagonal(gram), 0,
+                                     view_block(diagonals, 0, 0, 1, k));
+        if (!device->cholesky->factor(device, iteration->cholesky, gram))
             return false;
-        device->op->add_rectangle(device, 1, view_diagonal(gram), 0,
-                                  view_block(diagonals, 1, 0, 1, k));
-        device->op->divide_rows(device, gram, block);
-        device->op->download(device, diagonals, iteration->fetched);
+        device->dense->add_rectangle(device, 1, view_diagonal(gram), 0,
+                                     view_block(diagonals, 1, 0, 1, k));
+        device->cholesky->solve_triangular(device, SOLVE_RIGHT_TRANSPOSED, gram, block);
+        backend_download(device, diagonals, iteration->fetched);
         bool independent = true;
         for (int64_t j = 0; j < k; j++)
             independent &= iteration->fetched[2 * j + 1] > 0.1 * sqrt(iteration->fetched[2 * j]);
@@ -157,8 +157,8 @@ static bool orthonormalize(chebyshev_subspace *iteration)
 static void rotate(chebyshev_subspace *iteration, view rotation, view *block)
 {
     backend *device = iteration->device;
-    device->op->multiply(device, false, 1, in_use(iteration, *block), rotation, 0,
-                         in_use(iteration, iteration->scratch));
+    device->dense->multiply(device, false, 1, in_use(iteration, *block), rotation, 0,
+                            in_use(iteration, iteration->scratch));
     swap_views(block, &iteration->scratch);
 }
 
@@ -172,10 +172,10 @@ static double rayleigh_ritz(chebyshev_subspace *iteration, view A, double cutoff
     const view small = view_reshaped(iteration->small, k, k),
                values = view_reshaped(iteration->numbers, k, 1);
     multiply(iteration, A, iteration->block, iteration->image);
-    device->op->multiply(device, true, 1, in_use(iteration, iteration->block),
-                         in_use(iteration, iteration->image), 0, small);
-    device->op->eigenvalues(device, iteration->solver, small, all, iteration->values);
-    const view rotation = device->op->eigenvectors(device, iteration->solver, small, all);
+    device->dense->multiply(device, true, 1, in_use(iteration, iteration->block),
+                            in_use(iteration, iteration->image), 0, small);
+    device->eigen->values(device, iteration->solver, small, all, iteration->values);
+    const view rotation = device->eigen->vectors(device, iteration->solver, small, all);
     rotate(iteration, rotation, &iteration->block);
     rotate(iteration, rotation, &iteration->image);
 
@@ -187,23 +187,23 @@ static double rayleigh_ritz(chebyshev_subspace *iteration, view A, double cutoff
     const view scaled = in_use(iteration, iteration->scratch),
                residuals = outermost(iteration, scaled, k, beyond);
     backend_scale(device, 1, iteration->block, scaled);
-    device->op->upload(device, iteration->values, values);
-    device->op->scale_columns(device, values, scaled);
-    device->op->combine(device, 1, outermost(iteration, iteration->image, k, beyond), 0, residuals,
-                        -1, residuals);
-    return device->op->norm(device, view_flat(residuals));
+    device->memory->upload(device, iteration->values, values);
+    device->dense->scale_columns(device, values, scaled);
+    device->vector->combine(device, 1, outermost(iteration, iteration->image, k, beyond), 0,
+                            residuals, -1, residuals);
+    return device->vector->norm(device, view_flat(residuals));
 }
 
 /* block = T_degree((A - center) / half) block, given image = A block. */
 static void filter(chebyshev_subspace *iteration, view A, double center, double half, int degree)
 {
     backend *device = iteration->device;
-    device->op->combine(device, -center / half, iteration->block, 0, iteration->block, 1 / half,
-                        in_use(iteration, iteration->image));
+    device->vector->combine(device, -center / half, iteration->block, 0, iteration->block, 1 / half,
+                            in_use(iteration, iteration->image));
     for (int k = 1; k < degree; k++) {
         multiply(iteration, A, iteration->image, iteration->scratch);
-        device->op->combine(device, 2 / half, iteration->scratch, -2 * center / half,
-                            iteration->image, -1, in_use(iteration, iteration->block));
+        device->vector->combine(device, 2 / half, iteration->scratch, -2 * center / half,
+                                iteration->image, -1, in_use(iteration, iteration->block));
         swap_views(&iteration->block, &iteration->image);
     }
     swap_views(&iteration->block, &iteration->image);
@@ -219,7 +219,7 @@ static void resize(chebyshev_subspace *iteration, int64_t width)
     backend_scale(device, 1, outermost(iteration, iteration->block, iteration->width, kept),
                   outermost(iteration, iteration->scratch, width, kept));
     swap_views(&iteration->block, &iteration->scratch);
-    device->op->normals(
+    device->vector->normals(
         device, &iteration->random,
         view_columns(iteration->block, iteration->sign > 0 ? 0 : kept, width - kept));
     iteration->width = width;
@@ -269,7 +269,7 @@ static bool advance(chebyshev_subspace *iteration, view A, eigen_request request
     const bool widened = range.count > iteration->width;
     resize(iteration, range.count);
     if (iteration->width > NARROW_BLOCK)
-        iteration->device->op->mirror(iteration->device, A);
+        iteration->device->dense->mirror(iteration->device, A);
     if ((widened && !orthonormalize(iteration)) ||
         !converge(iteration, A, request.accuracy, iteration->sign * request.cutoff)) {
         iteration->rest = (1 << min_index(iteration->failures++, 6)) - 1;
@@ -289,13 +289,13 @@ index_range chebyshev_eigenvalues(chebyshev_subspace *iteration, view A, eigen_r
         copy_doubles(wanted.count, iteration->values, values + wanted.first);
         return wanted;
     }
-    const index_range known = device->op->eigenvalues(device, iteration->solver, A, wanted, values);
+    const index_range known = device->eigen->values(device, iteration->solver, A, wanted, values);
     if (!iteration->in_block)
         return known;
     iteration->width = wanted.count;
     iteration->sign = wanted.first > 0 ? 1 : -1;
     iteration->age = 0;
-    backend_scale(device, 1, device->op->eigenvectors(device, iteration->solver, A, wanted),
+    backend_scale(device, 1, device->eigen->vectors(device, iteration->solver, A, wanted),
                   in_use(iteration, iteration->block));
     return wanted;
 }
@@ -304,7 +304,7 @@ view chebyshev_eigenvectors(chebyshev_subspace *iteration, view A, index_range w
 {
     backend *device = iteration->device;
     if (!iteration->in_block)
-        return device->op->eigenvectors(device, iteration->solver, A, wanted);
+        return device->eigen->vectors(device, iteration->solver, A, wanted);
     const int64_t first = iteration->sign > 0 ? iteration->n - iteration->width : 0;
     const view vectors = view_columns(A, 0, wanted.count);
     if (wanted.count > 0)

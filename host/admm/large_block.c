@@ -120,7 +120,7 @@ static void allocate_on_backend(arena *owner, large_block *large, large_block_pl
         plan.projection == PROJECT_FULL ? 0 : widest_tracked(&large->block->shape);
     large->spectrum = plan.place.values ? NULL : chebyshev_create(owner, device, n, widest);
     large->pattern =
-        device->op->share_pattern(device, owner, large->block->positions, large->block->count);
+        backend_shared_pattern(device, owner, large->block->positions, large->block->count);
     large->accelerated = backend_matrix(device, owner, n, n);
     large->work = plan.place.values ? plan.place.matrix : backend_matrix(device, owner, n, n);
     large->history = large->slot_columns > 0
@@ -163,7 +163,7 @@ error_code large_block_create(arena *owner, backend *device, const cone_block *b
 static view send(large_block *large, const double *host, int64_t count)
 {
     const view vector = view_segment(large->incoming, 0, count);
-    large->device->op->upload(large->device, host, vector);
+    large->device->memory->upload(large->device, host, vector);
     return vector;
 }
 
@@ -188,13 +188,14 @@ static void assemble(large_block *large, const projection_request *request, view
 {
     backend *device = large->device;
     const cone_block *block = large->block;
-    device->op->combine_lower(device, 1, large->accelerated, 0, 0, W);
+    device->dense->combine_lower(device, 1, large->accelerated, 0, 0, W);
     if (block->shape.dense_cost.rows > 0)
-        device->op->combine_lower(device, -request->step * block->shape.dense_scale,
-                                  block->shape.dense_cost, 1, 0, under_dense_cost(large, W));
+        device->dense->combine_lower(device, -request->step * block->shape.dense_scale,
+                                     block->shape.dense_cost, 1, 0, under_dense_cost(large, W));
     for (int64_t k = 0; k < block->count; k++)
         large->staging[k] = request->w[block->first + k] / large->entry_weight[k];
-    device->op->scatter_add(device, large->pattern, send(large, large->staging, block->count), W);
+    device->sparse->scatter_add(device, large->pattern, send(large, large->staging, block->count),
+                                W);
 }
 
 /* Finds the threshold, and the eigenvalues beyond it at one end. False if there may be more. */
@@ -252,7 +253,7 @@ static void form_factor(large_block *large, index_range kept)
                                     : view_columns(large->work, kept.first, kept.count);
     for (int64_t j = 0; j < kept.count; j++)
         large->staging[j] = sqrt(fabs(large->values[kept.first + j] - large->threshold));
-    device->op->scale_columns(device, send(large, large->staging, kept.count), large->factor);
+    device->dense->scale_columns(device, send(large, large->staging, kept.count), large->factor);
 }
 
 bool large_block_remembers(const large_block *large)
@@ -269,25 +270,25 @@ static void store_projection(large_block *large, const projection_request *reque
     if (large->slot_columns > 0) {
         large->slot_rank[large->slot] = large_block_remembers(large) ? large->factor.cols : 0;
         backend_scale(device, 1, large->factor, slot_factor(large, large->slot));
-        device->op->rank_update(device, 1, large->factor, -1, large->accelerated);
+        device->dense->rank_update(device, 1, large->factor, -1, large->accelerated);
         return;
     }
     const view projection = slot_matrix(large, large->slot);
     if (from_negative_side) /* the projection is W plus its negative part */
         assemble(large, request, projection);
-    device->op->rank_update(device, 1, large->factor, from_negative_side ? 1 : 0, projection);
-    device->op->combine_lower(device, 1, projection, -1, 0, large->accelerated);
+    device->dense->rank_update(device, 1, large->factor, from_negative_side ? 1 : 0, projection);
+    device->dense->combine_lower(device, 1, projection, -1, 0, large->accelerated);
 }
 
 static void report_accelerated(large_block *large, int entries_part, int cost_part)
 {
     backend *device = large->device;
     const view cost = large->block->shape.dense_cost;
-    device->op->gather(device, large->pattern, large->accelerated,
-                       report_part(large, entries_part));
+    device->sparse->gather(device, large->pattern, large->accelerated,
+                           report_part(large, entries_part));
     if (cost.rows > 0)
-        device->op->inner_terms(device, cost, under_dense_cost(large, large->accelerated),
-                                report_part(large, cost_part));
+        device->dense->inner_terms(device, cost, under_dense_cost(large, large->accelerated),
+                                   report_part(large, cost_part));
 }
 
 static double sum_parts(const large_block *large, int first, int end)
@@ -333,13 +334,13 @@ error_code large_block_project(large_block *large, const projection_request *req
     form_factor(large, kept);
     report_accelerated(large, REPORT_ACCELERATED, REPORT_COST);
     if (request->wants_size)
-        device->op->inner_terms(device, large->accelerated, large->accelerated,
-                                report_part(large, REPORT_SIZE));
+        device->dense->inner_terms(device, large->accelerated, large->accelerated,
+                                   report_part(large, REPORT_SIZE));
     store_projection(large, request, kept.first == 0 && kept.count < large->accelerated.rows);
     report_accelerated(large, REPORT_CHANGE, REPORT_COST_CHANGE);
-    device->op->sketch(device, large->accelerated, report_part(large, REPORT_SKETCH),
-                       report_part(large, REPORT_SQUARES));
-    device->op->fetch(device, large->report, large->staging);
+    device->dense->sketch(device, large->accelerated, report_part(large, REPORT_SKETCH),
+                          report_part(large, REPORT_SQUARES));
+    device->memory->fetch(device, large->report, large->staging);
     return backend_check(device, error);
 }
 
@@ -354,15 +355,16 @@ void large_block_accelerate(large_block *large, const double *weights)
     backend *device = large->device;
     if (large->slot_columns == 0) {
         const int64_t size = large->history.rows;
-        device->op->product(device, false, 1, large->history, send(large, weights, large->slots), 0,
-                            (view){large->accelerated.array, 0, size, 1, size});
+        device->dense->multiply(device, false, 1, large->history,
+                                send(large, weights, large->slots), 0,
+                                (view){large->accelerated.array, 0, size, 1, size});
         return;
     }
-    device->op->rank_update(device, weights[large->slot], large->factor, 0, large->accelerated);
+    device->dense->rank_update(device, weights[large->slot], large->factor, 0, large->accelerated);
     for (int slot = 0; slot < large->slots; slot++)
         if (slot != large->slot && weights[slot] != 0)
-            device->op->rank_update(device, weights[slot], slot_factor(large, slot), 1,
-                                    large->accelerated);
+            device->dense->rank_update(device, weights[slot], slot_factor(large, slot), 1,
+                                       large->accelerated);
 }
 
 view large_block_projection(const large_block *large)

@@ -25,7 +25,7 @@ error_code primal_dual_load(admm_state *state, sdp_primal_dual start, double *sc
     for (int64_t b = 0; b < form->block_count && start.X; b++) {
         load_block(state, &form->blocks[b], start.X, scratch);
         if (form->blocks[b].on_backend) {
-            large->device->op->upload(large->device, scratch, large->accelerated);
+            large->device->memory->upload(large->device, scratch, large->accelerated);
             TRY(backend_check(large->device, error));
             large++;
         }
@@ -46,11 +46,11 @@ static error_code fetch_projection(const admm_state *state, const iterate_copy *
         const cone_block *block = &form->blocks[b];
         if (block->on_backend) {
             const large_block *large = &state->large[k];
-            device->op->fetch(
+            device->memory->fetch(
                 device, copy->projections ? copy->projections[k] : large_block_projection(large),
                 projection + block->point_offset);
-            device->op->fetch(device, copy->changes ? copy->changes[k] : large->accelerated,
-                              change + block->point_offset);
+            device->memory->fetch(device, copy->changes ? copy->changes[k] : large->accelerated,
+                                  change + block->point_offset);
             k++;
         } else {
             block_add_to_matrix(block, 1, copy->projected, projection + block->point_offset);
@@ -60,7 +60,7 @@ static error_code fetch_projection(const admm_state *state, const iterate_copy *
     }
     if (state->large_count == 0)
         return OK;
-    device->op->wait(device);
+    device->memory->wait(device);
     return backend_check(device, error);
 }
 

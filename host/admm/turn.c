@@ -20,7 +20,7 @@ error_code admm_method_create(arena *owner, backend *device, shared_run *run, ad
     *method = (admm_method){run};
     TRY(admm_create(owner, device, run->test.form, settings, state, error));
     TRY(primal_dual_load(state, settings->start, run->test.matrix, error));
-    if (device->device_op && state->large_count > 0)
+    if (!device->on_host && state->large_count > 0)
         TRY(iterate_copy_create(owner, state, &method->on_device, error));
     TRY(face_start_multipliers(owner, state, settings->tolerance, error));
     TRY(infeasibility_search_create(owner, state, &run->rays, settings, &method->search, error));

@@ -44,13 +44,13 @@ static void send(const interior_cone *cone, const double *v, double diagonal_wei
     matrix_cone *own = cone->matrix;
     for (int64_t k = 0; k < cone->block->count; k++)
         own->staging[k] = (own->diagonal[k] ? diagonal_weight : M_SQRT1_2) * v[k];
-    own->device->op->upload(own->device, own->staging, own->values);
+    own->device->memory->upload(own->device, own->staging, own->values);
 }
 
 static void receive(const interior_cone *cone, double *v)
 {
     matrix_cone *own = cone->matrix;
-    own->device->op->download(own->device, own->values, v);
+    backend_download(own->device, own->values, v);
     for (int64_t k = 0; k < cone->block->count; k++)
         v[k] *= own->diagonal[k] ? 1 : M_SQRT2;
 }
@@ -58,7 +58,7 @@ static void receive(const interior_cone *cone, double *v)
 static void gather(const interior_cone *cone, view A, double *v)
 {
     matrix_cone *own = cone->matrix;
-    own->device->op->gather(own->device, own->positions, A, own->values);
+    own->device->sparse->gather(own->device, own->positions, A, own->values);
     receive(cone, v);
 }
 
@@ -69,9 +69,9 @@ static void expand(const interior_cone *cone, const double *v, bool whole, view 
     backend *device = own->device;
     send(cone, v, whole ? 0.5 : 1);
     backend_scale(device, 0, V, V);
-    device->op->scatter_add(device, own->positions, own->values, V);
+    device->sparse->scatter_add(device, own->positions, own->values, V);
     if (whole)
-        device->op->add_transpose(device, 1, 1, V);
+        device->dense->add_transpose(device, 1, 1, V);
 }
 
 /* Y = U V + c Y */
@@ -80,10 +80,10 @@ static void multiply_by(const interior_cone *cone, view U, const double *v, doub
     matrix_cone *own = cone->matrix;
     if (matrix_cone_is_dense(cone->block)) {
         expand(cone, v, true, own->spare);
-        own->device->op->multiply(own->device, false, 1, U, own->spare, c, Y);
+        own->device->dense->multiply(own->device, false, 1, U, own->spare, c, Y);
     } else {
         send(cone, v, 1);
-        own->device->op->sparse_multiply(own->device, own->pattern, own->values, U, c, Y);
+        own->device->sparse->multiply(own->device, own->pattern, own->values, U, c, Y);
     }
 }
 
@@ -96,7 +96,7 @@ static void load(interior_cone *cone, const double *X)
     for (int64_t j = 0; j < n && X; j++) {
         for (int64_t i = 0; i < n; i++)
             own->staging[i] = X[i + j * n] / (scale[i] * scale[j]);
-        own->device->op->upload(own->device, own->staging, view_column(own->X, j));
+        own->device->memory->upload(own->device, own->staging, view_column(own->X, j));
     }
 }
 
@@ -104,7 +104,7 @@ static void shift(interior_cone *cone, sdp_side side, double amount)
 {
     matrix_cone *own = cone->matrix;
     if (side == PRIMAL)
-        own->device->op->combine_lower(own->device, 0, own->X, 1, amount, own->X);
+        own->device->dense->combine_lower(own->device, 0, own->X, 1, amount, own->X);
     for (int64_t k = 0; k < cone->block->count && side == DUAL; k++)
         cone->point[DUAL][k] += own->diagonal[k] ? amount : 0;
 }
@@ -113,7 +113,7 @@ static void move(interior_cone *cone, sdp_side side, double length)
 {
     matrix_cone *own = cone->matrix;
     if (side == PRIMAL)
-        own->device->op->combine(own->device, length, own->dX, 0, own->dX, 1, own->X);
+        own->device->vector->combine(own->device, length, own->dX, 0, own->dX, 1, own->X);
     else
         host_add_multiple(cone->block->count, length, cone->direction[DUAL], cone->point[DUAL]);
 }
@@ -127,7 +127,7 @@ static bool factor(interior_cone *cone, sdp_side side)
     } else {
         expand(cone, cone->point[DUAL], false, own->factor[DUAL]);
     }
-    return own->device->op->factor(own->device, own->cholesky, own->factor[side]);
+    return own->device->cholesky->factor(own->device, own->cholesky, own->factor[side]);
 }
 
 static void invert(interior_cone *cone, double mu, double mean_square)
@@ -135,13 +135,13 @@ static void invert(interior_cone *cone, double mu, double mean_square)
     (void)mu;
     (void)mean_square;
     matrix_cone *own = cone->matrix;
-    own->device->op->invert(own->device, own->factor[DUAL], own->inverse);
+    own->device->cholesky->invert(own->device, own->factor[DUAL], own->inverse);
 }
 
 static void aim(interior_cone *cone, double target)
 {
     matrix_cone *own = cone->matrix;
-    own->device->op->combine(own->device, target, own->inverse, -1, own->X, 0, own->dX);
+    own->device->vector->combine(own->device, target, own->inverse, -1, own->X, 0, own->dX);
     gather(cone, own->dX, cone->direction[PRIMAL]);
 }
 
@@ -165,12 +165,13 @@ static void apply(interior_cone *cone, const double *v, bool second_order, doubl
     backend *device = own->device;
     form_product(cone, v, second_order);
     if (matrix_cone_is_dense(cone->block)) {
-        device->op->multiply(device, false, 1, own->product, own->inverse, 0, own->spare);
-        device->op->add_transpose(device, 0.5, 0.5, own->spare);
+        device->dense->multiply(device, false, 1, own->product, own->inverse, 0, own->spare);
+        device->dense->add_transpose(device, 0.5, 0.5, own->spare);
         gather(cone, own->spare, product);
     } else {
-        device->op->add_transpose(device, 0, 1, own->product);
-        device->op->sampled_product(device, own->pattern, own->product, own->inverse, own->values);
+        device->dense->add_transpose(device, 0, 1, own->product);
+        device->sparse->sampled_product(device, own->pattern, own->product, own->inverse,
+                                        own->values);
         receive(cone, product);
     }
 }
@@ -179,8 +180,8 @@ static void subtract(interior_cone *cone, const double *v, bool second_order)
 {
     matrix_cone *own = cone->matrix;
     form_product(cone, v, second_order);
-    own->device->op->multiply(own->device, false, -1, own->product, own->inverse, 1, own->dX);
-    own->device->op->add_transpose(own->device, 0.5, 0.5, own->dX);
+    own->device->dense->multiply(own->device, false, -1, own->product, own->inverse, 1, own->dX);
+    own->device->dense->add_transpose(own->device, 0.5, 0.5, own->dX);
     gather(cone, own->dX, cone->direction[PRIMAL]);
 }
 
@@ -194,9 +195,9 @@ static double longest_step(interior_cone *cone, sdp_side side, double limit)
     if (own->X.rows <= LARGEST_TRIAL) {
         if (side == DUAL)
             expand(cone, cone->point[DUAL], false, own->product);
-        device->op->combine(device, limit, direction, side == PRIMAL, own->X, side == DUAL,
-                            own->product);
-        if (device->op->factor(device, own->cholesky, own->product))
+        device->vector->combine(device, limit, direction, side == PRIMAL, own->X, side == DUAL,
+                                own->product);
+        if (device->cholesky->factor(device, own->cholesky, own->product))
             return limit;
     }
     return step_to_boundary(device, &own->lanczos, own->factor[side], direction, limit);
@@ -204,33 +205,33 @@ static double longest_step(interior_cone *cone, sdp_side side, double limit)
 
 static void store(const interior_cone *cone, double *X)
 {
-    cone->matrix->device->op->download(cone->matrix->device, cone->matrix->X, X);
+    backend_download(cone->matrix->device, cone->matrix->X, X);
 }
 
 void matrix_cone_download(const interior_cone *cone, double *X, double *inverse)
 {
     store(cone, X);
-    cone->matrix->device->op->download(cone->matrix->device, cone->matrix->inverse, inverse);
+    backend_download(cone->matrix->device, cone->matrix->inverse, inverse);
 }
 
 void matrix_cone_download_factors(const interior_cone *cone, double *of_X, double *of_Z)
 {
     matrix_cone *own = cone->matrix;
-    own->device->op->download(own->device, own->factor[PRIMAL], of_X);
-    own->device->op->download(own->device, own->factor[DUAL], of_Z);
+    backend_download(own->device, own->factor[PRIMAL], of_X);
+    backend_download(own->device, own->factor[DUAL], of_Z);
 }
 
 void matrix_cone_download_direction(const interior_cone *cone, double *dX)
 {
-    cone->matrix->device->op->download(cone->matrix->device, cone->matrix->dX, dX);
+    backend_download(cone->matrix->device, cone->matrix->dX, dX);
 }
 
 void matrix_cone_add_to_direction(interior_cone *cone, const double *change)
 {
     matrix_cone *own = cone->matrix;
-    own->device->op->upload(own->device, change, own->spare);
-    own->device->op->add_transpose(own->device, 0.5, 0.5, own->spare);
-    own->device->op->combine(own->device, 1, own->spare, 0, own->spare, 1, own->dX);
+    own->device->memory->upload(own->device, change, own->spare);
+    own->device->dense->add_transpose(own->device, 0.5, 0.5, own->spare);
+    own->device->vector->combine(own->device, 1, own->spare, 0, own->spare, 1, own->dX);
     gather(cone, own->dX, cone->direction[PRIMAL]);
 }
 
@@ -257,9 +258,9 @@ error_code matrix_cone_create(arena *owner, backend *device, interior_cone *cone
     for (int k = 0; k < MATRICES; k++)
         *matrices[k] = backend_matrix(device, owner, n, n);
     own->values = backend_matrix(device, owner, block->count, 1);
-    own->cholesky = device->op->create_cholesky(device, owner, n);
+    own->cholesky = device->cholesky->create(device, owner, n);
     own->pattern = backend_symmetric_pattern(device, owner, n, block->positions, block->count);
-    own->positions = device->op->share_pattern(device, owner, block->positions, block->count);
+    own->positions = backend_shared_pattern(device, owner, block->positions, block->count);
     own->lanczos = step_workspace_create(device, owner, n, own->staging);
     return backend_check(device, error);
 }

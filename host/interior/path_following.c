@@ -345,9 +345,9 @@ error_code interior_estimate(arena *owner, backend *device, const standard_form 
                              interior_state *state, double *flops, error_record *error)
 {
     TRY(interior_plan(owner, device, form, state, error));
-    const bool on_host = !device->device_op;
+    const bool on_host = device->on_host;
     if (memory_fits((state->host_bytes + (on_host ? state->device_bytes : 0)) / MEMORY_SHARE) &&
-        (on_host || state->device_bytes <= MEMORY_SHARE * device->op->free_bytes(device)))
+        (on_host || state->device_bytes <= MEMORY_SHARE * device->memory->free_bytes(device)))
         *flops = TYPICAL_INTERIOR_ITERATIONS * state->flops;
     return OK;
 }

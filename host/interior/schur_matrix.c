@@ -118,7 +118,7 @@ error_code schur_matrix_allocate(arena *owner, backend *device, schur_matrix *M,
     if (!M->sparse_factor && m > 0) {
         M->factor = backend_matrix(device, owner, m, m);
         M->right_side = backend_matrix(device, owner, m, 1);
-        M->workspace = device->op->create_cholesky(device, owner, m);
+        M->workspace = device->cholesky->create(device, owner, m);
     }
     return backend_check(device, error);
 }
@@ -127,8 +127,8 @@ static error_code try_factor(schur_matrix *M, bool *factored, error_record *erro
 {
     if (M->sparse_factor)
         return sparse_cholesky_factor(M->sparse_factor, 0, NULL, factored, error);
-    M->device->op->upload(M->device, M->values, M->factor);
-    *factored = M->device->op->factor(M->device, M->workspace, M->factor);
+    M->device->memory->upload(M->device, M->values, M->factor);
+    *factored = M->device->cholesky->factor(M->device, M->workspace, M->factor);
     return backend_check(M->device, error);
 }
 
@@ -159,8 +159,8 @@ error_code schur_matrix_solve(const schur_matrix *M, double *x, error_record *er
         return sparse_cholesky_solve(M->sparse_factor, SOLVE_MATRIX, x, error);
     if (M->order == 0)
         return OK;
-    M->device->op->upload(M->device, x, M->right_side);
-    M->device->op->solve(M->device, M->workspace, M->factor, M->right_side);
-    M->device->op->download(M->device, M->right_side, x);
+    M->device->memory->upload(M->device, x, M->right_side);
+    M->device->cholesky->solve(M->device, M->workspace, M->factor, M->right_side);
+    backend_download(M->device, M->right_side, x);
     return backend_check(M->device, error);
 }

@@ -23,7 +23,7 @@ step_workspace step_workspace_create(backend *device, arena *owner, int64_t orde
     random_stream stream = {1};
     const view start = view_column(work.basis, 0);
     random_normals(&stream, order, scratch);
-    device->op->upload(device, scratch, start);
+    device->memory->upload(device, scratch, start);
     backend_scale(device, 1 / host_norm(order, scratch), start, start);
     return work;
 }
@@ -51,15 +51,15 @@ double step_to_boundary(backend *device, const step_workspace *work, view L, vie
         const view known = view_columns(work->basis, 0, k + 1);
         const view along = view_segment(work->coefficients, 0, k + 1);
         backend_scale(device, 1, last, work->spare);
-        device->op->solve_triangular(device, true, L, work->spare);
-        device->op->symmetric_product(device, D, work->spare, next);
-        device->op->solve_triangular(device, false, L, next);
-        diagonal[k] = device->op->dot(device, last, next);
+        device->cholesky->solve_triangular(device, SOLVE_LEFT_TRANSPOSED, L, work->spare);
+        device->dense->symmetric_product(device, D, work->spare, next);
+        device->cholesky->solve_triangular(device, SOLVE_LEFT, L, next);
+        diagonal[k] = device->vector->dot(device, last, next);
         for (int pass = 0; pass < 2; pass++) {
-            device->op->product(device, true, 1, known, next, 0, along);
-            device->op->product(device, false, -1, known, along, 1, next);
+            device->dense->multiply(device, true, 1, known, next, 0, along);
+            device->dense->multiply(device, false, -1, known, along, 1, next);
         }
-        below[k] = device->op->norm(device, next);
+        below[k] = device->vector->norm(device, next);
         const bool ended =
             k + 1 == work->coefficients.rows || !(below[k] > BREAKDOWN * fabs(diagonal[k]));
         if (ended || (k + 1 >= FIRST_TEST && (k + 1) % STEPS_BETWEEN_TESTS == 0)) {

@@ -39,7 +39,7 @@ static void classify_constraints(lagrangian *L, double *radii)
 
 static view shared_vector(const lagrangian *L, arena *owner, const double *host, int64_t count)
 {
-    return (view){L->device->op->share(L->device, owner, host, count), 0, count, 1, count};
+    return backend_shared_vector(L->device, owner, host, count);
 }
 
 static error_code share_cost(arena *owner, lagrangian *L, error_record *error)
@@ -95,8 +95,8 @@ static error_code share_constraints(arena *owner, arena *scratch, lagrangian *L,
         for (int64_t k = adjoint->start[j]; k < adjoint->start[j + 1]; k++)
             adjoint->value[k] *= positions[j] % (form->order + 1) == 0 ? -1 : -0.5;
     L->pattern = backend_symmetric_pattern(L->device, owner, form->order, positions, used);
-    L->forward = L->device->op->share_sparse(L->device, owner, forward);
-    L->adjoint = L->device->op->share_sparse(L->device, owner, adjoint);
+    L->forward = L->device->sparse->share(L->device, owner, forward);
+    L->adjoint = L->device->sparse->share(L->device, owner, adjoint);
     L->b = shared_vector(L, owner, b, L->general_count);
     L->entries = backend_matrix(L->device, owner, used, 1);
     return OK;
@@ -133,24 +133,23 @@ error_code lagrangian_create(arena *owner, backend *device, const standard_form 
 double lagrangian_evaluate(lagrangian *L, view R, view gradient)
 {
     backend *device = L->device;
-    const backend_operations *op = device->op;
     const bool has_spheres = L->general_count < L->form->constraints;
     if (has_spheres)
-        op->normalize_columns(device, L->radii, R);
-    op->sparse_multiply(device, L->cost_pattern, L->cost, R, 0, gradient);
-    double value = L->objective = op->dot(device, view_flat(R), view_flat(gradient));
+        device->spheres->normalize(device, L->radii, R);
+    device->sparse->multiply(device, L->cost_pattern, L->cost, R, 0, gradient);
+    double value = L->objective = device->vector->dot(device, view_flat(R), view_flat(gradient));
     if (L->general_count > 0) {
-        op->sampled_product(device, L->pattern, R, R, L->entries);
-        op->sparse_product(device, L->forward, L->entries, L->violation);
-        op->combine(device, -1, L->b, 0, L->b, 1, L->violation);
-        op->combine(device, 1, L->y, -L->penalty / 2, L->violation, 0, L->next_y);
-        value -= op->dot(device, L->next_y, L->violation);
-        op->combine(device, -L->penalty / 2, L->violation, 0, L->y, 1, L->next_y);
-        op->sparse_product(device, L->adjoint, L->next_y, L->entries);
-        op->sparse_multiply(device, L->pattern, L->entries, R, 1, gradient);
+        device->sparse->sampled_product(device, L->pattern, R, R, L->entries);
+        device->sparse->product(device, L->forward, L->entries, L->violation);
+        device->vector->combine(device, -1, L->b, 0, L->b, 1, L->violation);
+        device->vector->combine(device, 1, L->y, -L->penalty / 2, L->violation, 0, L->next_y);
+        value -= device->vector->dot(device, L->next_y, L->violation);
+        device->vector->combine(device, -L->penalty / 2, L->violation, 0, L->y, 1, L->next_y);
+        device->sparse->product(device, L->adjoint, L->next_y, L->entries);
+        device->sparse->multiply(device, L->pattern, L->entries, R, 1, gradient);
     }
     if (has_spheres)
-        op->orthogonalize_columns(device, L->radii, R, gradient, L->sphere_multipliers);
+        device->spheres->orthogonalize(device, L->radii, R, gradient, L->sphere_multipliers);
     return value / 2;
 }
 
@@ -160,11 +159,11 @@ void lagrangian_download(const lagrangian *L, double *y, double *violation)
     backend *device = L->device;
     zero_doubles(form->constraints, violation);
     for (int part = 0; part < 2; part++) {
-        device->op->download(device, part ? L->violation : L->next_y, L->staging);
+        backend_download(device, part ? L->violation : L->next_y, L->staging);
         for (int64_t g = 0; g < L->general_count; g++)
             (part ? violation : y)[L->general[g]] = L->staging[g];
     }
-    device->op->download(device, L->sphere_multipliers, L->staging);
+    backend_download(device, L->sphere_multipliers, L->staging);
     for (int64_t index = 0; index < form->order; index++)
         if (L->fixed_by[index] >= 0)
             y[L->fixed_by[index]] =

@@ -15,7 +15,7 @@ enum { MOST_TRIALS = 30 };
 
 static double dot(backend *device, view A, view B)
 {
-    return device->op->dot(device, view_flat(A), view_flat(B));
+    return device->vector->dot(device, view_flat(A), view_flat(B));
 }
 
 static double evaluate(lbfgs *solver, view R, view gradient)
@@ -49,10 +49,10 @@ error_code lbfgs_load(lbfgs *solver, int64_t rank, const double *R, error_record
     }
     solver->preconditioner = backend_matrix(device, &solver->memory, rank, rank);
     solver->gram = backend_matrix(device, &solver->memory, rank, rank);
-    solver->cholesky = device->op->create_cholesky(device, &solver->memory, rank);
+    solver->cholesky = device->cholesky->create(device, &solver->memory, rank);
     solver->preconditioned = false;
     solver->kept = 0;
-    device->op->upload(device, R, solver->R);
+    device->memory->upload(device, R, solver->R);
     TRY(backend_check(device, error));
     lbfgs_evaluate(solver);
     return backend_check(device, error);
@@ -61,11 +61,11 @@ error_code lbfgs_load(lbfgs *solver, int64_t rank, const double *R, error_record
 void lbfgs_precondition(lbfgs *solver, double weight)
 {
     backend *device = solver->L->device;
-    device->op->rank_update(device, weight, solver->R, 0, solver->gram);
-    device->op->combine_lower(device, 0, solver->gram, 1, 1, solver->gram);
-    solver->preconditioned = device->op->factor(device, solver->cholesky, solver->gram);
+    device->dense->rank_update(device, weight, solver->R, 0, solver->gram);
+    device->dense->combine_lower(device, 0, solver->gram, 1, 1, solver->gram);
+    solver->preconditioned = device->cholesky->factor(device, solver->cholesky, solver->gram);
     if (solver->preconditioned)
-        device->op->invert(device, solver->gram, solver->preconditioner);
+        device->cholesky->invert(device, solver->gram, solver->preconditioner);
 }
 
 /* The two-loop recursion: d = -H gradient. */
@@ -81,14 +81,15 @@ static void find_direction(const lbfgs *solver, view d)
         const view q = k == 0 ? solver->gradient : out;
         const double factor = k + 1 == solver->kept ? -solver->scaling : 1;
         weights[k] = dot(device, solver->steps[k], q) / solver->curvatures[k];
-        device->op->combine(device, factor, q, -factor * weights[k], solver->changes[k], 0, out);
+        device->vector->combine(device, factor, q, -factor * weights[k], solver->changes[k], 0,
+                                out);
     }
     if (solver->preconditioned)
-        device->op->multiply(device, false, 1, solver->preconditioner, out, 0, d);
+        device->dense->multiply(device, false, 1, solver->preconditioner, out, 0, d);
     for (int k = solver->kept; k-- > 0;) {
         const double weight =
             weights[k] + dot(device, solver->changes[k], d) / solver->curvatures[k];
-        device->op->combine(device, -weight, solver->steps[k], 0, d, 1, d);
+        device->vector->combine(device, -weight, solver->steps[k], 0, d, 1, d);
     }
 }
 
@@ -97,8 +98,9 @@ static void accept(lbfgs *solver, double value)
 {
     backend *device = solver->L->device;
     view *step = &solver->steps[LBFGS_MEMORY - 1], *change = &solver->changes[LBFGS_MEMORY - 1];
-    device->op->combine(device, 1, solver->trial, 0, solver->trial, -1, solver->R);
-    device->op->combine(device, 1, solver->trial_gradient, 0, solver->trial, -1, solver->gradient);
+    device->vector->combine(device, 1, solver->trial, 0, solver->trial, -1, solver->R);
+    device->vector->combine(device, 1, solver->trial_gradient, 0, solver->trial, -1,
+                            solver->gradient);
     swap_views(step, &solver->R);
     swap_views(change, &solver->gradient);
     swap_views(&solver->R, &solver->trial);
@@ -112,7 +114,8 @@ static void accept(lbfgs *solver, double value)
         return;
     }
     if (solver->preconditioned)
-        device->op->multiply(device, false, 1, solver->preconditioner, *change, 0, solver->trial);
+        device->dense->multiply(device, false, 1, solver->preconditioner, *change, 0,
+                                solver->trial);
     solver->scaling =
         curvature / dot(device, *change, solver->preconditioned ? solver->trial : *change);
     for (int k = LBFGS_MEMORY - 1; k > 0; k--) {
@@ -141,7 +144,7 @@ bool lbfgs_step(lbfgs *solver)
                  noise = ROUNDING * (fabs(solver->value) + fabs(solver->L->objective));
     double length = 1;
     for (int trial = 0; trial < MOST_TRIALS && slope < 0; trial++) {
-        device->op->combine(device, 1, solver->R, length, *d, 0, solver->trial);
+        device->vector->combine(device, 1, solver->R, length, *d, 0, solver->trial);
         const double value = evaluate(solver, solver->trial, solver->trial_gradient),
                      change = value - solver->value;
         if (fabs(change) <= noise ? dot(device, solver->trial_gradient, *d) < -slope

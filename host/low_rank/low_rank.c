@@ -153,7 +153,7 @@ static void measure(low_rank_run *run)
     standard_form_error(form, host_dot(m, run->y, run->violation), host_norm(m, run->violation), 0,
                         progress);
     const view R = view_flat(run->solver.R);
-    run->R_norm = sqrt(run->L.device->op->dot(run->L.device, R, R));
+    run->R_norm = sqrt(run->L.device->vector->dot(run->L.device, R, R));
     outliers_review(form, progress, run->solution->misjudged);
 }
 
@@ -180,7 +180,7 @@ static error_code keep_point(low_rank_run *run, double multiple, error_record *e
         TRY(arena_check(&run->kept, error));
     }
     solution->rank = rank;
-    run->L.device->op->download(run->L.device, run->solver.R, solution->factor);
+    backend_download(run->L.device, run->solver.R, solution->factor);
     for (const cone_block *block = form->blocks; block < form->blocks + form->block_count; block++)
         for (int64_t i = 0; i < block->shape.order; i++)
             for (int64_t k = 0; k < rank; k++)

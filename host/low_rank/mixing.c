@@ -66,8 +66,8 @@ static error_code arrange(arena *owner, arena *scratch, mixing *method, error_re
         }
         method->classes[c] = (index_range){first, placed - first};
     }
-    method->columns = device->op->share_pattern(device, owner, columns, order);
-    method->couplings = device->op->share_sparse(device, owner, sorted);
+    method->columns = backend_shared_pattern(device, owner, columns, order);
+    method->couplings = device->sparse->share(device, owner, sorted);
     return backend_check(device, error);
 }
 
@@ -87,8 +87,8 @@ void mixing_sweep(const mixing *method, int64_t left, view R, view work)
     const double omega = 2 * (double)left / ((double)left + 1);
     backend *device = method->L->device;
     for (int c = 0; c < method->colours; c++)
-        device->op->relax_columns(device,
-                                  (relaxation_sweep){method->couplings, method->columns,
-                                                     method->classes[c], method->L->radii, omega},
-                                  R, work);
+        device->spheres->relax(device,
+                               (relaxation_sweep){method->couplings, method->columns,
+                                                  method->classes[c], method->L->radii, omega},
+                               R, work);
 }

@@ -21,8 +21,8 @@ error_code principal_axes_find(arena *owner, const lbfgs *solver, double settled
     *axes = (principal_axes){NEW(owner, double, (int64_t)rank *rank), .used = rank};
     TRY(arena_check(owner, error));
     backend_scale(device, 0, gram, gram);
-    device->op->rank_update(device, 1, solver->R, 0, gram);
-    device->op->download(device, gram, axes->vectors);
+    device->dense->rank_update(device, 1, solver->R, 0, gram);
+    backend_download(device, gram, axes->vectors);
     TRY(backend_check(device, error));
     if (LAPACKE_dsyev_work(LAPACK_COL_MAJOR, 'V', 'L', rank, axes->vectors, rank, values,
                            values + rank, 3 * rank) != 0)
@@ -46,7 +46,7 @@ error_code rank_change(arena *scratch, lbfgs *solver, slack_test *test, const pr
     double *rows = NEW(scratch, double, (max_index(added, rank) * order)),
            *R = NEW(scratch, double, (new_rank * order)), values[MOST_DIRECTIONS];
     TRY(arena_check(scratch, error));
-    device->op->download(device, solver->R, rows);
+    backend_download(device, solver->R, rows);
     dense_multiply(true, false, 1,
                    dense_of(axes->vectors + (rank - axes->used) * rank, rank, axes->used),
                    dense_of(rows, rank, order), 0, (dense_matrix){R, axes->used, order, new_rank});

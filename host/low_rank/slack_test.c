@@ -51,10 +51,10 @@ static void lanczos_step(slack_test *test, int64_t k)
                                   test->vectors[(k + 1) % 3]};
     if (k == 0)
         backend_scale(device, 1, test->start, step.current);
-    device->op->sparse_multiply(device, L->cost_pattern, test->shifted_cost, step.current, 0,
-                                step.next);
+    device->sparse->multiply(device, L->cost_pattern, test->shifted_cost, step.current, 0,
+                             step.next);
     if (L->general_count > 0)
-        device->op->sparse_multiply(device, L->pattern, L->entries, step.current, 1, step.next);
+        device->sparse->multiply(device, L->pattern, L->entries, step.current, 1, step.next);
     backend_lanczos_step(device, step, test->recurrence, k, false);
     test->flops += 4 * L->flops_a_row;
 }
@@ -63,11 +63,11 @@ static void lanczos_step(slack_test *test, int64_t k)
 static int64_t take_steps(slack_test *test, int64_t first, int64_t limit)
 {
     backend *device = test->L->device;
-    const int64_t count = min_index(backend_steps_a_wait(device), limit - first);
-    double fetched[MOST_STEPS_A_WAIT][2] = {{0}};
+    const int64_t count = min_index(device->steps_per_sync, limit - first);
+    double fetched[MAX_STEPS_PER_SYNC][2] = {{0}};
     for (int64_t k = first; k < first + count; k++)
         lanczos_step(test, k);
-    device->op->download(device, view_columns(test->recurrence, first, count), fetched[0]);
+    backend_download(device, view_columns(test->recurrence, first, count), fetched[0]);
     for (int64_t k = 0; k < count; k++) {
         test->diagonal[first + k] = fetched[k][0];
         test->below[first + k] = fetched[k][1];
@@ -112,9 +112,9 @@ static error_code run_lanczos(slack_test *test, int64_t limit, bool proving, boo
     const view diagonal = view_segment(test->shifted_cost, 0, order),
                start = view_flat(test->start);
     backend_scale(device, 1, L->cost, test->shifted_cost);
-    device->op->upload(device, test->margin, start);
-    device->op->combine(device, 1, start, -1, L->sphere_multipliers, 1, diagonal);
-    device->op->normals(device, &test->random, start);
+    device->memory->upload(device, test->margin, start);
+    device->vector->combine(device, 1, start, -1, L->sphere_multipliers, 1, diagonal);
+    device->vector->normals(device, &test->random, start);
     backend_normalize(device, start, view_block(test->recurrence, 0, 0, 1, 1));
     int64_t taken = 0;
     double pivot = INFINITY, residual = 1;
@@ -214,10 +214,10 @@ static error_code form_ritz_vectors(arena *scratch, slack_test *test, int count,
         lanczos_step(test, k);
         const view last = view_flat(test->vectors[k % 3]);
         for (int j = 0; j < count; j++)
-            device->op->combine(device, weights[k + j * steps], last, 0, last, k > 0,
-                                view_column(sums, j));
+            device->vector->combine(device, weights[k + j * steps], last, 0, last, k > 0,
+                                    view_column(sums, j));
     }
-    device->op->download(device, sums, vectors);
+    backend_download(device, sums, vectors);
     return backend_check(device, error);
 }
 

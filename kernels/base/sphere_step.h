@@ -1,4 +1,4 @@
-/* One column's step of relax_columns() in backend.h, for the host and for a kernel. */
+/* One column's step of relax() in backend.h, for the host and for a kernel. */
 #ifndef KERNELS_BASE_SPHERE_STEP_H
 #define KERNELS_BASE_SPHERE_STEP_H
 

@@ -36,14 +36,14 @@ struct backend_eigen {
     int *integers;
 };
 
-double cpu_eigen_bytes(backend *self, int64_t order, int64_t batch)
+static double eigen_bytes(backend *self, int64_t order, int64_t batch)
 {
     (void)self;
     (void)batch;
     return sizeof(double) * 2 * (double)order * (double)order;
 }
 
-backend_eigen *cpu_create_eigen(backend *self, arena *owner, int64_t order, int64_t batch)
+static backend_eigen *create_eigen(backend *self, arena *owner, int64_t order, int64_t batch)
 {
     (void)batch;
     if (order > MAX_ORDER)
@@ -183,8 +183,8 @@ static void report_failure(backend *self, const backend_eigen *solver)
               solver->n);
 }
 
-index_range cpu_eigenvalues(backend *self, backend_eigen *solver, view A, index_range wanted,
-                            double *values)
+static index_range eigenvalues(backend *self, backend_eigen *solver, view A, index_range wanted,
+                               double *values)
 {
     if (backend_failed(self))
         return wanted;
@@ -196,7 +196,7 @@ index_range cpu_eigenvalues(backend *self, backend_eigen *solver, view A, index_
     return known;
 }
 
-view cpu_eigenvectors(backend *self, backend_eigen *solver, view A, index_range wanted)
+static view eigenvectors(backend *self, backend_eigen *solver, view A, index_range wanted)
 {
     const view vectors = view_columns(A, 0, wanted.count);
     if (backend_failed(self) || wanted.count == 0)
@@ -209,7 +209,7 @@ view cpu_eigenvectors(backend *self, backend_eigen *solver, view A, index_range 
     return vectors;
 }
 
-void cpu_eigen_batch(backend *self, backend_eigen *solver, view A, view values)
+static void eigen_batch(backend *self, backend_eigen *solver, view A, view values)
 {
     const int64_t n = A.rows;
     const index_range all = {0, n};
@@ -223,3 +223,11 @@ void cpu_eigen_batch(backend *self, backend_eigen *solver, view A, view values)
             copy_doubles(n * n, vectors, matrix);
     }
 }
+
+const eigen_operations CPU_EIGEN = {
+    .create = create_eigen,
+    .bytes = eigen_bytes,
+    .values = eigenvalues,
+    .vectors = eigenvectors,
+    .batch = eigen_batch,
+};

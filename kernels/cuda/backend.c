@@ -1,4 +1,4 @@
-/* The CUDA back end's dense operations, by cuBLAS and our own kernels.
+/* The CUDA back end's memory, vectors and dense matrices, by cuBLAS and our own kernels.
  *
  * That cuBLAS ignores the old output when its factor is 0 is only a convention. So such outputs are
  * zeroed first, and then added to. */
@@ -24,20 +24,19 @@ static double free_bytes(backend *self)
                : NAN;
 }
 
-static backend_array *allocate(backend *self, arena *owner, int64_t count, bool partly_used)
+static backend_array *allocate(backend *self, arena *owner, int64_t count)
 {
-    (void)partly_used;
     return cuda_allocate(cuda_of(self), owner, sizeof(double) * (size_t)count);
 }
 
-static backend_array *share(backend *self, arena *owner, const double *host, int64_t count)
+static void *share(backend *self, arena *owner, const void *host, size_t bytes)
 {
-    return cuda_share(cuda_of(self), owner, host, sizeof *host * (size_t)count);
+    return cuda_share(cuda_of(self), owner, host, bytes);
 }
 
 static backend_array *share_lower(backend *self, arena *owner, const double *host, int64_t order)
 {
-    double *device = (double *)allocate(self, owner, order * order, true);
+    double *device = (double *)allocate(self, owner, order * order);
     if (device)
         cuda_upload_lower(cuda_of(self), order, host, device);
     return (backend_array *)device;
@@ -60,21 +59,15 @@ static void wait_for_work(backend *self)
     cuda_wait(cuda_of(self));
 }
 
-static void download(backend *self, view from, double *host)
-{
-    fetch(self, from, host);
-    wait_for_work(self);
-}
-
-#define BLAS(self, routine, ...)             \
-    (void)(cuda_needs_blas(cuda_of(self)) && \
-           CALL(cuda_of(self), routine, cuda_of(self)->blas, __VA_ARGS__))
-
-static void combine(backend *self, double a, view x, double b, view z, double c, view y)
-{
-    LAUNCH(self, launch_combine, y.rows * y.cols, a, device_data(x), b, device_data(z), c,
-           device_data(y));
-}
+const memory_operations CUDA_MEMORY = {
+    .free_bytes = free_bytes,
+    .allocate = allocate,
+    .share = share,
+    .share_lower = share_lower,
+    .upload = upload,
+    .fetch = fetch,
+    .wait = wait_for_work,
+};
 
 static double dot(backend *self, view x, view y)
 {
@@ -121,10 +114,9 @@ static void combine_if(backend *self, view condition, backend_scalar a, view x, 
            device_data(x), on_device(b), device_data(z), on_device(c), device_data(y));
 }
 
-static void add_rectangle(backend *self, double a, view X, double c, view Y)
+static void combine(backend *self, double a, view x, double b, view z, double c, view y)
 {
-    LAUNCH(self, launch_add_rectangle, Y.rows, Y.cols, a, device_data(X), X.stride, c,
-           device_data(Y), Y.stride);
+    combine_if(self, no_view(), constant(a), x, constant(b), z, constant(c), y);
 }
 
 static void normals(backend *self, random_stream *stream, view x)
@@ -134,12 +126,33 @@ static void normals(backend *self, random_stream *stream, view x)
     random_skip(stream, count + count % 2);
 }
 
-static void product(backend *self, bool transposed, double a, view V, view x, double c, view y)
+const vector_operations CUDA_VECTOR = {
+    .combine = combine,
+    .dot = dot,
+    .norm = norm,
+    .combine_if = combine_if,
+    .dot_into = dot_into,
+    .norm_into = norm_into,
+    .normals = normals,
+};
+
+static void add_rectangle(backend *self, double a, view X, double c, view Y)
 {
+    LAUNCH(self, launch_add_rectangle, Y.rows, Y.cols, a, device_data(X), X.stride, c,
+           device_data(Y), Y.stride);
+}
+
+static void multiply(backend *self, bool transposed, double a, view A, view B, double c, view Y)
+{
+    const cublasOperation_t form = transposed ? CUBLAS_OP_T : CUBLAS_OP_N;
     if (c == 0)
-        backend_scale(self, 0, y, y);
-    BLAS(self, cublasDgemv_64, transposed ? CUBLAS_OP_T : CUBLAS_OP_N, V.rows, V.cols, &a,
-         device_data(V), V.stride, device_data(x), 1, c == 0 ? &ONE : &c, device_data(y), 1);
+        backend_scale(self, 0, Y, Y);
+    if (Y.cols == 1)
+        BLAS(self, cublasDgemv_64, form, A.rows, A.cols, &a, device_data(A), A.stride,
+             device_data(B), 1, c == 0 ? &ONE : &c, device_data(Y), 1);
+    else
+        BLAS(self, cublasDgemm_64, form, CUBLAS_OP_N, Y.rows, Y.cols, B.rows, &a, device_data(A),
+             A.stride, device_data(B), B.stride, c == 0 ? &ONE : &c, device_data(Y), Y.stride);
 }
 
 static void symmetric_product(backend *self, view A, view x, view y)
@@ -174,24 +187,6 @@ static void scale_columns(backend *self, view factors, view V)
            V.stride);
 }
 
-static backend_pattern *share_pattern(backend *self, arena *owner, const int64_t *positions,
-                                      int64_t count)
-{
-    return cuda_share(cuda_of(self), owner, positions, sizeof *positions * (size_t)count);
-}
-
-static void scatter_add(backend *self, backend_pattern *pattern, view values, view A)
-{
-    LAUNCH(self, launch_scatter_add, values.rows, (const int64_t *)pattern, device_data(values),
-           device_data(A));
-}
-
-static void gather(backend *self, backend_pattern *pattern, view A, view values)
-{
-    LAUNCH(self, launch_gather, values.rows, (const int64_t *)pattern, device_data(A),
-           device_data(values));
-}
-
 static void inner_terms(backend *self, view A, view B, view terms)
 {
     LAUNCH(self, launch_inner_terms, A.rows, device_data(A), A.stride, device_data(B), B.stride,
@@ -204,15 +199,6 @@ static void sketch(backend *self, view A, view buckets, view squares)
            device_data(squares));
 }
 
-static void multiply(backend *self, bool transposed, double a, view A, view B, double c, view Y)
-{
-    if (c == 0)
-        backend_scale(self, 0, Y, Y);
-    BLAS(self, cublasDgemm_64, transposed ? CUBLAS_OP_T : CUBLAS_OP_N, CUBLAS_OP_N, Y.rows, Y.cols,
-         B.rows, &a, device_data(A), A.stride, device_data(B), B.stride, c == 0 ? &ONE : &c,
-         device_data(Y), Y.stride);
-}
-
 static void add_transpose(backend *self, double a, double b, view A)
 {
     LAUNCH(self, launch_add_transpose, A.rows, a, b, device_data(A), A.stride);
@@ -220,92 +206,18 @@ static void add_transpose(backend *self, double a, double b, view A)
 
 static void mirror(backend *self, view A)
 {
-    LAUNCH(self, launch_mirror, A.rows, device_data(A), A.stride);
+    LAUNCH(self, launch_merge_triangles, A.rows, 1, device_data(A), device_data(A));
 }
 
-static void normalize_columns(backend *self, view radii, view R)
-{
-    LAUNCH(self, launch_normalize_columns, R.rows, R.cols, device_data(radii), device_data(R));
-}
-
-static void orthogonalize_columns(backend *self, view radii, view R, view G, view multiples)
-{
-    LAUNCH(self, launch_orthogonalize_columns, R.rows, R.cols, device_data(radii), device_data(R),
-           device_data(G), device_data(multiples));
-}
-
-/* x may have several columns. */
-static void solve_triangular(backend *self, bool transposed, view L, view x)
-{
-    BLAS(self, cublasDtrsm_64, CUBLAS_SIDE_LEFT, CUBLAS_FILL_MODE_LOWER,
-         transposed ? CUBLAS_OP_T : CUBLAS_OP_N, CUBLAS_DIAG_NON_UNIT, x.rows, x.cols, &ONE,
-         device_data(L), L.stride, device_data(x), x.stride);
-}
-
-static void divide_rows(backend *self, view L, view X)
-{
-    BLAS(self, cublasDtrsm_64, CUBLAS_SIDE_RIGHT, CUBLAS_FILL_MODE_LOWER, CUBLAS_OP_T,
-         CUBLAS_DIAG_NON_UNIT, X.rows, X.cols, &ONE, device_data(L), L.stride, device_data(X),
-         X.stride);
-}
-
-static void invert(backend *self, view L, view inverse)
-{
-    backend_scale(self, 0, inverse, inverse);
-    combine_lower(self, 0, inverse, 0, 1, inverse);
-    solve_triangular(self, false, L, inverse);
-    solve_triangular(self, true, L, inverse);
-    add_transpose(self, 0.5, 0.5, inverse);
-}
-
-const backend_operations CUDA_OPERATIONS = {
-    .free_bytes = free_bytes,
-    .eigen_bytes = cuda_eigen_bytes,
-    .cholesky_bytes = cuda_cholesky_bytes,
-    .allocate = allocate,
-    .share = share,
-    .share_lower = share_lower,
-    .upload = upload,
-    .download = download,
-    .fetch = fetch,
-    .wait = wait_for_work,
-    .combine = combine,
-    .dot = dot,
-    .norm = norm,
-    .dot_into = dot_into,
-    .norm_into = norm_into,
-    .combine_if = combine_if,
+const dense_operations CUDA_DENSE = {
     .add_rectangle = add_rectangle,
-    .normals = normals,
-    .product = product,
-    .symmetric_product = symmetric_product,
-    .share_sparse = cuda_share_sparse,
-    .sparse_product = cuda_sparse_product,
-    .combine_lower = combine_lower,
-    .rank_update = rank_update,
     .scale_columns = scale_columns,
-    .share_pattern = share_pattern,
-    .scatter_add = scatter_add,
-    .gather = gather,
-    .inner_terms = inner_terms,
-    .sketch = sketch,
     .multiply = multiply,
     .add_transpose = add_transpose,
+    .symmetric_product = symmetric_product,
+    .combine_lower = combine_lower,
+    .rank_update = rank_update,
     .mirror = mirror,
-    .share_symmetric = cuda_share_symmetric,
-    .sparse_multiply = cuda_sparse_multiply,
-    .sampled_product = cuda_sampled_product,
-    .normalize_columns = normalize_columns,
-    .orthogonalize_columns = orthogonalize_columns,
-    .relax_columns = cuda_relax_columns,
-    .create_eigen = cuda_create_eigen,
-    .eigenvalues = cuda_eigenvalues,
-    .eigenvectors = cuda_eigenvectors,
-    .eigen_batch = cuda_eigen_batch,
-    .create_cholesky = cuda_create_cholesky,
-    .factor = cuda_factor,
-    .solve = cuda_solve,
-    .solve_triangular = solve_triangular,
-    .divide_rows = divide_rows,
-    .invert = invert,
+    .inner_terms = inner_terms,
+    .sketch = sketch,
 };

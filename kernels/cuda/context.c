@@ -156,11 +156,19 @@ error_code cuda_open(arena *owner, int index, parallel_loop loop, backend **open
     TRY(cuda_resolve(&index, error)); /* first, because cuSPARSE prints if there is no driver */
     cuda_backend *gpu = NEW(owner, cuda_backend, 1);
     TRY(arena_check(owner, error));
-    gpu->base = (backend){.op = &CUDA_OPERATIONS,
+    gpu->base = (backend){.memory = &CUDA_MEMORY,
+                          .vector = &CUDA_VECTOR,
+                          .dense = &CUDA_DENSE,
+                          .sparse = &CUDA_SPARSE,
+                          .spheres = &CUDA_SPHERES,
+                          .eigen = &CUDA_EIGEN,
+                          .cholesky = &CUDA_CHOLESKY,
                           .device_op = &CUDA_DEVICE_OPERATIONS,
                           .name = "cuda",
                           .gpu = index,
-                          .batch_limit = BATCH_LIMIT};
+                          .prefers_batches = true,
+                          .batch_limit = BATCH_LIMIT,
+                          .steps_per_sync = MAX_STEPS_PER_SYNC};
     gpu->forks = forks;
     gpu->loop = loop;
     TRY(cuda_properties(index, &properties, gpu->base.description, error));

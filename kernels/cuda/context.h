@@ -68,6 +68,10 @@ bool cuda_leave(cuda_backend *gpu, const char *call, int status);
 #define LAUNCH(self, kernel, ...) \
     (void)CALL(cuda_of(self), kernel, cuda_of(self)->stream, __VA_ARGS__)
 
+#define BLAS(self, routine, ...)             \
+    (void)(cuda_needs_blas(cuda_of(self)) && \
+           CALL(cuda_of(self), routine, cuda_of(self)->blas, __VA_ARGS__))
+
 /* Each makes sure of a library's handle. */
 bool cuda_needs_blas(cuda_backend *gpu);
 bool cuda_needs_solver(cuda_backend *gpu);
@@ -97,30 +101,21 @@ void cuda_fetch(cuda_backend *gpu, const void *device, void *host, size_t bytes)
 bool cuda_wait(cuda_backend *gpu);
 void cuda_forget_transfers(cuda_backend *gpu);
 
-extern const backend_operations CUDA_OPERATIONS;
+extern const memory_operations CUDA_MEMORY;
+extern const vector_operations CUDA_VECTOR;
+extern const dense_operations CUDA_DENSE;
+extern const sparse_operations CUDA_SPARSE;
+extern const sphere_operations CUDA_SPHERES;
+extern const eigen_operations CUDA_EIGEN;
+extern const cholesky_operations CUDA_CHOLESKY;
 extern const device_operations CUDA_DEVICE_OPERATIONS;
 
-backend_sparse *cuda_share_sparse(backend *self, arena *owner, const csr_matrix *A);
+/* Entries of those tables that live in another file. */
 backend_sparse *cuda_wrap_sparse(backend *self, arena *owner, const device_csr *A);
-void cuda_sparse_product(backend *self, backend_sparse *A, view x, view y);
-
 backend_symmetric *cuda_share_symmetric(backend *self, arena *owner, const symmetric_pattern *S);
 void cuda_sparse_multiply(backend *self, backend_symmetric *S, view values, view V, double c,
                           view Y);
-void cuda_relax_columns(backend *self, relaxation_sweep sweep, view R, view work);
 void cuda_sampled_product(backend *self, backend_symmetric *S, view U, view V, view values);
-
-double cuda_eigen_bytes(backend *self, int64_t order, int64_t batch);
-backend_eigen *cuda_create_eigen(backend *self, arena *owner, int64_t order, int64_t batch);
-index_range cuda_eigenvalues(backend *self, backend_eigen *solver, view A, index_range wanted,
-                             double *values);
-view cuda_eigenvectors(backend *self, backend_eigen *solver, view A, index_range wanted);
-void cuda_eigen_batch(backend *self, backend_eigen *solver, view A, view values);
-
-double cuda_cholesky_bytes(backend *self, int64_t order);
-backend_cholesky *cuda_create_cholesky(backend *self, arena *owner, int64_t order);
-bool cuda_factor(backend *self, backend_cholesky *workspace, view A);
-void cuda_solve(backend *self, backend_cholesky *workspace, view L, view x);
 void cuda_factor_batch(backend *self, view A, view work, view definite);
 
 #endif

@@ -23,13 +23,6 @@ __device__ double combination(double a, const double *x, double b, const double 
     return (a != 0 ? a * *x : 0) + (b != 0 ? b * *z : 0) + (c != 0 ? c * *y : 0);
 }
 
-__global__ void combine(int64_t count, double a, const double *x, double b, const double *z,
-                        double c, double *y)
-{
-    for (int64_t i = first_row(); i < count; i += row_step())
-        y[i] = combination(a, x + i, b, z + i, c, y + i);
-}
-
 __device__ double quotient(const device_quotient &q)
 {
     return q.factor * (q.numerator ? *q.numerator : 1) / (q.denominator ? *q.denominator : 1);
@@ -130,13 +123,6 @@ __global__ void sketch(int64_t n, const double *A, int64_t size, double *buckets
         buckets[bucket] = sum;
         squares[bucket] = sum_of_squares;
     }
-}
-
-__global__ void mirror(int64_t n, double *A, int64_t stride)
-{
-    for (int64_t j = blockIdx.y; j < n; j += gridDim.y)
-        for (int64_t i = j + 1 + first_row(); i < n; i += row_step())
-            A[j + i * stride] = A[i + j * stride];
 }
 
 __global__ void add_transpose(int64_t n, double a, double b, double *A, int64_t stride)
@@ -265,12 +251,6 @@ __global__ void check_factors(int64_t n, int64_t batch, const double *A, const i
 
 } // namespace
 
-cudaError_t launch_combine(cudaStream_t stream, int64_t count, double a, const double *x, double b,
-                           const double *z, double c, double *y)
-{
-    return launch(stream, count, 1, combine, count, a, x, b, z, c, y);
-}
-
 cudaError_t launch_combine_lower(cudaStream_t stream, int64_t n, double a, const double *X,
                                  int64_t x_stride, double c, double shift, double *Y,
                                  int64_t y_stride)
@@ -382,11 +362,6 @@ cudaError_t launch_add_rectangle(cudaStream_t stream, int64_t rows, int64_t cols
 cudaError_t launch_normals(cudaStream_t stream, uint64_t state, int64_t count, double *x)
 {
     return launch(stream, (count + 1) / 2, 1, fill_normals, state, count, x);
-}
-
-cudaError_t launch_mirror(cudaStream_t stream, int64_t n, double *A, int64_t stride)
-{
-    return launch(stream, n, n, mirror, n, A, stride);
 }
 
 cudaError_t launch_scatter_below(cudaStream_t stream, int64_t count, const int64_t *positions,

@@ -18,8 +18,6 @@ typedef struct {
 extern "C" {
 #endif
 
-cudaError_t launch_combine(cudaStream_t stream, int64_t count, double a, const double *x, double b,
-                           const double *z, double c, double *y);
 cudaError_t launch_combine_lower(cudaStream_t stream, int64_t n, double a, const double *X,
                                  int64_t x_stride, double c, double shift, double *Y,
                                  int64_t y_stride);
@@ -42,7 +40,6 @@ cudaError_t launch_add_rectangle(cudaStream_t stream, int64_t rows, int64_t cols
                                  const double *X, int64_t x_stride, double c, double *Y,
                                  int64_t y_stride);
 cudaError_t launch_normals(cudaStream_t stream, uint64_t state, int64_t count, double *x);
-cudaError_t launch_mirror(cudaStream_t stream, int64_t n, double *A, int64_t stride);
 cudaError_t launch_multiply_rows(cudaStream_t stream, int64_t rows, int64_t count,
                                  const int32_t *start, const int32_t *index, const double *values,
                                  const double *R, double *G);

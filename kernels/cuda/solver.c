@@ -103,13 +103,13 @@ static solver_workspace size_eigen(cuda_backend *gpu, int64_t n, int64_t batch)
     return space;
 }
 
-double cuda_eigen_bytes(backend *self, int64_t order, int64_t batch)
+static double eigen_bytes(backend *self, int64_t order, int64_t batch)
 {
     return (double)size_eigen(cuda_of(self), order, batch).device_bytes +
            sizeof(double) * (double)((order + 2) * (batch + 1));
 }
 
-backend_eigen *cuda_create_eigen(backend *self, arena *owner, int64_t order, int64_t batch)
+static backend_eigen *create_eigen(backend *self, arena *owner, int64_t order, int64_t batch)
 {
     cuda_backend *gpu = cuda_of(self);
     const int64_t matrices = batch > 0 ? batch : 1;
@@ -127,8 +127,8 @@ backend_eigen *cuda_create_eigen(backend *self, arena *owner, int64_t order, int
     return backend_failed(self) ? NULL : solver;
 }
 
-index_range cuda_eigenvalues(backend *self, backend_eigen *solver, view A, index_range wanted,
-                             double *values)
+static index_range eigenvalues(backend *self, backend_eigen *solver, view A, index_range wanted,
+                               double *values)
 {
     cuda_backend *gpu = cuda_of(self);
     const int64_t n = A.rows;
@@ -162,14 +162,14 @@ index_range cuda_eigenvalues(backend *self, backend_eigen *solver, view A, index
     return range;
 }
 
-view cuda_eigenvectors(backend *self, backend_eigen *solver, view A, index_range wanted)
+static view eigenvectors(backend *self, backend_eigen *solver, view A, index_range wanted)
 {
     return view_columns(
         A, backend_failed(self) || wanted.count == 0 ? 0 : wanted.first - solver->first,
         wanted.count);
 }
 
-void cuda_eigen_batch(backend *self, backend_eigen *solver, view A, view values)
+static void eigen_batch(backend *self, backend_eigen *solver, view A, view values)
 {
     cuda_backend *gpu = cuda_of(self);
     const int64_t n = A.rows, batch = A.cols / n;
@@ -189,6 +189,19 @@ void cuda_eigen_batch(backend *self, backend_eigen *solver, view A, view values)
                device_data(values));
 }
 
+const eigen_operations CUDA_EIGEN = {
+    .create = create_eigen,
+    .bytes = eigen_bytes,
+    .values = eigenvalues,
+    .vectors = eigenvectors,
+    .batch = eigen_batch,
+};
+
+static view allocate_factor(backend *self, arena *owner, view A)
+{
+    return backend_matrix(self, owner, A.rows, A.rows);
+}
+
 static solver_workspace size_cholesky(cuda_backend *gpu, int64_t n)
 {
     solver_workspace space = {.order = n};
@@ -197,12 +210,7 @@ static solver_workspace size_cholesky(cuda_backend *gpu, int64_t n)
     return space;
 }
 
-double cuda_cholesky_bytes(backend *self, int64_t order)
-{
-    return (double)size_cholesky(cuda_of(self), order).device_bytes;
-}
-
-backend_cholesky *cuda_create_cholesky(backend *self, arena *owner, int64_t order)
+static backend_cholesky *create_cholesky(backend *self, arena *owner, int64_t order)
 {
     backend_cholesky *workspace = cuda_host_object(cuda_of(self), owner, sizeof *workspace);
     if (!workspace)
@@ -212,7 +220,7 @@ backend_cholesky *cuda_create_cholesky(backend *self, arena *owner, int64_t orde
     return backend_failed(self) ? NULL : workspace;
 }
 
-bool cuda_factor(backend *self, backend_cholesky *workspace, view A)
+static bool factor(backend *self, backend_cholesky *workspace, view A)
 {
     cuda_backend *gpu = cuda_of(self);
     if (!backend_failed(self) && workspace->space.order != A.rows)
@@ -226,7 +234,7 @@ bool cuda_factor(backend *self, backend_cholesky *workspace, view A)
            finish(gpu, &workspace->space, "cusolverDnXpotrf", false) == 0;
 }
 
-void cuda_solve(backend *self, backend_cholesky *workspace, view L, view x)
+static void solve(backend *self, backend_cholesky *workspace, view L, view x)
 {
     cuda_backend *gpu = cuda_of(self);
     if (!backend_failed(self) && preset(gpu, &workspace->space, 1) &&
@@ -234,6 +242,33 @@ void cuda_solve(backend *self, backend_cholesky *workspace, view L, view x)
                device_data(x), L.rows, workspace->space.info))
         finish(gpu, &workspace->space, "cusolverDnXpotrs", true);
 }
+
+static void solve_triangular(backend *self, triangular_system system, view L, view X)
+{
+    static const double one = 1;
+    BLAS(self, cublasDtrsm_64,
+         system == SOLVE_RIGHT_TRANSPOSED ? CUBLAS_SIDE_RIGHT : CUBLAS_SIDE_LEFT, LOWER,
+         system == SOLVE_LEFT ? CUBLAS_OP_N : CUBLAS_OP_T, CUBLAS_DIAG_NON_UNIT, X.rows, X.cols,
+         &one, device_data(L), L.stride, device_data(X), X.stride);
+}
+
+static void invert(backend *self, view L, view inverse)
+{
+    backend_scale(self, 0, inverse, inverse);
+    self->dense->combine_lower(self, 0, inverse, 0, 1, inverse);
+    solve_triangular(self, SOLVE_LEFT, L, inverse);
+    solve_triangular(self, SOLVE_LEFT_TRANSPOSED, L, inverse);
+    self->dense->add_transpose(self, 0.5, 0.5, inverse);
+}
+
+const cholesky_operations CUDA_CHOLESKY = {
+    .allocate = allocate_factor,
+    .create = create_cholesky,
+    .factor = factor,
+    .solve = solve,
+    .solve_triangular = solve_triangular,
+    .invert = invert,
+};
 
 void cuda_factor_batch(backend *self, view A, view work, view definite)
 {

@@ -1,4 +1,5 @@
-/* Sparse products by cuSPARSE, with both triangles stored and its repeatable algorithm. */
+/* Sparse products by cuSPARSE, with both triangles stored and its repeatable algorithm; and
+ * the operations on columns that lie on spheres. */
 #include "kernels/cuda/context.h"
 #include "kernels/cuda/kernels.h"
 
@@ -70,7 +71,7 @@ backend_sparse *cuda_wrap_sparse(backend *self, arena *owner, const device_csr *
     return describe(cuda_of(self), owner, A->order, *A);
 }
 
-backend_sparse *cuda_share_sparse(backend *self, arena *owner, const csr_matrix *A)
+static backend_sparse *share_sparse(backend *self, arena *owner, const csr_matrix *A)
 {
     cuda_backend *gpu = cuda_of(self);
     const size_t entries = (size_t)csr_entries(A);
@@ -88,7 +89,7 @@ static bool is_aligned(view x)
     return (uintptr_t)device_data(x) % 16 == 0;
 }
 
-void cuda_sparse_product(backend *self, backend_sparse *A, view x, view y)
+static void sparse_product(backend *self, backend_sparse *A, view x, view y)
 {
     cuda_backend *gpu = cuda_of(self);
     if (backend_failed(self) || !A->matrix) {
@@ -107,7 +108,29 @@ void cuda_sparse_product(backend *self, backend_sparse *A, view x, view y)
         backend_scale(self, 1, out, y);
 }
 
-void cuda_relax_columns(backend *self, relaxation_sweep sweep, view R, view work)
+static void scatter_add(backend *self, backend_pattern *pattern, view values, view A)
+{
+    LAUNCH(self, launch_scatter_add, values.rows, (const int64_t *)pattern, device_data(values),
+           device_data(A));
+}
+
+static void gather(backend *self, backend_pattern *pattern, view A, view values)
+{
+    LAUNCH(self, launch_gather, values.rows, (const int64_t *)pattern, device_data(A),
+           device_data(values));
+}
+
+const sparse_operations CUDA_SPARSE = {
+    .share = share_sparse,
+    .product = sparse_product,
+    .share_symmetric = cuda_share_symmetric,
+    .multiply = cuda_sparse_multiply,
+    .sampled_product = cuda_sampled_product,
+    .scatter_add = scatter_add,
+    .gather = gather,
+};
+
+static void relax_columns(backend *self, relaxation_sweep sweep, view R, view work)
 {
     if (backend_failed(self) || !sweep.S->matrix)
         return;
@@ -118,3 +141,20 @@ void cuda_relax_columns(backend *self, relaxation_sweep sweep, view R, view work
            (const int64_t *)sweep.columns + sweep.part.first, device_data(sweep.radii), sweep.omega,
            device_data(work), device_data(R));
 }
+
+static void normalize_columns(backend *self, view radii, view R)
+{
+    LAUNCH(self, launch_normalize_columns, R.rows, R.cols, device_data(radii), device_data(R));
+}
+
+static void orthogonalize_columns(backend *self, view radii, view R, view G, view multiples)
+{
+    LAUNCH(self, launch_orthogonalize_columns, R.rows, R.cols, device_data(radii), device_data(R),
+           device_data(G), device_data(multiples));
+}
+
+const sphere_operations CUDA_SPHERES = {
+    .normalize = normalize_columns,
+    .orthogonalize = orthogonalize_columns,
+    .relax = relax_columns,
+};

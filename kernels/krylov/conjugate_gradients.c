@@ -39,21 +39,21 @@ static void queue_step(const cg_run *run, int64_t k)
                previous = scalar(run, FORM, k - 1);
     system->A.apply(&system->A, p, image);
     if (system->shift != 0)
-        device->op->combine(device, system->shift, p, 0, p, 1, image);
-    device->op->dot_into(device, p, image, curvature);
+        device->vector->combine(device, system->shift, p, 0, p, 1, image);
+    device->vector->dot_into(device, p, image, curvature);
     if (system->x.rows > 0)
-        device->op->combine_if(device, curvature,
-                               (backend_scalar){run->length, previous, curvature}, p, constant(0),
-                               p, constant(1), system->x);
-    device->op->combine_if(device, curvature, (backend_scalar){-1, previous, curvature}, image,
-                           constant(0), image, constant(1), r);
+        device->vector->combine_if(device, curvature,
+                                   (backend_scalar){run->length, previous, curvature}, p,
+                                   constant(0), p, constant(1), system->x);
+    device->vector->combine_if(device, curvature, (backend_scalar){-1, previous, curvature}, image,
+                               constant(0), image, constant(1), r);
     project_out(device, system->deflated, system->deflated, run->along, r);
     const view z = precondition(system);
-    device->op->dot_into(device, r, z, form);
+    device->vector->dot_into(device, r, z, form);
     if (run->needs_squares)
-        device->op->dot_into(device, r, r, scalar(run, SQUARES, k));
-    device->op->combine_if(device, curvature, constant(1), z, constant(0), z,
-                           (backend_scalar){1, form, previous}, p);
+        device->vector->dot_into(device, r, r, scalar(run, SQUARES, k));
+    device->vector->combine_if(device, curvature, constant(1), z, constant(0), z,
+                               (backend_scalar){1, form, previous}, p);
 }
 
 static cg_outcome iterate(const cg_run *run, cg_stopping stopping)
@@ -62,13 +62,13 @@ static cg_outcome iterate(const cg_run *run, cg_stopping stopping)
     backend *device = system->A.device;
     const int64_t count = system->P.apply ? 1 : operator_steps_per_sync(&system->A);
     backend_scale(device, 1, precondition(system), system->p);
-    const double first = system->P.apply ? device->op->dot(device, system->r, system->p) : 1;
-    double form = first, residual = 1, seen[MOST_STEPS_A_WAIT][ROWS];
+    const double first = system->P.apply ? device->vector->dot(device, system->r, system->p) : 1;
+    double form = first, residual = 1, seen[MAX_STEPS_PER_SYNC][ROWS];
     for (int64_t steps = 0; steps < stopping.max_steps && form > 0 && isfinite(form);) {
-        device->op->upload(device, &form, scalar(run, FORM, 0));
+        device->memory->upload(device, &form, scalar(run, FORM, 0));
         for (int64_t k = 1; k <= count; k++)
             queue_step(run, k);
-        device->op->download(device, view_columns(run->scalars, 1, count), seen[0]);
+        backend_download(device, view_columns(run->scalars, 1, count), seen[0]);
         for (int64_t k = 0; k < count && (k == 0 || residual > stopping.reduction); k++, steps++) {
             if (backend_failed(device) || !(seen[k][CURVATURE] < INFINITY))
                 return CG_GAVE_UP;
@@ -96,7 +96,7 @@ cg_outcome cg_solve(const cg_system *system, cg_stopping stopping)
     if (system->x.rows > 0)
         backend_scale(device, 0, system->x, system->x);
     project_out(device, system->deflated, system->deflated, run.along, system->r);
-    run.length = divide_by_length(device, device->op->norm(device, system->r), system->r);
+    run.length = divide_by_length(device, device->vector->norm(device, system->r), system->r);
     if (run.length == 0 || !isfinite(run.length))
         return run.length == 0 ? CG_CONVERGED : CG_GAVE_UP;
     const cg_outcome outcome = iterate(&run, stopping);

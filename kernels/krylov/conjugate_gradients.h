@@ -7,7 +7,7 @@
 
 typedef enum { CG_CONVERGED, CG_NEGATIVE_CURVATURE, CG_GAVE_UP } cg_outcome;
 
-enum { CG_SCALARS = 3 * (MOST_STEPS_A_WAIT + 1) };
+enum { CG_SCALARS = 3 * (MAX_STEPS_PER_SYNC + 1) };
 
 typedef struct {
     linear_operator A;

@@ -12,7 +12,7 @@ cg_outcome definiteness_test(const cg_system *system, random_stream *random, cg_
 {
     cg_system test = *system;
     test.x = no_view();
-    test.A.device->op->normals(test.A.device, random, test.r);
+    test.A.device->vector->normals(test.A.device, random, test.r);
     stopping.reduction = definiteness_threshold(test.A.n);
     stopping.euclidean = true;
     return cg_solve(&test, stopping);

@@ -11,8 +11,8 @@ static inline void project_out(backend *device, view U, view V, view along, view
 {
     if (V.cols == 0)
         return;
-    device->op->product(device, true, 1, V, x, 0, view_segment(along, 0, V.cols));
-    device->op->product(device, false, -1, U, view_segment(along, 0, V.cols), 1, x);
+    device->dense->multiply(device, true, 1, V, x, 0, view_segment(along, 0, V.cols));
+    device->dense->multiply(device, false, -1, U, view_segment(along, 0, V.cols), 1, x);
 }
 
 /* Divides x by its length, if that is positive and finite, and returns the length. */

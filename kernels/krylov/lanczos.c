@@ -33,7 +33,7 @@ void lanczos_create(arena *owner, linear_operator A, lanczos_plan plan, lanczos 
         .basis = backend_matrix(A.device, owner, A.n, columns),
         .duals = plan.preconditioned ? backend_matrix(A.device, owner, A.n, columns) : no_view(),
         .scalars = backend_matrix(A.device, owner, 2 * (plan.max_steps + 1) + plan.kept, 1),
-        .fetched = NEW(owner, double, 2 * (MOST_STEPS_A_WAIT + 1) + plan.kept)};
+        .fetched = NEW(owner, double, 2 * (MAX_STEPS_PER_SYNC + 1) + plan.kept)};
     reserve_ritz_work(process, FIRST_RITZ_ROOM);
 }
 
@@ -70,15 +70,15 @@ static void queue_step(lanczos *process, int64_t k, bool known)
                beta = coefficient(process, 1, k);
     process->A.apply(&process->A, current, next);
     if (!known)
-        device->op->dot_into(device, current, next, alpha);
-    device->op->combine_if(device, no_view(), (backend_scalar){-1, alpha}, current,
-                           k > 0 ? (backend_scalar){-1, coefficient(process, 1, k - 1)}
-                                 : constant(0),
-                           vector(process, V, max_index(k - 1, 0)), constant(1), next);
+        device->vector->dot_into(device, current, next, alpha);
+    device->vector->combine_if(device, no_view(), (backend_scalar){-1, alpha}, current,
+                               k > 0 ? (backend_scalar){-1, coefficient(process, 1, k - 1)}
+                                     : constant(0),
+                               vector(process, V, max_index(k - 1, 0)), constant(1), next);
     if (!known)
-        device->op->norm_into(device, next, beta);
-    device->op->combine_if(device, beta, constant(0), next, constant(0), next,
-                           (backend_scalar){1, .denominator = beta}, next);
+        device->vector->norm_into(device, next, beta);
+    device->vector->combine_if(device, beta, constant(0), next, constant(0), next,
+                               (backend_scalar){1, .denominator = beta}, next);
 }
 
 /* Steps that were queued after a breakdown are dropped. */
@@ -88,8 +88,8 @@ static void take_queued_steps(lanczos *process, int64_t count)
     const int64_t first = process->steps;
     for (process->queued = first; process->queued < first + count; process->queued++)
         queue_step(process, process->queued, false);
-    device->op->download(device, view_segment(process->scalars, 2 * first, 2 * (count + 1)),
-                         process->fetched);
+    backend_download(device, view_segment(process->scalars, 2 * first, 2 * (count + 1)),
+                     process->fetched);
     process->start_norm = first == 0 ? process->fetched[1] : process->start_norm;
     for (int64_t j = 1; j <= count && !process->ended; j++) {
         const double alpha = process->alpha[process->steps] = process->fetched[2 * j],
@@ -110,11 +110,11 @@ static double reorthogonalize(lanczos *process, int64_t count, view x)
                all = view_segment(along, -2, count + 2); /* the last pair is free for two norms */
     double *seen = process->fetched, removed = 0;
     for (int pass = 0; pass < 2 && !backend_failed(device); pass++) {
-        device->op->norm_into(device, x, view_segment(all, 0, 1));
+        device->vector->norm_into(device, x, view_segment(all, 0, 1));
         project_out(device, view_columns(duals(process), 0, count),
                     view_columns(process->basis, 0, count), along, x);
-        device->op->norm_into(device, x, view_segment(all, 1, 1));
-        device->op->download(device, all, seen);
+        device->vector->norm_into(device, x, view_segment(all, 1, 1));
+        backend_download(device, all, seen);
         removed += host_norm(count, seen + 2);
         process->asymmetry = fmax(process->asymmetry, removed);
         if (!(seen[1] < M_SQRT1_2 * seen[0]))
@@ -132,7 +132,7 @@ static double complete(lanczos *process, int64_t k, double length)
     if (!process->P.apply || length == 0 || !isfinite(length))
         return length;
     process->P.apply(&process->P, u, v);
-    const double in_P = sqrt(device->op->dot(device, u, v));
+    const double in_P = sqrt(device->vector->dot(device, u, v));
     if (!isnormal(in_P))
         error_set(&device->error, ERROR_INPUT, "the preconditioner is not positive definite");
     divide_by_length(device, in_P, u);
@@ -145,13 +145,13 @@ static void take_step(lanczos *process, int64_t k)
     const view U = duals(process), v = vector(process, process->basis, k),
                next = vector(process, U, k + 1);
     process->A.apply(&process->A, v, next);
-    process->alpha[k] = device->op->dot(device, v, next);
-    device->op->combine(device, -process->alpha[k], vector(process, U, k),
-                        k > 0 ? -process->beta[k - 1] : 0, vector(process, U, max_index(k - 1, 0)),
-                        1, next);
+    process->alpha[k] = device->vector->dot(device, v, next);
+    device->vector->combine(device, -process->alpha[k], vector(process, U, k),
+                            k > 0 ? -process->beta[k - 1] : 0,
+                            vector(process, U, max_index(k - 1, 0)), 1, next);
     process->beta[k] = complete(process, k + 1,
                                 k < process->plan.kept ? reorthogonalize(process, k + 1, next)
-                                                       : device->op->norm(device, next));
+                                                       : device->vector->norm(device, next));
     process->norm = fmax(process->norm, hypot(process->alpha[k], process->beta[k]));
 }
 
@@ -173,7 +173,7 @@ static void normalize_start(lanczos *process)
         backend_normalize(device, start, coefficient(process, 1, -1));
         return;
     }
-    process->start_norm = complete(process, 0, device->op->norm(device, start));
+    process->start_norm = complete(process, 0, device->vector->norm(device, start));
     process->ended = !(process->start_norm > 0);
 }
 
@@ -187,7 +187,7 @@ void lanczos_start(lanczos *process, view start, const linear_operator *P)
 void lanczos_start_at_random(lanczos *process, random_stream *random)
 {
     process->P = (linear_operator){0};
-    process->A.device->op->normals(process->A.device, random, view_column(process->basis, 0));
+    process->A.device->vector->normals(process->A.device, random, view_column(process->basis, 0));
     normalize_start(process);
 }
 
@@ -234,9 +234,9 @@ void lanczos_combine(lanczos *process, const double *const *y, view out)
     backend *device = process->A.device;
     const int64_t kept = min_index(process->steps, process->plan.kept);
     for (int64_t j = 0; j < out.cols; j++) {
-        device->op->upload(device, y[j], weights(process, kept));
-        device->op->product(device, false, 1, view_columns(process->basis, 0, kept),
-                            weights(process, kept), 0, view_column(out, j));
+        device->memory->upload(device, y[j], weights(process, kept));
+        device->dense->multiply(device, false, 1, view_columns(process->basis, 0, kept),
+                                weights(process, kept), 0, view_column(out, j));
     }
     const bool overwritten = process->steps > kept && process->queued - kept >= LANCZOS_RING;
     double deadline = INFINITY;
@@ -254,6 +254,6 @@ void lanczos_combine(lanczos *process, const double *const *y, view out)
         }
         const view v = vector(process, process->basis, k);
         for (int64_t j = 0; j < out.cols && k < process->steps; j++)
-            device->op->combine(device, y[j][k], v, 0, v, 1, view_column(out, j));
+            device->vector->combine(device, y[j][k], v, 0, v, 1, view_column(out, j));
     }
 }

@@ -18,7 +18,7 @@ typedef struct linear_operator {
 /* The products that an iteration queues before it looks at its scalars. */
 static inline int64_t operator_steps_per_sync(const linear_operator *A)
 {
-    return A->queued ? backend_steps_a_wait(A->device) : 1;
+    return A->queued ? A->device->steps_per_sync : 1;
 }
 
 /* Host memory as a vector of the CPU back end. */

@@ -41,9 +41,9 @@ static void product_on_gpus(mpi_backend *self)
     take_rows(A, self->vector, self->work);
     zero_doubles(A->n, self->vector);
     if (self->part.rows > 0) {
-        gpu->op->upload(gpu, self->work, self->part_in);
-        gpu->op->product(gpu, true, 1, self->part, self->part_in, 0, self->part_out);
-        gpu->op->download(gpu, self->part_out, self->work);
+        gpu->memory->upload(gpu, self->work, self->part_in);
+        gpu->dense->multiply(gpu, true, 1, self->part, self->part_in, 0, self->part_out);
+        backend_download(gpu, self->part_out, self->work);
         for (int64_t j = 0; j < A->local.cols; j++)
             self->vector[global_column(A, j)] = self->work[j];
     }
@@ -113,15 +113,7 @@ static void apply(mpi_backend *self, verb operation, view x, view y)
 static double free_bytes(backend *self)
 {
     const double n = mpi_of(self)->matrix.n;
-    return mpi_of(self)->cpu->free_bytes(self) + sizeof(double) * n * n;
-}
-
-static backend_array *allocate(backend *self, arena *owner, int64_t count, bool partly_used)
-{
-    const int64_t n = mpi_of(self)->matrix.n;
-    return partly_used && count == n * n
-               ? (backend_array *)&mpi_of(self)->factor
-               : mpi_of(self)->cpu->allocate(self, owner, count, partly_used);
+    return CPU_MEMORY.free_bytes(self) + sizeof(double) * n * n;
 }
 
 static void symmetric_product(backend *self, view A, view x, view y)
@@ -129,7 +121,7 @@ static void symmetric_product(backend *self, view A, view x, view y)
     if (is_view_of(A, &mpi_of(self)->matrix))
         apply(mpi_of(self), PRODUCT, x, y);
     else
-        mpi_of(self)->cpu->symmetric_product(self, A, x, y);
+        CPU_DENSE.symmetric_product(self, A, x, y);
 }
 
 /* Into the factor, it copies only the matrix. */
@@ -138,25 +130,33 @@ static void combine_lower(backend *self, double a, view X, double c, double shif
     if (is_view_of(Y, &mpi_of(self)->factor))
         issue(mpi_of(self), (command){COPY_LOWER, .factor = a, .shift = shift});
     else
-        mpi_of(self)->cpu->combine_lower(self, a, X, c, shift, Y);
+        CPU_DENSE.combine_lower(self, a, X, c, shift, Y);
 }
 
 /* To the factor, it adds only a diagonal. */
 static void add_rectangle(backend *self, double a, view X, double c, view Y)
 {
     if (!is_view_of(Y, &mpi_of(self)->factor)) {
-        mpi_of(self)->cpu->add_rectangle(self, a, X, c, Y);
+        CPU_DENSE.add_rectangle(self, a, X, c, Y);
     } else if (!backend_failed(self)) {
         copy_doubles(X.cols, cpu_data(X), mpi_of(self)->vector);
         issue(mpi_of(self), (command){ADD_DIAGONAL, .factor = a});
     }
 }
 
+static view allocate_factor(backend *self, arena *owner, view A)
+{
+    if (!is_view_of(A, &mpi_of(self)->matrix))
+        return CPU_CHOLESKY.allocate(self, owner, A);
+    A.array = (backend_array *)&mpi_of(self)->factor;
+    return A;
+}
+
 static bool factor(backend *self, backend_cholesky *workspace, view A)
 {
     const block_cyclic *L = &mpi_of(self)->factor;
     if (!is_view_of(A, L))
-        return mpi_of(self)->cpu->factor(self, workspace, A);
+        return CPU_CHOLESKY.factor(self, workspace, A);
     for (int64_t column = 0; column < L->n; column += block_cyclic_panel(L))
         if (work_should_stop(0) || !issue(mpi_of(self), (command){FACTOR_PANEL, column}))
             return false;
@@ -168,7 +168,7 @@ static void solve(backend *self, backend_cholesky *workspace, view L, view x)
     if (is_view_of(L, &mpi_of(self)->factor))
         apply(mpi_of(self), SOLVE, x, x);
     else
-        mpi_of(self)->cpu->solve(self, workspace, L, x);
+        CPU_CHOLESKY.solve(self, workspace, L, x);
 }
 
 static void describe(mpi_backend *self)
@@ -187,16 +187,19 @@ error_code mpi_backend_open(arena *owner, const block_cyclic *matrix, mpi_backen
                           .vector = NEW(owner, double, matrix->n),
                           .work = NEW(owner, double, 2 * (int64_t)matrix->n)};
     backend_open_cpu(&self->base);
-    self->cpu = self->base.op;
-    self->operations = *self->cpu;
-    self->operations.free_bytes = free_bytes;
-    self->operations.allocate = allocate;
-    self->operations.symmetric_product = symmetric_product;
-    self->operations.combine_lower = combine_lower;
-    self->operations.add_rectangle = add_rectangle;
-    self->operations.factor = factor;
-    self->operations.solve = solve;
-    self->base.op = &self->operations;
+    self->memory = CPU_MEMORY;
+    self->memory.free_bytes = free_bytes;
+    self->dense = CPU_DENSE;
+    self->dense.symmetric_product = symmetric_product;
+    self->dense.combine_lower = combine_lower;
+    self->dense.add_rectangle = add_rectangle;
+    self->cholesky = CPU_CHOLESKY;
+    self->cholesky.allocate = allocate_factor;
+    self->cholesky.factor = factor;
+    self->cholesky.solve = solve;
+    self->base.memory = &self->memory;
+    self->base.dense = &self->dense;
+    self->base.cholesky = &self->cholesky;
     describe(self);
     return block_cyclic_like(owner, matrix, &self->factor, error);
 }
@@ -211,7 +214,7 @@ error_code mpi_backend_use_gpus(arena *owner, mpi_backend *self, backend *gpu, e
         self->part_in = backend_matrix(gpu, owner, local.rows, 1);
         self->part_out = backend_matrix(gpu, owner, local.cols, 1);
         for (int64_t j = 0; j < local.cols; j++)
-            gpu->op->upload(gpu, dense_at(local, 0, j), view_column(self->part, j));
+            gpu->memory->upload(gpu, dense_at(local, 0, j), view_column(self->part, j));
         backend_check(gpu, error);
     }
     TRY(cluster_agree(self->matrix.ranks, error));

@@ -10,8 +10,10 @@
 
 typedef struct {
     backend base;
-    backend_operations operations;
-    const backend_operations *cpu;
+    /* The CPU's tables, with the entries replaced that may meet a distributed array. */
+    memory_operations memory;
+    dense_operations dense;
+    cholesky_operations cholesky;
     block_cyclic matrix, factor;
     double *vector, *work;
     backend *gpu;                 /* NULL unless the products run there */

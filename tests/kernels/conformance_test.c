@@ -20,7 +20,7 @@ static mirrored make(backend *device, int64_t rows, int64_t cols, uint64_t seed)
     random_normals(&random, rows * cols, array.host);
     for (int64_t k = 0; k < rows * cols && seed == 0; k++)
         array.host[k] = NAN;
-    device->op->upload(device, array.host, array.on_device);
+    device->memory->upload(device, array.host, array.on_device);
     return array;
 }
 
@@ -33,7 +33,7 @@ static mirrored make_symmetric(backend *device, int64_t n, uint64_t seed)
             for (int64_t i = 0; i < j; i++)
                 A.host[i + j * n] = pass == 0 ? NAN : A.host[j + i * n];
         if (pass == 0)
-            device->op->upload(device, A.host, A.on_device);
+            device->memory->upload(device, A.host, A.on_device);
     }
     return A;
 }
@@ -41,7 +41,7 @@ static mirrored make_symmetric(backend *device, int64_t n, uint64_t seed)
 static double *fetch(backend *device, view A)
 {
     double *host = doubles(A.rows * A.cols);
-    device->op->download(device, A, host);
+    backend_download(device, A, host);
     cr_assert(!backend_failed(device), "%s", device->error.message);
     return host;
 }
@@ -60,16 +60,16 @@ TEST_ON_EACH_DEVICE(conformance, vector_operations)
     const int64_t n = 1200003; /* more than one launch's threads, and than the pinned buffer */
     const mirrored x = make(b, n, 1, 1), z = make(b, n, 1, 2), y = make(b, n, 1, 0),
                    unread = make(b, n, 1, 0);
-    b->op->combine(b, 2, x.on_device, 0, unread.on_device, 0, y.on_device);
-    b->op->combine(b, 0, unread.on_device, -3, z.on_device, 0.5, y.on_device);
+    b->vector->combine(b, 2, x.on_device, 0, unread.on_device, 0, y.on_device);
+    b->vector->combine(b, 0, unread.on_device, -3, z.on_device, 0.5, y.on_device);
     const double *result = fetch(b, y.on_device);
     double worst = 0;
     for (int64_t i = 0; i < n; i++)
         worst += fabs(result[i] - (x.host[i] - 3 * z.host[i]));
     ASSERT_NEAR(worst, 0, 1e-9);
-    ASSERT_NEAR(b->op->dot(b, x.on_device, z.on_device), host_dot(n, x.host, z.host), 1e-8);
+    ASSERT_NEAR(b->vector->dot(b, x.on_device, z.on_device), host_dot(n, x.host, z.host), 1e-8);
     backend_scale(b, 1e200, x.on_device, y.on_device);
-    ASSERT_NEAR(b->op->norm(b, y.on_device) / 1e200, sqrt(host_dot(n, x.host, x.host)), 1e-9);
+    ASSERT_NEAR(b->vector->norm(b, y.on_device) / 1e200, sqrt(host_dot(n, x.host, x.host)), 1e-9);
 }
 
 TEST_ON_EACH_DEVICE(conformance, matrix_vector_products)
@@ -78,9 +78,9 @@ TEST_ON_EACH_DEVICE(conformance, matrix_vector_products)
     const mirrored V = make(b, N, K, 1), A = make_symmetric(b, N, 2), x = make(b, N, 1, 3);
     const mirrored along = make(b, K, 1, 0), y = make(b, N, 1, 0);
     const view shared = backend_shared_matrix(b, test_arena(), A.host, N);
-    b->op->product(b, true, 2, V.on_device, x.on_device, 0, along.on_device);
-    b->op->symmetric_product(b, A.on_device, x.on_device, y.on_device);
-    b->op->product(b, false, -1, V.on_device, along.on_device, 3, y.on_device);
+    b->dense->multiply(b, true, 2, V.on_device, x.on_device, 0, along.on_device);
+    b->dense->symmetric_product(b, A.on_device, x.on_device, y.on_device);
+    b->dense->multiply(b, false, -1, V.on_device, along.on_device, 3, y.on_device);
     const double *coefficients = fetch(b, along.on_device), *result = fetch(b, y.on_device);
     for (int64_t i = 0; i < N; i++) {
         double expected = 3 * host_dot(N, A.host + i * N, x.host);
@@ -107,8 +107,7 @@ TEST_ON_EACH_DEVICE(conformance, sparse_product)
         csr_matrix A;
         ASSERT_OK(csr_from_triplets(test_arena(), 3, 3, (triplets){count, rows, columns, values},
                                     true, &A, &error));
-        b->op->sparse_product(b, b->op->share_sparse(b, test_arena(), &A), x.on_device,
-                              y.on_device);
+        b->sparse->product(b, b->sparse->share(b, test_arena(), &A), x.on_device, y.on_device);
         const double *result = fetch(b, y.on_device);
         ASSERT_NEAR(result[0], count ? 4 * x.host[0] + 3 * x.host[2] : 0, CLOSE);
         ASSERT_NEAR(result[1], 0, 0);
@@ -121,10 +120,10 @@ TEST_ON_EACH_DEVICE(conformance, updates_of_lower_triangles)
     backend *b = open_backend(device);
     const mirrored X = make_symmetric(b, N - 1, 1), V = make(b, N, K, 2),
                    factors = make(b, K, 1, 3), Y = make(b, N, N, 0);
-    b->op->scale_columns(b, factors.on_device, V.on_device);
-    b->op->rank_update(b, 2, V.on_device, 0, Y.on_device);
-    b->op->rank_update(b, 9, view_columns(V.on_device, 0, 0), -1, Y.on_device);
-    b->op->combine_lower(b, 3, X.on_device, 1, 5, view_block(Y.on_device, 1, 1, N - 1, N - 1));
+    b->dense->scale_columns(b, factors.on_device, V.on_device);
+    b->dense->rank_update(b, 2, V.on_device, 0, Y.on_device);
+    b->dense->rank_update(b, 9, view_columns(V.on_device, 0, 0), -1, Y.on_device);
+    b->dense->combine_lower(b, 3, X.on_device, 1, 5, view_block(Y.on_device, 1, 1, N - 1, N - 1));
     const double *result = fetch(b, Y.on_device);
     for (int64_t j = 0; j < N; j++) {
         for (int64_t i = j; i < N; i++) {
@@ -145,9 +144,9 @@ TEST_ON_EACH_DEVICE(conformance, scatter_and_gather)
     const int64_t positions[] = {0, 5, N * N - 1};
     const mirrored A = make_symmetric(b, N, 1), values = make(b, 3, 1, 2),
                    gathered = make(b, 3, 1, 0);
-    backend_pattern *pattern = b->op->share_pattern(b, test_arena(), positions, 3);
-    b->op->scatter_add(b, pattern, values.on_device, A.on_device);
-    b->op->gather(b, pattern, A.on_device, gathered.on_device);
+    backend_pattern *pattern = backend_shared_pattern(b, test_arena(), positions, 3);
+    b->sparse->scatter_add(b, pattern, values.on_device, A.on_device);
+    b->sparse->gather(b, pattern, A.on_device, gathered.on_device);
     for (int k = 0; k < 3; k++)
         ASSERT_NEAR(fetch(b, gathered.on_device)[k], A.host[positions[k]] + values.host[k], 0);
 }
@@ -159,8 +158,8 @@ TEST_ON_EACH_DEVICE(conformance, inner_product_and_sketch)
     const mirrored A = make_symmetric(b, N, 1), B = make_symmetric(b, N, 2);
     const mirrored terms = make(b, N, 1, 0), buckets = make(b, BUCKETS, 1, 0),
                    squares = make(b, BUCKETS, 1, 0);
-    b->op->inner_terms(b, A.on_device, B.on_device, terms.on_device);
-    b->op->sketch(b, A.on_device, buckets.on_device, squares.on_device);
+    b->dense->inner_terms(b, A.on_device, B.on_device, terms.on_device);
+    b->dense->sketch(b, A.on_device, buckets.on_device, squares.on_device);
     const double *parts = fetch(b, terms.on_device), *sketch = fetch(b, buckets.on_device),
                  *sizes = fetch(b, squares.on_device);
     double *expected = doubles(BUCKETS), inner = 0, norm = 0;
@@ -180,17 +179,17 @@ TEST_ON_EACH_DEVICE(conformance, inner_product_and_sketch)
 TEST_ON_EACH_DEVICE(conformance, eigenpairs_of_any_range)
 {
     backend *b = open_backend(device);
-    backend_eigen *solver = b->op->create_eigen(b, test_arena(), N, 0);
+    backend_eigen *solver = b->eigen->create(b, test_arena(), N, 0);
     const index_range ranges[] = {{0, N}, {N - 3, 3}, {0, 5}, {N - 40, 40}, {0, 200}};
     double *all = doubles(N), *values = doubles(N);
     for (int k = 0; k < 5; k++) {
         const mirrored A = make_symmetric(b, N, 1);
         const index_range wanted = ranges[k], part = {wanted.first + 1, wanted.count - 1};
         const index_range known =
-            b->op->eigenvalues(b, solver, A.on_device, wanted, k ? values : all);
+            b->eigen->values(b, solver, A.on_device, wanted, k ? values : all);
         cr_assert(known.first <= wanted.first &&
                   known.first + known.count >= wanted.first + wanted.count);
-        const double *vectors = fetch(b, b->op->eigenvectors(b, solver, A.on_device, part));
+        const double *vectors = fetch(b, b->eigen->vectors(b, solver, A.on_device, part));
         for (int64_t j = 0; j < part.count; j += 1 + j / 4) {
             ASSERT_NEAR((k ? values : all)[part.first + j], all[part.first + j], CLOSE);
             assert_eigenpair(N, A.host, all[part.first + j], vectors + j * N, CLOSE);
@@ -209,8 +208,8 @@ TEST_ON_EACH_DEVICE(conformance, batched_eigenpairs_fail_one_by_one)
                           matrices + k * n * n);
     const view A = backend_matrix(b, test_arena(), n, n * count),
                found = backend_matrix(b, test_arena(), n, count);
-    b->op->upload(b, matrices, A);
-    b->op->eigen_batch(b, b->op->create_eigen(b, test_arena(), n, count + 1), A, found);
+    b->memory->upload(b, matrices, A);
+    b->eigen->batch(b, b->eigen->create(b, test_arena(), n, count + 1), A, found);
     const double *vectors = fetch(b, A), *values = fetch(b, found);
     for (int64_t j = 0; j < count * n; j++) {
         if (isnan(scales[j / n]))
@@ -224,14 +223,14 @@ TEST_ON_EACH_DEVICE(conformance, batched_eigenpairs_fail_one_by_one)
 TEST_ON_EACH_DEVICE(conformance, cholesky_accepts_only_definite_matrices)
 {
     backend *b = open_backend(device);
-    backend_cholesky *workspace = b->op->create_cholesky(b, test_arena(), N);
+    backend_cholesky *workspace = b->cholesky->create(b, test_arena(), N);
     const mirrored A = make_symmetric(b, N, 1), L = make(b, N, N, 0), x = make(b, N, 1, 2);
     const double shifts[] = {0, NAN, 100};
     for (int k = 0; k < 3; k++) {
-        b->op->combine_lower(b, 1, A.on_device, 0, shifts[k], L.on_device);
-        cr_assert_eq(b->op->factor(b, workspace, L.on_device), k == 2);
+        b->dense->combine_lower(b, 1, A.on_device, 0, shifts[k], L.on_device);
+        cr_assert_eq(b->cholesky->factor(b, workspace, L.on_device), k == 2);
     }
-    b->op->solve(b, workspace, L.on_device, x.on_device);
+    b->cholesky->solve(b, workspace, L.on_device, x.on_device);
     const double *solution = fetch(b, x.on_device);
     for (int64_t i = 0; i < N; i++)
         ASSERT_NEAR(host_dot(N, A.host + i * N, solution) + 100 * solution[i], x.host[i], CLOSE);
@@ -252,16 +251,16 @@ TEST_ON_EACH_DEVICE(conformance, full_matrices)
     const mirrored A = make(b, n, n, 1), Y = make(b, n, n, 0), L = make(b, n, n, 0),
                    inverse = make(b, n, n, 0), x = make(b, n, 1, 2);
     backend_scale(b, 1, A.on_device, L.on_device);
-    b->op->add_transpose(b, 0, 1, L.on_device);
-    b->op->multiply(b, false, 1, L.on_device, A.on_device, 0, Y.on_device);
+    b->dense->add_transpose(b, 0, 1, L.on_device);
+    b->dense->multiply(b, false, 1, L.on_device, A.on_device, 0, Y.on_device);
     const double *gram = fetch(b, Y.on_device);
     for (int64_t k = 0; k < n * n; k++)
         ASSERT_NEAR(gram[k], host_dot(n, A.host + k % n * n, A.host + k / n * n), CLOSE);
-    b->op->combine_lower(b, 1, Y.on_device, 0, 1, L.on_device);
-    cr_assert(b->op->factor(b, b->op->create_cholesky(b, test_arena(), n), L.on_device));
-    b->op->invert(b, L.on_device, inverse.on_device);
-    b->op->solve_triangular(b, false, L.on_device, x.on_device);
-    b->op->solve_triangular(b, true, L.on_device, x.on_device);
+    b->dense->combine_lower(b, 1, Y.on_device, 0, 1, L.on_device);
+    cr_assert(b->cholesky->factor(b, b->cholesky->create(b, test_arena(), n), L.on_device));
+    b->cholesky->invert(b, L.on_device, inverse.on_device);
+    b->cholesky->solve_triangular(b, SOLVE_LEFT, L.on_device, x.on_device);
+    b->cholesky->solve_triangular(b, SOLVE_LEFT_TRANSPOSED, L.on_device, x.on_device);
     const double *found = fetch(b, inverse.on_device), *solved = fetch(b, x.on_device);
     for (int64_t k = 0; k < n * n; k++)
         ASSERT_NEAR(host_dot(n, gram + k % n * n, found + k / n * n) + found[k], k % n == k / n,
@@ -278,9 +277,9 @@ TEST_ON_EACH_DEVICE(conformance, products_with_a_symmetric_pattern)
     for (int64_t rows = 1; rows < 40; rows += 7) {
         const mirrored U = make(b, rows, n, 1), V = make(b, rows, n, 2), Y = make(b, rows, n, 0),
                        values = make(b, count, 1, 3), sampled = make(b, count, 1, 0);
-        b->op->sparse_multiply(b, S, values.on_device, V.on_device, 0, Y.on_device);
-        b->op->sparse_multiply(b, S, values.on_device, V.on_device, 2, Y.on_device);
-        b->op->sampled_product(b, S, U.on_device, V.on_device, sampled.on_device);
+        b->sparse->multiply(b, S, values.on_device, V.on_device, 0, Y.on_device);
+        b->sparse->multiply(b, S, values.on_device, V.on_device, 2, Y.on_device);
+        b->sparse->sampled_product(b, S, U.on_device, V.on_device, sampled.on_device);
         const double *product = fetch(b, Y.on_device), *entries = fetch(b, sampled.on_device);
         double *expected = doubles(rows * n);
         for (int64_t k = 0; k < count; k++) {
@@ -304,9 +303,9 @@ TEST_ON_EACH_DEVICE(conformance, columns_on_spheres)
                    along = make(b, N, 1, 0);
     for (int64_t j = 0; j < N; j++)
         radii.host[j] = (double)(j % 3);
-    b->op->upload(b, radii.host, radii.on_device);
-    b->op->normalize_columns(b, radii.on_device, R.on_device);
-    b->op->orthogonalize_columns(b, radii.on_device, R.on_device, G.on_device, along.on_device);
+    b->memory->upload(b, radii.host, radii.on_device);
+    b->spheres->normalize(b, radii.on_device, R.on_device);
+    b->spheres->orthogonalize(b, radii.on_device, R.on_device, G.on_device, along.on_device);
     const double *r = fetch(b, R.on_device), *g = fetch(b, G.on_device),
                  *removed = fetch(b, along.on_device);
     for (int64_t k = 0; k < (int64_t)K * N; k++) {
@@ -328,13 +327,13 @@ TEST_ON_EACH_DEVICE(conformance, over_relaxation_moves_the_listed_columns)
     const csr_matrix S = {3, N, start, coupled, couplings};
     for (int64_t j = 0; j < N; j++)
         radii.host[j] = host_norm(K, R.host + j * K);
-    b->op->upload(b, radii.host, radii.on_device);
-    const relaxation_sweep sweep = {b->op->share_sparse(b, test_arena(), &S),
-                                    b->op->share_pattern(b, test_arena(), columns, 3),
+    b->memory->upload(b, radii.host, radii.on_device);
+    const relaxation_sweep sweep = {b->sparse->share(b, test_arena(), &S),
+                                    backend_shared_pattern(b, test_arena(), columns, 3),
                                     {1, 2},
                                     radii.on_device,
                                     1.5};
-    b->op->relax_columns(b, sweep, R.on_device, work.on_device);
+    b->spheres->relax(b, sweep, R.on_device, work.on_device);
     for (int i = 0; i < K; i++)
         g[i] = R.host[K + i] - 2 * R.host[3 * K + i];
     for (int i = 0; i < K; i++)
@@ -352,12 +351,12 @@ TEST_ON_EACH_DEVICE(conformance, scalars_stay_on_the_back_end)
     const view square = view_segment(numbers.on_device, 0, 1),
                norm = view_segment(numbers.on_device, 1, 1),
                unset = view_segment(numbers.on_device, 2, 1);
-    b->op->dot_into(b, x.on_device, x.on_device, square);
-    b->op->norm_into(b, x.on_device, norm);
-    b->op->combine_if(b, unset, constant(1), x.on_device, constant(0), x.on_device, constant(0),
-                      y.on_device);
-    b->op->combine_if(b, norm, (backend_scalar){2, square, norm}, x.on_device, constant(0),
-                      x.on_device, constant(-1), y.on_device);
+    b->vector->dot_into(b, x.on_device, x.on_device, square);
+    b->vector->norm_into(b, x.on_device, norm);
+    b->vector->combine_if(b, unset, constant(1), x.on_device, constant(0), x.on_device, constant(0),
+                          y.on_device);
+    b->vector->combine_if(b, norm, (backend_scalar){2, square, norm}, x.on_device, constant(0),
+                          x.on_device, constant(-1), y.on_device);
     const double *result = fetch(b, y.on_device);
     for (int64_t i = 0; i < N; i++)
         ASSERT_NEAR(result[i], 2 * host_norm(N, x.host) * x.host[i] - y.host[i], CLOSE);
@@ -368,7 +367,7 @@ TEST_ON_EACH_DEVICE(conformance, normals_are_the_hosts)
     backend *b = open_backend(device);
     const mirrored expected = make(b, N, 1, 1), x = make(b, N, 1, 0);
     random_stream random = {(uint64_t)1 << 40};
-    b->op->normals(b, &random, x.on_device);
+    b->vector->normals(b, &random, x.on_device);
     const double *result = fetch(b, x.on_device);
     for (int64_t i = 0; i < N; i++)
         ASSERT_NEAR(result[i], expected.host[i], CLOSE);

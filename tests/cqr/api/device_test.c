@@ -171,9 +171,9 @@ static int multiply_on_device(const double *x, double *y, void *stream, void *co
 {
     const callers_product *own = context;
     own->device->device_op->follow(own->device, stream);
-    own->device->op->symmetric_product(own->device, own->H, device_view(x, own->H.rows, 1),
-                                       device_view(y, own->H.rows, 1));
-    own->device->op->wait(own->device);
+    own->device->dense->symmetric_product(own->device, own->H, device_view(x, own->H.rows, 1),
+                                          device_view(y, own->H.rows, 1));
+    own->device->memory->wait(own->device);
     return own->failure;
 }
 

@@ -176,7 +176,7 @@ TEST(gpu_budget, device_data_waits_for_the_callers_stream_and_stays_there)
     cqr_matrix *matrix = NULL;
     cqr_problem *problem = NULL;
     cqr_error error;
-    callers->op->upload(callers, data.H, H);
+    callers->memory->upload(callers, data.H, H);
     cqr_options_set_stream(options, callers->device_op->stream(callers));
     emulation_reset();
     ASSERT_OK(cqr_matrix_dense_on_device(n, device_data(H), 0, options, &matrix, &error));

@@ -11,11 +11,11 @@ TEST_ON_EACH_DEVICE(chebyshev, inexact_eigenpairs_follow_a_moving_matrix)
     for (int step = 0; step < 12; step++) {
         const bool top = step < 6;
         H[0] = (top ? 1 : -1) * (200 + step);
-        b->op->upload(b, H, A);
+        b->memory->upload(b, H, A);
         const eigen_request request = {{top ? n - 4 - step : 0, 4 + step}, 1e-7, top ? 100 : -100};
         const index_range extreme = {top ? n - 1 : 0, 1};
         chebyshev_eigenvalues(iteration, A, request, values);
-        b->op->download(b, chebyshev_eigenvectors(iteration, A, extreme), vector);
+        backend_download(b, chebyshev_eigenvectors(iteration, A, extreme), vector);
         cr_assert(!backend_failed(b), "%s", b->error.message);
         ASSERT_NEAR(host_norm(n, vector), 1, 1e-11);
         for (int64_t i = 0; i < n; i++)

@@ -67,7 +67,7 @@ static void read_device_memory(const bench *made)
 
 static void overrun_in_a_kernel(const bench *made)
 {
-    launch_combine(made->gpu->stream, N + 1, 0, made->x, 0, made->x, 0, made->x);
+    launch_normals(made->gpu->stream, 0, N + 1, made->x);
 }
 
 static void leak_and_end(const bench *made)
@@ -109,8 +109,7 @@ TEST(emulation, host_and_device_pointers_are_told_apart)
     double result = 0;
     assert_caught((int)cublasDnrm2_64(made.gpu->blas, N, made.host, 1, &result), "a host pointer");
     assert_caught((int)cublasDnrm2_64(made.gpu->blas, N, made.A, 1, made.x), "a device pointer");
-    assert_caught((int)launch_combine(made.gpu->stream, N, 1, made.host, 0, made.x, 0, made.x),
-                  "a host pointer");
+    assert_caught((int)launch_normals(made.gpu->stream, 0, N, made.host), "a host pointer");
     assert_caught((int)cudaMemcpyAsync(made.x, made.y, 8, cudaMemcpyDeviceToHost, made.gpu->stream),
                   "a device pointer");
 }
@@ -222,7 +221,7 @@ TEST(emulation, a_misaligned_pointer_is_refused)
 {
     const bench made = set_up();
     double *odd = (double *)(void *)((char *)made.A + 4), result = 0;
-    assert_caught((int)launch_combine(made.gpu->stream, 1, 0, odd, 0, odd, 0, odd), "misaligned");
+    assert_caught((int)launch_normals(made.gpu->stream, 0, 1, odd), "misaligned");
     assert_caught((int)cublasDnrm2_64(made.gpu->blas, 1, odd, 1, &result), "misaligned");
 }
 
@@ -247,5 +246,5 @@ TEST(emulation, memory_that_a_stream_uses_is_not_for_others)
     assert_caught((int)cudaMemsetAsync(made.x, 0, 8, cuda_of(other)->stream), "another stream");
     other->device_op->follow(other, made.gpu->stream);
     cr_assert_eq(cudaMemsetAsync(made.x, 0, 8, cuda_of(other)->stream), cudaSuccess);
-    other->op->wait(other);
+    other->memory->wait(other);
 }

@@ -17,20 +17,20 @@ static void multiply(const linear_operator *self, view x, view y)
     if (++D->products == D->fails_at)
         error_set(&self->device->error, ERROR_CALLBACK, "a product failed");
     backend_scale(self->device, 1, x, y);
-    self->device->op->scale_columns(self->device, D->on_device, view_reshaped(y, 1, N));
+    self->device->dense->scale_columns(self->device, D->on_device, view_reshaped(y, 1, N));
 }
 
 static view uploaded(backend *device, const double *x)
 {
     const view vector = backend_matrix(device, test_arena(), N, 1);
-    device->op->upload(device, x, vector);
+    device->memory->upload(device, x, vector);
     return vector;
 }
 
 static double *downloaded(backend *device, view x)
 {
     double *host = doubles(x.rows * x.cols);
-    device->op->download(device, x, host);
+    backend_download(device, x, host);
     return host;
 }
 

@@ -1,13 +1,11 @@
-/* The CPU back end's operations on full matrices. */
+/* The CPU back end's operations with sparse matrices, and on columns that lie on spheres. */
 #include <math.h>
 
-#include "kernels/base/blas.h"
 #include "kernels/base/sphere_step.h"
 #include "kernels/base/vector.h"
 #include "kernels/cpu/cpu.h"
 
 enum {
-    TRANSPOSE_TILE = 16,
     CHUNK_PRODUCTS = 1 << 17,
     WIDEST_ROWS = 16,
     /* The short columns of a matrix that is too large for the cache are fetched ahead. */
@@ -18,49 +16,42 @@ enum {
     CACHE_LINE_ENTRIES = 8,
 };
 
-void cpu_multiply(backend *self, bool transposed, double a, view A, view B, double c, view Y)
+static backend_sparse *share_sparse(backend *self, arena *owner, const csr_matrix *A)
 {
-    for (int64_t j = 0; j < Y.cols && c != 1 && !backend_failed(self); j++) {
-        double *y = cpu_data(view_column(Y, j));
-        c == 0 ? zero_doubles(Y.rows, y) : cblas_dscal((int)Y.rows, c, y, 1);
-    }
-    if (!backend_failed(self) &&
-        !dense_add_product_or_stop(transposed, a, cpu_matrix(A), cpu_matrix(B), cpu_matrix(Y)))
-        cpu_report_stop(self);
+    (void)self;
+    (void)owner;
+    return (backend_sparse *)A;
 }
 
-void cpu_add_transpose(backend *self, double a, double b, view A)
+static backend_symmetric *share_symmetric(backend *self, arena *owner, const symmetric_pattern *S)
 {
-    for (int64_t first = 0; first < A.rows && !backend_failed(self); first += TRANSPOSE_TILE) {
-        for (int64_t i = first; i < A.rows; i++) {
-            for (int64_t j = first; j < min_index(first + TRANSPOSE_TILE, i + 1); j++) {
-                double *lower = dense_at(cpu_matrix(A), i, j),
-                       *upper = dense_at(cpu_matrix(A), j, i);
-                const double below = *lower, above = *upper;
-                *lower = a * below + b * above;
-                *upper = a * above + b * below;
-            }
-        }
-    }
+    (void)self;
+    (void)owner;
+    return (backend_symmetric *)S;
 }
 
-enum { MIRROR_TILE = 32 };
-
-static void mirror_rows(void *context, int64_t begin, int64_t end)
+static void sparse_product(backend *self, backend_sparse *A, view x, view y)
 {
-    const dense_matrix A = *(const dense_matrix *)context;
-    for (int64_t first = begin; first < end; first += MIRROR_TILE)
-        for (int64_t i = first + 1; i < A.rows; i++)
-            for (int64_t j = first; j < min_index(first + MIRROR_TILE, i); j++)
-                *dense_at(A, j, i) = *dense_at(A, i, j);
+    if (!backend_failed(self))
+        csr_product((const csr_matrix *)A, cpu_data(x), cpu_data(y));
 }
 
-void cpu_mirror(backend *self, view A)
+static void scatter_add(backend *self, backend_pattern *pattern, view values, view A)
 {
-    dense_matrix matrix = cpu_matrix(A);
-    parallel_for(backend_failed(self) ? 0 : A.rows,
-                 MIRROR_TILE * (1 + 4 * (int64_t)VECTOR_CHUNK / (MIRROR_TILE * A.rows)),
-                 mirror_rows, &matrix);
+    if (backend_failed(self))
+        return;
+    const int64_t *positions = (const int64_t *)pattern;
+    for (int64_t k = 0; k < values.rows; k++)
+        cpu_data(A)[positions[k]] += cpu_data(values)[k];
+}
+
+static void gather(backend *self, backend_pattern *pattern, view A, view values)
+{
+    if (backend_failed(self))
+        return;
+    const int64_t *positions = (const int64_t *)pattern;
+    for (int64_t k = 0; k < values.rows; k++)
+        cpu_data(values)[k] = cpu_data(A)[positions[k]];
 }
 
 typedef struct {
@@ -114,18 +105,53 @@ VECTORIZED static void multiply_columns(void *context, int64_t begin, int64_t en
     }
 }
 
-static int64_t columns_a_chunk(view values, view V)
+static int64_t columns_per_chunk(view values, view V)
 {
     return CHUNK_PRODUCTS / (V.rows * (2 * values.rows / max_index(V.cols, 1) + 1) + 1) + 1;
 }
 
-void cpu_sparse_multiply(backend *self, backend_symmetric *S, view values, view V, double c, view Y)
+static void sparse_multiply(backend *self, backend_symmetric *S, view values, view V, double c,
+                            view Y)
 {
     sparse_job job = {(const symmetric_pattern *)S, cpu_data(values), cpu_matrix(Y), cpu_matrix(V),
                       c};
-    parallel_for(backend_failed(self) ? 0 : Y.cols, columns_a_chunk(values, V), multiply_columns,
+    parallel_for(backend_failed(self) ? 0 : Y.cols, columns_per_chunk(values, V), multiply_columns,
                  &job);
 }
+
+VECTORIZED static void sample_entries(void *context, int64_t begin, int64_t end)
+{
+    const sparse_job *job = context;
+    const int64_t *positions = job->S->positions, rows = job->U.rows;
+    for (int64_t k = begin; k < end; k++) {
+        const int64_t i = positions[k] % job->S->order, j = positions[k] / job->S->order;
+        const double *ui = dense_at(job->U, 0, i), *uj = dense_at(job->U, 0, j);
+        const double *vi = dense_at(job->V, 0, i), *vj = dense_at(job->V, 0, j);
+        double sum = 0;
+#pragma omp simd reduction(+ : sum)
+        for (int64_t l = 0; l < rows; l++)
+            sum += ui[l] * vj[l] + uj[l] * vi[l];
+        job->values[k] = sum / 2;
+    }
+}
+
+static void sampled_product(backend *self, backend_symmetric *S, view U, view V, view values)
+{
+    sparse_job job = {(const symmetric_pattern *)S, cpu_data(values), cpu_matrix(U), cpu_matrix(V),
+                      0};
+    parallel_for(backend_failed(self) ? 0 : values.rows, CHUNK_PRODUCTS / (U.rows + 1) + 1,
+                 sample_entries, &job);
+}
+
+const sparse_operations CPU_SPARSE = {
+    .share = share_sparse,
+    .product = sparse_product,
+    .share_symmetric = share_symmetric,
+    .multiply = sparse_multiply,
+    .sampled_product = sampled_product,
+    .scatter_add = scatter_add,
+    .gather = gather,
+};
 
 typedef struct {
     const csr_matrix *S;
@@ -176,7 +202,7 @@ VECTORIZED static void relax_some(void *context, int64_t begin, int64_t end)
     }
 }
 
-void cpu_relax_columns(backend *self, relaxation_sweep sweep, view R, view work)
+static void relax_columns(backend *self, relaxation_sweep sweep, view R, view work)
 {
     if (backend_failed(self))
         return;
@@ -190,30 +216,6 @@ void cpu_relax_columns(backend *self, relaxation_sweep sweep, view R, view work)
                           cpu_matrix(work)};
     parallel_for(sweep.part.count, CHUNK_PRODUCTS / (R.rows * (csr_entries(S) / S->rows + 2)) + 1,
                  relax_some, &job);
-}
-
-VECTORIZED static void sample_entries(void *context, int64_t begin, int64_t end)
-{
-    const sparse_job *job = context;
-    const int64_t *positions = job->S->positions, rows = job->U.rows;
-    for (int64_t k = begin; k < end; k++) {
-        const int64_t i = positions[k] % job->S->order, j = positions[k] / job->S->order;
-        const double *ui = dense_at(job->U, 0, i), *uj = dense_at(job->U, 0, j);
-        const double *vi = dense_at(job->V, 0, i), *vj = dense_at(job->V, 0, j);
-        double sum = 0;
-#pragma omp simd reduction(+ : sum)
-        for (int64_t l = 0; l < rows; l++)
-            sum += ui[l] * vj[l] + uj[l] * vi[l];
-        job->values[k] = sum / 2;
-    }
-}
-
-void cpu_sampled_product(backend *self, backend_symmetric *S, view U, view V, view values)
-{
-    sparse_job job = {(const symmetric_pattern *)S, cpu_data(values), cpu_matrix(U), cpu_matrix(V),
-                      0};
-    parallel_for(backend_failed(self) ? 0 : values.rows, CHUNK_PRODUCTS / (U.rows + 1) + 1,
-                 sample_entries, &job);
 }
 
 typedef struct {
@@ -248,22 +250,20 @@ VECTORIZED static void treat_columns(void *context, int64_t begin, int64_t end)
     }
 }
 
-void cpu_normalize_columns(backend *self, view radii, view R)
+static void normalize_columns(backend *self, view radii, view R)
 {
     sphere_job job = {cpu_data(radii), cpu_matrix(R), cpu_matrix(R), NULL};
     parallel_for(backend_failed(self) ? 0 : R.cols, VECTOR_CHUNK / R.rows + 1, treat_columns, &job);
 }
 
-void cpu_orthogonalize_columns(backend *self, view radii, view R, view G, view multiples)
+static void orthogonalize_columns(backend *self, view radii, view R, view G, view multiples)
 {
     sphere_job job = {cpu_data(radii), cpu_matrix(R), cpu_matrix(G), cpu_data(multiples)};
     parallel_for(backend_failed(self) ? 0 : R.cols, VECTOR_CHUNK / R.rows + 1, treat_columns, &job);
 }
 
-void cpu_invert(backend *self, view L, view inverse)
-{
-    backend_scale(self, 0, inverse, inverse);
-    if (!backend_failed(self) && !dense_invert_factored(cpu_matrix(L), cpu_matrix(inverse)))
-        cpu_report_stop(self);
-    cpu_mirror(self, inverse);
-}
+const sphere_operations CPU_SPHERES = {
+    .normalize = normalize_columns,
+    .orthogonalize = orthogonalize_columns,
+    .relax = relax_columns,
+};
