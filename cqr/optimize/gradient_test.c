@@ -4,8 +4,10 @@
 #include <float.h>
 #include <math.h>
 
+#include "kernels/base/vector.h"
+
 /* Of V. Where H is regular, x is then within about this share of the distance covered. */
-static const double RELATIVE_TOL = 1e-8;
+static const double RELATIVE_TOL = 1e-8, STRICT_TOL = 1e-12;
 /* V falls by at most this factor a step, because one step may leave some g_i as it was. */
 static const double MEMORY = 0.25;
 
@@ -27,6 +29,9 @@ error_code gradient_test_create(arena *owner, int64_t n, const double *start,
 void gradient_test_update(gradient_test *test, const double *x, const double *s,
                           const double *before, const double *after)
 {
+    test->is_strict = false;
+    test->is_strict =
+        host_largest(test->n, before) <= test->absolute && gradient_test_excess(test, before) > 1;
     /* Weighted by the change in g, both lengths are in the units of f. */
     double covered = 0, stepped = 0;
     for (int64_t i = 0; i < test->n; i++) {
@@ -45,7 +50,8 @@ void gradient_test_update(gradient_test *test, const double *x, const double *s,
 
 double gradient_test_tolerance(const gradient_test *test, int64_t i)
 {
-    const double relative = fmax(RELATIVE_TOL * test->variation[i], DBL_EPSILON * test->largest[i]);
+    const double relative = fmax((test->is_strict ? STRICT_TOL : RELATIVE_TOL) * test->variation[i],
+                                 DBL_EPSILON * test->largest[i]);
     return test->is_relative_too ? fmin(test->absolute, relative) : test->absolute;
 }
 

@@ -8,7 +8,9 @@
  *
  * G_i is the largest |g_i| so far. V_i is at most that: it is how much g_i would vary over the
  * distance that the run has covered, at its rate of change in the last steps. The second test uses
- * no Hessian, and does not depend on the units or origins of x and f. */
+ * no Hessian, and does not depend on the units or origins of x and f. After a far start it is
+ * lenient. So where it alone has held the run back, it must pass at two points in a row, or with
+ * 1e-12 for 1e-8. */
 #ifndef CQR_OPTIMIZE_GRADIENT_TEST_H
 #define CQR_OPTIMIZE_GRADIENT_TEST_H
 
@@ -21,6 +23,7 @@ typedef struct {
     int64_t n;
     double absolute;
     bool is_relative_too;
+    bool is_strict; /* the last point passed only the absolute test */
     const double *start;
     double *distance;            /* the largest |x_i - start_i| so far */
     double *variation, *largest; /* V and G */
