@@ -83,15 +83,20 @@ def max_cut(n: int, **options: Any) -> Job:
 
 
 def many_constraints(n: int, m: int) -> Job:
-    """Many constraints on a small block, and a tolerance that ADMM does not reach."""
-    random = np.random.default_rng(0)
-    k, (rows, columns) = np.arange(n), np.triu_indices(n, 1)
+    """ADMM's iterations are cheap here, and soon give way to the interior-point method's."""
+    random, k, more = np.random.default_rng(0), np.arange(n), np.arange(n, m)
+    rows, columns = np.triu_indices(n, 1)
     chosen = random.permutation(rows.size)[: m - n]
     parts = [
-        (-1, rows, columns, random.normal(size=rows.size)),
-        (k, k, k, 10.0 ** random.uniform(-3, 3, n)),
-        (np.arange(n, m), rows[chosen], columns[chosen], random.normal(size=m - n)),
-        (np.arange(n, m), rows[chosen], rows[chosen], 1.0),
+        (
+            -1,
+            rows,
+            columns,
+            random.normal(size=rows.size) * 10.0 ** random.uniform(-3, 3, rows.size),
+        ),
+        (k, k, k, 1.0),
+        (more, rows[chosen], columns[chosen], random.normal(size=m - n)),
+        (more, rows[chosen], rows[chosen], 1.0),
     ]
     return sdp("semidefinite", (n, n), m, parts, tol=1e-12, method="admm")
 

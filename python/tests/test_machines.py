@@ -230,3 +230,22 @@ concurrently({spare // 400}, n=300)
 """
     done = run(folder, [sys.executable, "-c", program], {}, (1,) if spare == 100 else (0,))
     assert ("MemoryError: loading cqr needs" in done.stderr) == (spare == 100)
+
+
+def test_a_finish_that_does_not_fit_is_skipped_and_admm_goes_on(folder):
+    program = f"""
+import re, resource, sys
+sys.path.append("{ROOT}")
+from bench.interrupts import many_constraints
+solve = lambda: many_constraints(62, 1700)(device="cpu", threads=1, max_iterations=2000)
+value(0)  # maps OpenBLAS's buffer
+before = resource.getrlimit(resource.RLIMIT_AS)
+used = int(re.search(r"VmSize:\\s*(\\d+)", open("/proc/self/status").read())[1]) << 10
+resource.setrlimit(resource.RLIMIT_AS, (used + (30 << 20), before[1]))
+cramped = solve()
+resource.setrlimit(resource.RLIMIT_AS, before)
+assert solve().interior_iterations > 0
+assert cramped.interior_iterations == 0 and cramped.admm_iterations > 0
+assert cramped.status != "uncertified" or cramped.admm_iterations == 2000
+"""
+    run(folder, python(program), {})
