@@ -2,11 +2,14 @@ function [x, y, info] = cqr_sdp(A, b, c, K, options)
 %CQR_SDP  Solve a semidefinite program that is given by SeDuMi's arguments.
 %   [X, Y, INFO] = CQR_SDP(A, B, C, K) minimizes C'*x subject to A*x = B, with x in the cone K.
 %   x holds K.f free variables, K.l nonnegative ones, second-order cones of the lengths K.q, and
-%   semidefinite blocks of the orders K.s, each by columns. A may be transposed.
+%   semidefinite blocks of the orders K.s, each by columns. A may be transposed, and a square A
+%   is, as in SeDuMi: the constraints are then A'*x = B, with the warning cqr:square.
+%   Other fields of K, such as YALMIP's, must ask for nothing.
 %
 %   INFO.status is 'optimal' only if each row and entry, and INFO.dimacs_errors, meet the
-%   tolerance. Otherwise INFO.message says why not, and what to try. INFO.z is
-%   C - A'*Y. The low-rank method gives INFO.factor, with a row for each index of each block; a
+%   tolerance. INFO.worst_error is the largest of those errors, and INFO.message says why it is too
+%   large, and what to try. INFO.z is C - A'*Y.
+%   The low-rank method gives INFO.factor, with a row for each index of each block; a
 %   block is R*R' for its rows R, and X may then be [].
 %
 %   [X, Y, INFO] = CQR_SDP(A, B, C, K, OPTIONS) takes the library's options, such as tol (1e-4),
@@ -25,12 +28,15 @@ function [x, y, info] = cqr_sdp(A, b, c, K, options)
   [cones, orders] = blocks_of(K);
   sizes = orders .^ (1 + (cones == 0));
   m = numel(b);
-  if ~isequal(size(A), [m, sum(sizes)])
+  if ~isequal(size(A), [m, sum(sizes)]) || m == sum(sizes)
     A = A.';
   end
   if ~isequal(size(A), [m, sum(sizes)]) || numel(c) ~= sum(sizes)
     error('cqr:input', 'K has %d variables and b has %d entries, and A or c does not fit them', ...
           sum(sizes), m);
+  end
+  if m == sum(sizes) && m > 1
+    warning('cqr:square', 'A is square, so it is read as SeDuMi reads it: the constraints are A''x = b');
   end
   [at, constraint, value] = find([sparse(c(:)), sparse(A).']);
   starts = cumsum([0; sizes]);
@@ -60,8 +66,23 @@ function [cones, orders] = blocks_of(K)
     cones(end + 1:numel(orders), 1) = kind{2};
   end
   for name = fieldnames(K)'
-    if any(K.(name{1})(:))
-      error('cqr:input', 'K.%s is not supported', name{1});
+    if ~asks_for_nothing(name{1}, K.(name{1}), given)
+      error('cqr:input', 'K.%s is not supported: only K.f, K.l, K.q and K.s are', name{1});
     end
+  end
+end
+
+function idle = asks_for_nothing(name, value, semidefinite)
+% YALMIP gives each semidefinite block a largest rank, which is its order unless it is limited.
+  if isstruct(value)
+    parts = struct2cell(value);
+    idle = all(cellfun('isempty', parts(:)));
+  elseif ~isnumeric(value) && ~islogical(value) || ~isreal(value)
+    idle = isempty(value);
+  elseif any(strcmp(name, {'rank', 'dualrank'}))
+    orders = [semidefinite(:); zeros(numel(value), 1)];
+    idle = all(value(:) >= orders(1:numel(value)));
+  else
+    idle = all(value(:) == 0);
   end
 end
