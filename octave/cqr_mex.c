@@ -3,7 +3,6 @@
  *
  * A job owns all that a call allocates, the copies of its arguments included, and is released by an
  * onCleanup object. So an error may be raised at any point. */
-#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -11,6 +10,7 @@
 #include <mex.h>
 
 #include "cqr_batch.h"
+#include "cqr_fields.h"
 #include "cqr_sdp.h"
 #include "worker.h"
 
@@ -164,29 +164,27 @@ static void put(record to, const char *name, mxArray *value)
     mxSetField(to.array, to.index, name, value);
 }
 
-#define PUT_NUMBER(to, from, name) put(to, #name, mxCreateDoubleScalar((double)(from)->name))
-#define PUT_TRUTH(to, from, name) put(to, #name, mxCreateLogicalScalar((from)->name != 0))
-#define PUT_TEXT(to, from, name) put(to, #name, mxCreateString((from)->name ? (from)->name : ""))
-
-static void put_summary(record to, const cqr_summary *s, const char *message)
+/* No text is '', an infinite count is Inf, and a list is a row. */
+static mxArray *value_of(const cqr_field *field, const void *from)
 {
-    put(to, "status", mxCreateString(cqr_status_name(s->status)));
-    PUT_NUMBER(to, s, value);
-    PUT_NUMBER(to, s, lower_bound);
-    PUT_NUMBER(to, s, sdp_value);
-    PUT_TRUTH(to, s, tight);
-    put(to, "minimizer_count",
-        mxCreateDoubleScalar(s->minimizer_count == CQR_INFINITE ? INFINITY
-                                                                : (double)s->minimizer_count));
-    PUT_TEXT(to, s, certificate);
-    PUT_TEXT(to, s, proof);
-    PUT_NUMBER(to, s, failure_probability);
-    PUT_NUMBER(to, s, residual);
-    PUT_TEXT(to, s, method);
-    PUT_TEXT(to, s, device);
-    PUT_NUMBER(to, s, admm_iterations);
-    PUT_TRUTH(to, s, admm_converged);
-    put(to, "message", mxCreateString(message ? message : ""));
+    const char *text = cqr_field_text(field, from);
+    if (field->type == CQR_FIELD_TEXT)
+        return mxCreateString(text ? text : "");
+    if (field->type == CQR_FIELD_FLAG)
+        return mxCreateLogicalScalar(cqr_field_number(field, from, 0) != 0);
+    if (field->length == 0)
+        return mxCreateDoubleScalar(cqr_field_number(field, from, 0));
+    mxArray *row = mxCreateDoubleMatrix(1, (mwSize)field->length, mxREAL);
+    for (int k = 0; k < field->length; k++)
+        mxGetPr(row)[k] = cqr_field_number(field, from, k);
+    return row;
+}
+
+static void put_fields(record to, cqr_record kind, const void *from)
+{
+    const cqr_field *field = NULL;
+    for (int64_t k = 0; (field = cqr_field_at(kind, k)); k++)
+        put(to, field->name, value_of(field, from));
 }
 
 static void describe_result(const cqr_result *result, mxArray **out)
@@ -195,20 +193,16 @@ static void describe_result(const cqr_result *result, mxArray **out)
     const record info = {out[1] = records(1), 0};
     mxArray *sets = records(s->set_count);
     out[0] = matrix_of(s->n, 1, s->minimizer);
-    put_summary(info, s, s->message);
+    put_fields(info, CQR_RECORD_SUMMARY, s);
+    put_fields(info, CQR_RECORD_RESULT, result);
     for (record to = {sets, 0}; (int64_t)to.index < s->set_count; to.index++) {
         const cqr_minimizer_set *set = cqr_result_set(result, (int64_t)to.index);
-        PUT_NUMBER(to, set, radius);
-        PUT_NUMBER(to, set, multiplier);
-        PUT_NUMBER(to, set, nullity);
-        PUT_TRUTH(to, set, nullity_is_lower_bound);
+        put_fields(to, CQR_RECORD_SET, set);
         put(to, "center", matrix_of(s->n, 1, set->center));
         put(to, "basis",
             matrix_of(s->n, set->basis_count, set->basis_count ? set->basis : set->center));
     }
     put(info, "minimizer_sets", sets);
-    PUT_NUMBER(info, cqr_result_work(result), products);
-    PUT_NUMBER(info, s, seconds);
 }
 
 static void describe_batch(const job *self, mxArray **out)
@@ -217,8 +211,7 @@ static void describe_batch(const job *self, mxArray **out)
     out[0] =
         matrix_of((int64_t)self->values[BATCH_SIZES][1], count, cqr_batch_minimizers(self->batch));
     for (record to = {out[1] = records(count), 0}; (int64_t)to.index < count; to.index++)
-        put_summary(to, cqr_batch_summary(self->batch, (int64_t)to.index),
-                    cqr_batch_message(self->batch, (int64_t)to.index));
+        put_fields(to, CQR_RECORD_SUMMARY, cqr_batch_summary(self->batch, (int64_t)to.index));
 }
 
 static void describe_sdp(const job *self, mxArray **out)
@@ -234,18 +227,7 @@ static void describe_sdp(const job *self, mxArray **out)
         order += n;
     }
     out[0] = matrix_of(size, 1, s->X);
-    put(info, "status", mxCreateString(cqr_status_name(s->status)));
-    PUT_NUMBER(info, s, primal_objective);
-    PUT_NUMBER(info, s, dual_objective);
-    PUT_TEXT(info, s, message);
-    PUT_NUMBER(info, s, worst_error);
-    put(info, "dimacs_errors", matrix_of(1, 6, s->errors));
-    PUT_NUMBER(info, s, lower_bound);
-    PUT_TEXT(info, s, certificate);
-    PUT_NUMBER(info, s, iterations);
-    PUT_TEXT(info, s, method);
-    PUT_TEXT(info, s, device);
-    PUT_NUMBER(info, s, seconds);
+    put_fields(info, CQR_RECORD_SDP, s);
     put(info, "y", matrix_of(self->counts[SDP_B], 1, s->y));
     put(info, "z", matrix_of(size, 1, s->Z));
     put(info, "factor", matrix_of(s->rank, order, s->factor));

@@ -18,9 +18,9 @@ json_t *json_appended(json_t *array, json_t *item)
     return NULL;
 }
 
-json_t *json_merged(json_t *object, json_t *more)
+json_t *json_with(json_t *object, const char *key, json_t *value)
 {
-    if (json_object_update_new(object, more) == 0)
+    if (json_object_set_new_nocheck(object, key, value) == 0)
         return object;
     json_decref(object);
     return NULL;

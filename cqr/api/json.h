@@ -19,8 +19,8 @@ json_t *json_message(const char *text);
 /* Appends the item, which it takes over. On failure it releases the array too. */
 json_t *json_appended(json_t *array, json_t *item);
 
-/* Adds the members of `more`, which it takes over. On failure it releases the object too. */
-json_t *json_merged(json_t *object, json_t *more);
+/* Sets a member to the value, which it takes over. On failure it releases the object too. */
+json_t *json_with(json_t *object, const char *key, json_t *value);
 
 /* One line, with every digit kept. It takes over the value; the text is to be freed. */
 error_code json_to_text(json_t *value, char **text, error_record *error);

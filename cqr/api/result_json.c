@@ -3,67 +3,66 @@
 
 #include <math.h>
 
+#include "cqr/api/fields.h"
+
 /* Version 2 adds the trust region. It is written only for a problem that has one. */
 enum { PLAIN_CERTIFICATE = 1, TRUST_REGION_CERTIFICATE = 2 };
 
+static json_t *number_to_json(const cqr_field *field, const void *record, double number)
+{
+    json_t *list = field->length > 0 ? json_array() : NULL;
+    for (int k = 0; k < field->length; k++)
+        list = json_appended(list, json_number_or_null(cqr_field_number(field, record, k)));
+    return field->length > 0               ? list
+           : field->type == CQR_FIELD_REAL ? json_number_or_null(number)
+           : field->type == CQR_FIELD_FLAG ? json_boolean(number != 0)
+           : isinf(number)                 ? json_string("infinite")
+                                           : json_integer((json_int_t)number);
+}
+
+json_t *json_with_fields(json_t *object, cqr_record kind, const void *record)
+{
+    const cqr_field *field = NULL;
+    for (int64_t k = 0; (field = cqr_field_at(kind, k)); k++) {
+        const field_rule *rule = (const field_rule *)field;
+        const char *text = cqr_field_text(field, record);
+        const double number = cqr_field_number(field, record, 0);
+        if (field->type == CQR_FIELD_TEXT ? !text : rule->optional && fabs(number) == rule->absent)
+            continue;
+        json_t *value = text ? json_message(text) : number_to_json(field, record, number);
+        if (field->group) {
+            json_t *group = json_object_get(object, field->group);
+            value = json_with(group ? json_incref(group) : json_object(), field->key, value);
+        }
+        object = json_with(object, field->group ? field->group : field->name, value);
+    }
+    return object;
+}
+
 static json_t *set_to_json(const cqr_minimizer_set *set, int64_t n, bool with_vectors)
 {
-    json_t *object =
-        json_pack("{s:o, s:o, s:I}", "radius", json_number_or_null(set->radius), "multiplier",
-                  json_number_or_null(set->multiplier), "nullity", (json_int_t)set->nullity);
-    if (set->nullity_is_lower_bound)
-        object = json_merged(object, json_pack("{s:b}", "nullity_is_lower_bound", true));
+    json_t *object = json_with_fields(json_object(), CQR_RECORD_SET, set);
     if (!with_vectors)
         return object;
     json_t *basis = json_array();
     for (int64_t j = 0; j < set->basis_count; j++)
         basis = json_appended(basis, json_vector(n, set->basis + j * n));
-    return json_merged(object,
-                       json_pack("{s:o, s:o, s:b}", "center", json_vector(n, set->center), "basis",
-                                 basis, "basis_truncated",
-                                 set->basis_count < set->nullity || set->nullity_is_lower_bound));
+    return json_with(json_with(object, "center", json_vector(n, set->center)), "basis", basis);
 }
 
-json_t *summary_to_json(const cqr_summary *summary)
-{
-    const int64_t count = summary->minimizer_count;
-    return json_pack(
-        "{s:s, s:o, s:o, s:o, s:b, s:o, s:s, s:s, s:f, s:o, s:I, s:s, s:s, s:I, s:b, s:b, s:s*, "
-        "s:o*}",
-        "status", cqr_status_name(summary->status), "value", json_number_or_null(summary->value),
-        "lower_bound", json_number_or_null(summary->lower_bound), "sdp_value",
-        json_number_or_null(summary->sdp_value), "tight", summary->tight, "minimizer_count",
-        count == CQR_INFINITE ? json_string("infinite") : json_integer(count), "certificate",
-        summary->certificate, "proof", summary->proof, "failure_probability",
-        summary->failure_probability, "residual", json_number_or_null(summary->residual), "n",
-        (json_int_t)summary->n, "method", summary->method, "device", summary->device,
-        "admm_iterations", (json_int_t)summary->admm_iterations, "admm_converged",
-        summary->admm_converged, "polished", summary->polished, "message", summary->message,
-        "noise", summary->noise > 0 ? json_real(summary->noise) : NULL);
-}
-
-json_t *result_to_json(const cqr_result *result, bool with_vectors)
+json_t *json_with_result(json_t *object, const cqr_result *result, bool with_vectors)
 {
     const cqr_summary *summary = &result->summary;
     json_t *sets = json_array();
     for (int64_t k = 0; k < summary->set_count; k++)
         sets = json_appended(sets, set_to_json(&result->sets[k], summary->n, with_vectors));
-    json_t *object = json_merged(
-        summary_to_json(summary),
-        json_pack("{s:s, s:I, s:I, s:I, s:{s:f, s:f, s:f, s:f, s:f, s:f}, s:o}", "device_name",
-                  result->device_name, "subspace_dimension",
-                  (json_int_t)result->work.subspace_dimension, "products",
-                  (json_int_t)result->work.products, "factorizations",
-                  (json_int_t)result->work.factorizations, "seconds", "solve", summary->seconds,
-                  "validate", result->work.validate, "reduce", result->work.reduce, "admm",
-                  result->work.admm, "extract", result->work.extract, "certify",
-                  result->work.certify, "minimizer_sets", sets));
+    object = json_with_fields(object, CQR_RECORD_SUMMARY, summary);
+    object = json_with(json_with_fields(object, CQR_RECORD_RESULT, result), "minimizer_sets", sets);
     if (!with_vectors)
         return object;
-    return json_merged(
-        object,
-        json_pack("{s:o}", "minimizer",
-                  summary->minimizer ? json_vector(summary->n, summary->minimizer) : json_null()));
+    return json_with(object, "minimizer",
+                     summary->minimizer ? json_vector(summary->n, summary->minimizer)
+                                        : json_null());
 }
 
 static json_t *certificate_to_json(const cqr_result *result)
@@ -92,7 +91,7 @@ static error_code write_result(const cqr_result *result, bool with_vectors, char
 {
     REQUIRE(result, error);
     REQUIRE(text, error);
-    return json_to_text(result_to_json(result, with_vectors), text, error);
+    return json_to_text(json_with_result(json_object(), result, with_vectors), text, error);
 }
 
 static error_code write_certificate(const cqr_result *result, char **text, error_record *error)

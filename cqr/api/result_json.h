@@ -4,9 +4,10 @@
 
 #include "cqr/api/json.h"
 #include "cqr/certificate/result.h"
+#include "cqr_fields.h"
 
-/* These return NULL when memory runs out. */
-json_t *summary_to_json(const cqr_summary *summary);
-json_t *result_to_json(const cqr_result *result, bool with_vectors);
+/* These add to the object, as json_with() does. Text that is NULL is left out. */
+json_t *json_with_fields(json_t *object, cqr_record kind, const void *record);
+json_t *json_with_result(json_t *object, const cqr_result *result, bool with_vectors);
 
 #endif

@@ -141,7 +141,7 @@ static error_code solve_where_best(const cqr_sdp *sdp, progress_monitor *monitor
         (sdp_settings){.tolerance = options->tol > 0 ? options->tol : DEFAULT_TOLERANCE,
                        .max_iterations = options->max_iterations > 0 ? options->max_iterations
                                                                      : DEFAULT_ITERATIONS,
-                       .projection = (sdp_projection)options->projection,
+                       .projection = options->projection,
                        .equilibrate = true,
                        .long_memory = true,
                        .interior_finish = options->polish == POLISH_ON,

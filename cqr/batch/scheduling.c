@@ -75,14 +75,15 @@ static void collect_member(cqr_batch *batch, int64_t k, const strided_member *ow
 {
     const cqr_result *result = own->result;
     const char *message = result ? result->summary.message : own->error.message;
-    batch_mark_failed(batch, k, message ? keep_message(batch, message) : "");
+    const char *kept = message ? keep_message(batch, message) : NULL;
+    batch_mark_failed(batch, k, kept);
     if (result) {
         double *minimizer = result->summary.minimizer ? batch->minimizers + k * batch->n : NULL;
         copy_doubles(minimizer ? batch->n : 0, result->summary.minimizer, minimizer);
         batch->summaries[k] = result->summary;
         batch->summaries[k].minimizer = minimizer;
         batch->summaries[k].set_count = 0;
-        batch->summaries[k].message = message ? batch->messages[k] : NULL;
+        batch->summaries[k].message = kept;
     }
     cqr_result_free(own->result);
     cqr_problem_free(own->problem);

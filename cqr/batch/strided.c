@@ -19,7 +19,6 @@ void batch_mark_failed(cqr_batch *batch, int64_t k, const char *message)
                                         .method = "none",
                                         .device = "none",
                                         .message = message};
-    batch->messages[k] = message;
     for (int64_t i = 0; i < batch->n; i++)
         batch->minimizers[k * batch->n + i] = NAN;
 }
@@ -71,7 +70,6 @@ static error_code run(strided_batch *self, error_record *error)
     TRY(options_suit_cqr(self->options, error));
     const bool shared = self->flags & CQR_SHARED_H, admm = self->options->method == METHOD_ADMM;
     batch->summaries = NEW(&batch->memory, cqr_summary, batch->count);
-    batch->messages = NEW(&batch->memory, const char *, batch->count);
     batch->minimizers = NEW(&batch->memory, double, (batch->count * batch->n));
     TRY(arena_check(&batch->memory, error));
     if (self->device_minimizers) {
@@ -171,7 +169,8 @@ const cqr_summary *cqr_batch_summary(const cqr_batch *batch, int64_t index)
 
 const char *cqr_batch_message(const cqr_batch *batch, int64_t index)
 {
-    return cqr_batch_summary(batch, index) && batch->messages[index] ? batch->messages[index] : "";
+    const cqr_summary *summary = cqr_batch_summary(batch, index);
+    return summary && summary->message ? summary->message : "";
 }
 
 const double *cqr_batch_minimizers(const cqr_batch *batch)

@@ -15,7 +15,6 @@ struct cqr_batch {
     int64_t count, n;
     bool on_device; /* the caller has the minimizers there */
     cqr_summary *summaries;
-    const char **messages;
     double *minimizers;
 };
 

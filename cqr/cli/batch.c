@@ -3,8 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cqr/api/result_json.h"
-#include "cqr/batch/batch.h"
+#include "cqr/batch/strided.h"
 #include "cqr/cli/save.h"
 #include "cqr/cli/stack.h"
 #include "kernels/base/threads.h"
@@ -108,12 +107,12 @@ static const char *common_word(const char *so_far, const char *word)
     return !so_far || strcmp(so_far, word) == 0 ? word : "mixed";
 }
 
-static tally count_statuses(const session *run, const batch_member *members, int64_t count)
+static tally count_statuses(const session *run, const cqr_summary *members, int64_t count)
 {
     tally total = {.worst = CQR_OPTIMAL};
     int64_t remarks = 0;
     for (int64_t k = 0; k < count; k++) {
-        const cqr_summary *summary = &members[k].summary;
+        const cqr_summary *summary = &members[k];
         total.worst = summary->status > total.worst ? summary->status : total.worst;
         if (total.counts[summary->status]++ < MESSAGES_SHOWN && summary->status == CQR_FAILED &&
             !was_interrupted())
@@ -132,20 +131,18 @@ static tally count_statuses(const session *run, const batch_member *members, int
     return total;
 }
 
-static json_t *member_to_json(const batch_member *members, int64_t k, double f0, bool with_vector)
+static json_t *member_to_json(const cqr_summary *members, int64_t k, double f0, bool with_vector)
 {
-    cqr_summary summary = members[k].summary;
+    cqr_summary summary = members[k];
     json_t *object = json_pack("{s:I}", "index", (json_int_t)k);
     if (summary.status == CQR_FAILED)
-        return json_merged(object, json_pack("{s:s, s:o}", "status", "error", "message",
-                                             json_message(members[k].message)));
+        return json_with_failure(object, summary.message);
     summary.value += f0;
     summary.sdp_value += f0;
     summary.lower_bound = round_down(f0, summary.lower_bound);
-    object = json_merged(object, summary_to_json(&summary));
+    object = json_with_fields(object, CQR_RECORD_SUMMARY, &summary);
     return with_vector && summary.minimizer
-               ? json_merged(object, json_pack("{s:o}", "minimizer",
-                                               json_vector(summary.n, summary.minimizer)))
+               ? json_with(object, "minimizer", json_vector(summary.n, summary.minimizer))
                : object;
 }
 
@@ -162,7 +159,7 @@ static error_code print_part(json_t *value, size_t left_out, error_record *error
 /* One object, whose last member is the array of results. They are formed and printed one by one,
  * since Jansson's tree takes about 4 kB for each. */
 static error_code print_stack_json(const session *run, const stacked_input *input,
-                                   const batch_member *members, const tally *total, double seconds,
+                                   const cqr_summary *members, const tally *total, double seconds,
                                    error_record *error)
 {
     static const char CLOSING[] = "]}";
@@ -216,11 +213,7 @@ error_code solve_stack(session *run, const stacked_input *input, stack_answers *
         error_prefix(error, "%s", run->given.hessian);
     TRY(error->code);
     arena_defer(&run->memory, handle_free, batch);
-    batch_member *members = NEW(&run->memory, batch_member, input->count);
-    TRY(arena_check(&run->memory, error));
-    for (int64_t k = 0; k < input->count; k++)
-        members[k] = (batch_member){*cqr_batch_summary(batch, k), cqr_batch_message(batch, k)};
-    *answers = (stack_answers){members, cqr_batch_minimizers(batch)};
+    *answers = (stack_answers){batch->summaries, batch->minimizers};
     return OK;
 }
 

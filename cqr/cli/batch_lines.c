@@ -8,7 +8,6 @@
 #include <unistd.h>
 #include <zlib.h>
 
-#include "cqr/api/result_json.h"
 #include "cqr/batch/batch.h"
 #include "cqr/cli/save.h"
 #include "kernels/base/threads.h"
@@ -148,13 +147,10 @@ static void format_member(line_batch *self, int64_t k)
     }
     const char *note = result ? result->summary.message : NULL;
     if (self->run->given.json) {
-        json_t *body = result ? result_to_json(result, true)
-                              : json_pack("{s:s, s:o}", "status", "error", "message",
-                                          json_message(self->errors[k].message));
-        json_to_text(
-            json_merged(json_pack("{s:I, s:s*}", "line", (json_int_t)own->line, "name", own->name),
-                        body),
-            &own->report, &ignored);
+        json_t *object = json_pack("{s:I, s:s*}", "line", (json_int_t)own->line, "name", own->name);
+        json_to_text(result ? json_with_result(object, result, true)
+                            : json_with_failure(object, self->errors[k].message),
+                     &own->report, &ignored);
     } else if (asprintf(&own->report, "%6lld  %-11s  %22.15g  %s%s%s%s", (long long)own->line,
                         cqr_status_name(result ? result->summary.status : CQR_FAILED),
                         result ? result->summary.value : NAN, own->name ? own->name : "",

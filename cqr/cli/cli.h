@@ -2,7 +2,7 @@
 #ifndef CQR_CLI_CLI_H
 #define CQR_CLI_CLI_H
 
-#include "cqr/api/json.h"
+#include "cqr/api/result_json.h"
 #include "cqr/context/options.h"
 #include "cqr/io/output.h"
 #include "cqr/io/problem_file.h"
@@ -96,6 +96,9 @@ error_code load_sdp(session *run, cqr_sdp **sdp, bool *from_sdpa, error_record *
 /* SDPA's primal is the library's dual, with the other sign. So a lower bound becomes an upper one.
  */
 void to_sdpa_terms(cqr_status *status, double *primal, double *dual, double *bound);
+
+/* For a record in the file's terms. The program's value is the mean of the two objectives. */
+json_t *sdp_to_json(cqr_record kind, const void *record, double value, bool from_sdpa);
 void print_objectives(double value, double primal, double dual, const double *dimacs_errors);
 
 /* Installs the log and the handler for Ctrl-C, and for SIGTERM too in one process of several. */
@@ -111,6 +114,7 @@ error_code adopt(cqr_code code, const cqr_error *cause, error_record *error);
 
 /* Prints the value on one line, and releases it. */
 error_code print_json(json_t *value, error_record *error);
+json_t *json_with_failure(json_t *object, const char *message); /* for one problem of a batch */
 void print_vector(const char *label, int64_t n, const double *values);
 void print_summary(const cqr_result *result, bool verbose);
 

@@ -45,22 +45,12 @@ static void write_history(FILE *stream, const cqr_run *outcome)
 static error_code report(const session *run, int64_t n, const cqr_run_summary *summary,
                          error_record *error)
 {
-    if (run->given.json)
+    if (run->given.json) {
+        json_t *object = json_with_fields(json_object(), CQR_RECORD_RUN, summary);
         return print_json(
-            json_pack(
-                "{s:s, s:s, s:o, s:o, s:I, s:{s:I, s:I, s:I, s:I}, s:o, s:s, s:s, s:{s:f}, s:o*}",
-                "status", cqr_status_name(summary->status), "message", summary->message, "value",
-                json_number_or_null(summary->value), "gradient_norm",
-                json_number_or_null(summary->gradient_norm), "iterations",
-                (json_int_t)summary->iterations, "evaluations", "value",
-                (json_int_t)summary->value_evaluations, "gradient",
-                (json_int_t)summary->gradient_evaluations, "hessian",
-                (json_int_t)summary->hessian_evaluations, "third",
-                (json_int_t)summary->third_evaluations, "curvature_bound",
-                json_number_or_null(summary->curvature_bound), "method", summary->method, "device",
-                summary->device, "seconds", "solve", summary->seconds, "minimizer",
-                run->given.output ? NULL : json_vector(n, summary->x)),
+            run->given.output ? object : json_with(object, "minimizer", json_vector(n, summary->x)),
             error);
+    }
     printf("status       %s: %s\nvalue        %.15g\ngradient     %.3g\n",
            cqr_status_name(summary->status), summary->message, summary->value,
            summary->gradient_norm);

@@ -33,6 +33,12 @@ error_code print_json(json_t *value, error_record *error)
     return OK;
 }
 
+json_t *json_with_failure(json_t *object, const char *message)
+{
+    return json_with(json_with(object, "status", json_string("error")), "message",
+                     json_message(message));
+}
+
 void print_vector(const char *label, int64_t n, const double *values)
 {
     printf("%-13s(", label);

@@ -6,49 +6,25 @@
 #include "cqr/context/handle.h"
 #include "cqr/io/sdpa.h"
 
-static cqr_sdp_summary in_sdpa_terms(cqr_sdp_summary s)
+static error_code report(const session *run, cqr_sdp_summary summary, bool from_sdpa,
+                         error_record *error)
 {
-    to_sdpa_terms(&s.status, &s.primal_objective, &s.dual_objective, &s.lower_bound);
-    return s;
-}
-
-/* In SDPA's terms the summary's bound is an upper one. */
-static error_code report(const session *run, cqr_sdp_summary summary, error_record *error)
-{
-    const char *status = cqr_status_name(summary.status);
-    const char *message = summary.message;
+    if (from_sdpa)
+        to_sdpa_terms(&summary.status, &summary.primal_objective, &summary.dual_objective,
+                      &summary.lower_bound);
     const double value = (summary.primal_objective + summary.dual_objective) / 2;
     if (run->given.json)
-        return print_json(
-            json_pack(
-                "{s:s, s:s*, s:o, s:o, s:o, s:o, s:o, s:I, s:s, s:s, s:I, s:b, s:I, s:s, s:o*, "
-                "s:o*, "
-                "s:{s:f}}",
-                "status", status, "message", message, "value", json_number_or_null(value),
-                "primal_objective", json_number_or_null(summary.primal_objective), "dual_objective",
-                json_number_or_null(summary.dual_objective), "dimacs_errors",
-                json_vector(DIMACS_ERRORS, summary.errors), "worst_error",
-                json_number_or_null(summary.worst_error), "iterations",
-                (json_int_t)summary.iterations, "method", summary.method, "device", summary.device,
-                "admm_iterations", (json_int_t)summary.admm_iterations, "admm_converged",
-                summary.status == CQR_OPTIMAL && summary.admm_iterations == summary.iterations,
-                "interior_iterations", (json_int_t)summary.interior_iterations, "certificate",
-                summary.certificate, "rank", summary.rank > 0 ? json_integer(summary.rank) : NULL,
-                run->objective_sign < 0 ? "upper_bound" : "lower_bound",
-                isfinite(summary.lower_bound) ? json_real(summary.lower_bound) : NULL, "seconds",
-                "solve", summary.seconds),
-            error);
-    printf("status       %s\n", status);
-    if (message)
-        printf("message      %s\n", message);
+        return print_json(sdp_to_json(CQR_RECORD_SDP, &summary, value, from_sdpa), error);
+    printf("status       %s\n", cqr_status_name(summary.status));
+    if (summary.message)
+        printf("message      %s\n", summary.message);
     if (isfinite(value))
         print_objectives(value, summary.primal_objective, summary.dual_objective, summary.errors);
     if (summary.rank > 0)
         printf("factor       rank %lld; proof for the dual slack: %s\n", (long long)summary.rank,
                summary.certificate);
     if (isfinite(summary.lower_bound))
-        printf("%s bound  %.9g\n", run->objective_sign < 0 ? "upper" : "lower",
-               summary.lower_bound);
+        printf("%s bound  %.9g\n", from_sdpa ? "upper" : "lower", summary.lower_bound);
     printf("solved by    %s on %s, %lld iterations, %.3g s\n", summary.method, summary.device,
            (long long)summary.iterations, summary.seconds);
     return OK;
@@ -78,5 +54,5 @@ error_code command_sdp(session *run, error_record *error)
                                     run->objective_sign, &file->failure) != OK)
         error_prefix(&file->failure, "%s", file->path);
     save_files(run, summary->status, 1, &file);
-    return report(run, from_sdpa ? in_sdpa_terms(*summary) : *summary, error);
+    return report(run, *summary, from_sdpa, error);
 }

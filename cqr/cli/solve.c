@@ -2,7 +2,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "cqr/api/result_json.h"
 #include "cqr/cli/save.h"
 #include "cqr/io/sdpa.h"
 #include "cqr/relaxation/relaxation.h"
@@ -51,7 +50,7 @@ error_code solve_and_report(session *run, cqr_problem *problem, error_record *er
     TRY(arena_check(&run->memory, error));
     write_files(run, result, vector, proof);
     if (run->given.json)
-        return print_json(result_to_json(result, !run->given.output), error);
+        return print_json(json_with_result(json_object(), result, !run->given.output), error);
     print_summary(result, run->given.verbose != NULL);
     return OK;
 }

@@ -15,7 +15,8 @@ typedef struct {
     const char *name;
     route kind;
     int64_t n, count; /* of problems in a batch, or of blocks */
-    int64_t method, subspace;
+    method_option method;
+    subspace_option subspace;
 } solve_check;
 
 typedef struct {

@@ -12,12 +12,7 @@ typedef struct {
 } stacked_input;
 
 typedef struct {
-    cqr_summary summary;
-    const char *message;
-} batch_member;
-
-typedef struct {
-    batch_member *members;
+    cqr_summary *members;
     const double *minimizers;
 } stack_answers;
 

@@ -30,17 +30,8 @@ static error_code report(const session *run, cqr_sdp_findings found, bool from_s
         print_findings(&found, value, from_sdpa ? "upper" : "lower");
         return OK;
     }
-    return print_json(
-        json_pack("{s:s, s:b, s:s, s:s*, s:o, s:o, s:o, s:o, s:o, s:o, s:s*, s:s}", "status",
-                  cqr_status_name(found.status), "accepted", !found.message, "certificate",
-                  found.certificate, "message", found.message, "value", json_number_or_null(value),
-                  "primal_objective", json_number_or_null(found.primal_objective), "dual_objective",
-                  json_number_or_null(found.dual_objective), "dimacs_errors",
-                  json_vector(DIMACS_ERRORS, found.errors), "worst_error",
-                  json_number_or_null(found.worst_error), from_sdpa ? "upper_bound" : "lower_bound",
-                  json_number_or_null(found.lower_bound), "bound_message", found.bound_message,
-                  "device", "cpu"),
-        error);
+    json_t *object = sdp_to_json(CQR_RECORD_FINDINGS, &found, value, from_sdpa);
+    return print_json(json_with(object, "device", json_string("cpu")), error);
 }
 
 static error_code load_claim(session *run, const cqr_sdp *sdp, double y_sign, cqr_sdp_claim *claim,

@@ -12,6 +12,8 @@
 
 enum { MAX_WORDS = 6 };
 
+_Static_assert(sizeof(method_option) == sizeof(int), "the index of a word is stored as an int");
+
 /* An option takes one of its words, or else a number in its range. */
 typedef struct {
     const char *name;
@@ -112,7 +114,7 @@ static error_code set_text(cqr_options *options, const char *name, const char *v
     for (int k = 0; rule->words[k]; k++) {
         if (strcmp(rule->words[k], word) == 0) {
             options->gpu = gpu;
-            *(int64_t *)(void *)((char *)options + rule->offset) = k;
+            memcpy((char *)options + rule->offset, &k, sizeof k);
             return OK;
         }
     }

@@ -4,24 +4,38 @@
 
 #include "cqr/context/handle.h"
 #include "cqr_device.h"
+#include "host/problem/sdp.h"
 
 /* Each in the order of its option's words. */
-enum { METHOD_AUTO, METHOD_ADMM, METHOD_DIRECT, METHOD_LOW_RANK };
-enum { DEVICE_AUTO, DEVICE_CPU, DEVICE_CUDA };
-enum { SUBSPACE_AUTO, SUBSPACE_OFF };
-enum { POLISH_ON, POLISH_OFF };
-enum { PROOF_AUTO, PROOF_NONE, PROOF_PROBABILISTIC, PROOF_NUMERICAL, PROOF_RIGOROUS };
-enum { SOLUTION_AUTO, SOLUTION_FACTOR };
-enum { SCHEME_CQR, SCHEME_CUBIC, SCHEME_AR3 };
-enum { CURVATURE_ON, CURVATURE_OFF };
+typedef enum { METHOD_AUTO, METHOD_ADMM, METHOD_DIRECT, METHOD_LOW_RANK } method_option;
+typedef enum { DEVICE_AUTO, DEVICE_CPU, DEVICE_CUDA } device_option;
+typedef enum { SUBSPACE_AUTO, SUBSPACE_OFF } subspace_option;
+typedef enum { POLISH_ON, POLISH_OFF } polish_option;
+typedef enum {
+    PROOF_AUTO,
+    PROOF_NONE,
+    PROOF_PROBABILISTIC,
+    PROOF_NUMERICAL,
+    PROOF_RIGOROUS
+} proof_option;
+typedef enum { SOLUTION_AUTO, SOLUTION_FACTOR } solution_option;
+typedef enum { SCHEME_CQR, SCHEME_CUBIC, SCHEME_AR3 } scheme_option;
+typedef enum { CURVATURE_ON, CURVATURE_OFF } curvature_option;
 
 /* Zero is always the default. */
 struct cqr_options {
     arena memory;
-    int64_t method, device, subspace, polish, proof, scheme, solution, curvature, projection;
-    int64_t gpu; /* 1 + the K of cuda:K, or 0 */
-    int64_t
-        gpu_turn; /* 1 + the place of this process among those that share a machine's GPUs, or 0 */
+    method_option method;
+    device_option device;
+    subspace_option subspace;
+    polish_option polish;
+    proof_option proof;
+    scheme_option scheme;
+    solution_option solution;
+    curvature_option curvature;
+    sdp_projection projection;
+    int64_t gpu;      /* 1 + the K of cuda:K, or 0 */
+    int64_t gpu_turn; /* 1 + its place among the processes that share a machine's GPUs, or 0 */
     int64_t max_iterations, threads, seed, max_vectors, gpu_threshold, rank, curvature_products;
     double tol, time_limit, gradient_tol, step_tol, initial_radius, noise;
     cqr_progress_callback progress;

@@ -16,9 +16,19 @@ using SparseArrays: SparseMatrixCSC, findnz, sparse
 
 include("library.jl")
 include("matrix.jl")
+include("fields.jl")
 include("result.jl")
 include("solve.jl")
 include("batch.jl")
 include("sdp.jl")
+
+const RECORDS = (Result => [SUMMARY, RESULT], MinimizerSet => [SET], BatchResult => [SUMMARY], SdpResult => [SDP])
+
+for (T, _) in RECORDS # a constructor without `more`
+    @eval $(nameof(T))(declared::Vararg{Any,$(fieldcount(T) - 1)}) = $T(declared..., NO_MORE)
+end
+
+__init__() = (load_library(); foreach(record -> learn_layout(record...), RECORDS))
+precompile(__init__, ())
 
 end

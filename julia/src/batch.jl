@@ -1,7 +1,7 @@
 # Stacks of problems.
 
 "One entry, or column, a problem. A problem with the status `\"error\"` has NaN and a message."
-struct BatchResult
+struct BatchResult <: Record
     status::Vector{String}
     value::Vector{Float64}
     lower_bound::Vector{Float64}
@@ -13,20 +13,16 @@ struct BatchResult
     method::Vector{String}
     device::Vector{String}
     message::Vector{String}
+    more::More
 end
 
 Base.show(io::IO, r::BatchResult) = print(io, "CQR.BatchResult(", count(==("optimal"), r.status), " of ",
     length(r.status), " optimal, n = ", size(r.minimizer, 1), ")")
 
 function read_batch(batch::Handle, count::Int, n::Int)
-    summaries = [unsafe_load(@ccall libcqr.cqr_batch_summary(batch::Handle, k::Int64)::Ptr{RawSummary})
-                 for k in 0:count-1]
-    field(name::Symbol) = getfield.(summaries, name)
+    summaries = [@ccall(libcqr.cqr_batch_summary(batch::Handle, k::Int64)::Handle) for k in 0:count-1]
     minimizers = @ccall libcqr.cqr_batch_minimizers(batch::Handle)::Ptr{Float64}
-    return BatchResult(status_name.(field(:status)), field(:value), field(:lower_bound), field(:sdp_value),
-        field(:tight) .!= 0, reshape(vector(minimizers, n * count), n, count), count_of.(summaries),
-        text.(field(:certificate)), text.(field(:method)), text.(field(:device)),
-        [text(@ccall libcqr.cqr_batch_message(batch::Handle, k::Int64)::Cstring) for k in 0:count-1])
+    return read_fields(BatchResult, (summaries,), Val((:minimizer,)), reshape(vector(minimizers, n * count), n, count))
 end
 
 doubles(x::Real) = Float64[x]

@@ -6,7 +6,7 @@ libcqr::String = "libcqr.so.0"
 # functions of the same names. But a process holds one library for each soname, so with SuiteSparse 7
 # that CHOLMOD may be Julia's own. It then allocates through Julia, whose collector can run during any
 # call. RTLD_NOW finds a function that Julia's copy lacks now, and not in the middle of a solve.
-function __init__()
+function load_library()
     built = joinpath(@__DIR__, "..", "..", "build", "lib", libcqr)
     global libcqr = get(ENV, "CQR_LIBRARY", isfile(built) ? built : libcqr)
     try
@@ -118,5 +118,3 @@ function with_options(call, settings, pending::Pending)
         end
     end
 end
-
-status_name(status::Cint) = text(@ccall libcqr.cqr_status_name(status::Cint)::Cstring)

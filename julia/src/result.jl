@@ -1,49 +1,25 @@
-# The library's results, copied into Julia's memory. The Raw structs mirror cqr.h.
+# The results of a solve. The Raw structs mirror cqr.h, as far as the vectors.
 
 struct RawSummary
-    status::Cint
-    tight::Cint
+    status_and_tight::NTuple{2,Cint}
     n::Int64
     value::Float64
     lower_bound::Float64
-    sdp_value::Float64
-    residual::Float64
+    sdp_value_and_residual::NTuple{2,Float64}
     minimizer::Ptr{Float64}
     minimizer_count::Int64
     set_count::Int64
-    certificate::Cstring
-    proof::Cstring
-    failure_probability::Float64
-    method::Cstring
-    device::Cstring
-    admm_iterations::Int64
-    admm_converged::Cint
-    polished::Cint
-    seconds::Float64
-    noise::Float64
-    message::Cstring
 end
 
 struct RawSet
-    radius::Float64
-    multiplier::Float64
-    nullity::Int64
-    nullity_is_lower_bound::Cint
+    scalars::NTuple{32,UInt8}
     basis_count::Int64
     center::Ptr{Float64}
     basis::Ptr{Float64}
 end
 
-struct RawWork
-    device_name::Cstring
-    subspace_dimension::Int64
-    products::Int64
-    factorizations::Int64
-    phases::NTuple{5,Float64}
-end
-
 "Every `center + basis * t` whose norm is the `radius`."
-struct MinimizerSet
+struct MinimizerSet <: Record
     radius::Float64
     multiplier::Float64
     nullity::Int
@@ -51,6 +27,7 @@ struct MinimizerSet
     center::Vector{Float64}
     basis::Matrix{Float64}
     basis_truncated::Bool
+    more::More
 end
 
 const PHASES = (:solve, :validate, :reduce, :admm, :extract, :certify)
@@ -60,7 +37,7 @@ The fields are the keys of `cqr solve --json`. `status` is `"optimal"` only if t
 certified, and `minimizer_count` is a number or `"infinite"`. An optimal result has a `message` only
 if the rounding level, and not `tol`, closed its gap.
 """
-struct Result
+struct Result <: Record
     status::String
     value::Float64
     lower_bound::Float64
@@ -87,16 +64,14 @@ struct Result
     message::Union{String,Nothing}
     certificate_json::Union{String,Nothing}
     noise::Float64
+    more::More
 end
 
-count_of(summary::RawSummary) = summary.minimizer_count < 0 ? "infinite" : Int(summary.minimizer_count)
-
 function read_set(result::Handle, index::Int, n::Int)
-    set = unsafe_load(@ccall libcqr.cqr_result_set(result::Handle, index::Int64)::Ptr{RawSet})
-    uncertain = set.nullity_is_lower_bound != 0
-    return MinimizerSet(set.radius, set.multiplier, set.nullity, uncertain, vector(set.center, n),
-        reshape(vector(set.basis, n * set.basis_count), n, set.basis_count),
-        uncertain || set.basis_count < set.nullity)
+    set = @ccall libcqr.cqr_result_set(result::Handle, index::Int64)::Handle
+    (; center, basis, basis_count) = unsafe_load(Ptr{RawSet}(set))
+    return read_fields(MinimizerSet, (set,), Val((:center, :basis)), vector(center, n),
+        reshape(vector(basis, n * basis_count), n, basis_count))
 end
 
 function read_certificate(result::Handle)
@@ -108,16 +83,12 @@ function read_certificate(result::Handle)
 end
 
 function read_result(result::Handle, with_certificate::Bool)
-    s = unsafe_load(@ccall libcqr.cqr_result_summary(result::Handle)::Ptr{RawSummary})
-    work = unsafe_load(@ccall libcqr.cqr_result_work(result::Handle)::Ptr{RawWork})
-    return Result(status_name(s.status), s.value, s.lower_bound, s.sdp_value, s.tight != 0,
-        s.minimizer == C_NULL ? nothing : vector(s.minimizer, s.n), count_of(s),
-        MinimizerSet[read_set(result, k, s.n) for k in 0:s.set_count-1], text(s.certificate),
-        text(s.proof), s.failure_probability, s.residual, s.n, text(s.method), text(s.device),
-        text(work.device_name), s.admm_iterations, s.admm_converged != 0, s.polished != 0,
-        work.subspace_dimension, work.products, work.factorizations,
-        NamedTuple{PHASES}((s.seconds, work.phases...)), s.message == C_NULL ? nothing : text(s.message),
-        with_certificate && isfinite(s.lower_bound) ? read_certificate(result) : nothing, s.noise)
+    summary = @ccall libcqr.cqr_result_summary(result::Handle)::Handle
+    s = unsafe_load(Ptr{RawSummary}(summary))
+    return read_fields(Result, (summary, result), Val((:minimizer, :minimizer_sets, :certificate_json)),
+        s.minimizer == C_NULL ? nothing : vector(s.minimizer, s.n),
+        MinimizerSet[read_set(result, k, s.n) for k in 0:s.set_count-1],
+        with_certificate && isfinite(s.lower_bound) ? read_certificate(result) : nothing)
 end
 
 Base.show(io::IO, r::Result) = print(io, "CQR.Result(", r.status, ", value = ", r.value, ")")

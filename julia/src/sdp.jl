@@ -2,27 +2,15 @@
 
 const CONES = (semidefinite = 0, nonnegative = 1, free = 2, second_order = 3)
 
+# It mirrors cqr_sdp.h, as far as the vectors.
 struct RawSdpSummary
-    status::Cint
-    inconsistent::Cint
-    primal_objective::Float64
-    dual_objective::Float64
-    errors::NTuple{6,Float64}
-    iterations::Int64
+    status_to_iterations::NTuple{80,UInt8}
     X::Ptr{Float64}
     y::Ptr{Float64}
     Z::Ptr{Float64}
-    device::Cstring
-    seconds::Float64
-    method::Cstring
-    admm_iterations::Int64
-    interior_iterations::Int64
-    certificate::Cstring
-    lower_bound::Float64
+    device_to_lower_bound::NTuple{56,UInt8}
     rank::Int64
     factor::Ptr{Float64}
-    message::Cstring
-    worst_error::Float64
 end
 
 """
@@ -30,7 +18,7 @@ end
 it. The low-rank method gives `R`, with `X[k] = R[k] * R[k]'`; `X` and `Z` may then be empty.
 `message` says why a result is not optimal and what to try, or warns about one that is.
 """
-struct SdpResult
+struct SdpResult <: Record
     status::String
     value::Float64
     dual_objective::Float64
@@ -47,7 +35,10 @@ struct SdpResult
     seconds::Float64
     message::String
     worst_error::Float64
+    more::More
 end
+
+SdpResult(up_to_seconds::Vararg{Any,14}) = SdpResult(up_to_seconds..., "", NaN)
 
 Base.show(io::IO, r::SdpResult) = print(io, "CQR.SdpResult(", r.status, ", value = ", r.value, ", ",
     r.iterations, " iterations of ", r.method, " on ", r.device, ")")
@@ -59,12 +50,11 @@ function read_blocks(source::Ptr{Float64}, shapes::Vector)
 end
 
 function read_sdp(result::Handle, shapes::Vector, m::Int)
-    s = unsafe_load(@ccall libcqr.cqr_sdp_result_summary(result::Handle)::Ptr{RawSdpSummary})
+    summary = @ccall libcqr.cqr_sdp_result_summary(result::Handle)::Handle
+    s = unsafe_load(Ptr{RawSdpSummary}(summary))
     R = permutedims.(read_blocks(s.factor, [(s.rank, shape[1]) for shape in shapes]))
-    return SdpResult(status_name(s.status), s.primal_objective, s.dual_objective, s.errors, s.iterations,
-        read_blocks(s.X, shapes), vector(s.y, m), read_blocks(s.Z, shapes), R, text(s.device),
-        text(s.method), text(s.certificate), s.lower_bound, s.seconds, text(s.message),
-        s.worst_error)
+    return read_fields(SdpResult, (summary,), Val((:X, :y, :Z, :R)), read_blocks(s.X, shapes),
+        vector(s.y, m), read_blocks(s.Z, shapes), R)
 end
 
 blocks_of(matrix::AbstractArray{<:Real}) = [matrix]

@@ -78,6 +78,46 @@ band(n, diagonal) = spdiagm(-1 => -ones(n - 1), 0 => fill(diagonal, n), 1 => -on
         @test r.status == "optimal" && isapprox(r.value, 3; atol = 1e-6)
     end
 
+    @testset "an SDP's message and worst error" begin
+        C, A = ones(3, 3) - I, [sparse([k], [k], [1.0], 3, 3) for k in 1:3]
+        r = CQR.solve_sdp(C, A, [1, 2, 3]; tol = 1e-8)
+        @test r.message == "" && maximum(r.dimacs_errors) <= r.worst_error <= 1e-8
+        r = CQR.solve_sdp(C, A, [1, 2, 3]; max_iterations = 1, polish = false, method = :admm)
+        @test r.status == "uncertified" && occursin("iteration", r.message) && r.worst_error > 1e-4
+    end
+
+    @testset "every field of the library's table" begin
+        function table(kind)
+            at(k) = @ccall CQR.libcqr.cqr_field_at(kind::Cint, k::Int64)::Ptr{CQR.RawField}
+            return unsafe_load.(collect(Iterators.takewhile(!=(C_NULL), Iterators.map(at, 0:1000))))
+        end
+        named(text) = Symbol(unsafe_string(text))
+        shows(r, field) = hasproperty(r, named(field.name)) || haskey(getproperty(r, named(field.group)), named(field.key))
+        printed(words...) = read_case(readchomp(`$(joinpath(@__DIR__, "../../build/bin/cqr")) $words --json`))
+        same(found, expected) = expected isa String ? found == expected : all(isapprox.(found, expected; atol = 1e-6))
+        agrees(r, json, but...) = all(same(getproperty(r, Symbol(key)), json[key]) for key in setdiff(keys(json), but))
+        files = joinpath(@__DIR__, "../../tests/compatibility/0.2.0/files")
+
+        p, json = read_case(read("$files/hard.json", String)), printed("solve", "$files/hard.json")
+        r = CQR.solve(stack(p["H"]), p["g"]; radius = p["radius"])
+        b = CQR.solve_batch(stack(p["H"]), p["g"]; beta = 0, sigma = [1, -1])
+        s = CQR.solve_sdp(ones(3, 3) - I, [sparse([k], [k], [1.0], 3, 3) for k in 1:3], ones(3); method = "low-rank", tol = 1e-8)
+        for (result, kind) in ((r, CQR.SUMMARY), (r, CQR.RESULT), (r.minimizer_sets[1], CQR.SET), (b, CQR.SUMMARY), (s, CQR.SDP))
+            @test !isempty(table(kind)) && all(field -> shows(result, field), table(kind))
+        end
+        @test agrees(r, json, "seconds", "minimizer", "minimizer_sets")
+        @test agrees(r.minimizer_sets[1], json["minimizer_sets"][1], "basis")
+        @test agrees(s, printed("sdp", "$files/cut.mat", "--method", "low-rank", "--tol", "1e-8"), "seconds")
+        @test b.n == [2, 2] && b.polished isa Vector{Bool} && b.residual[1] < 1e-9 && b.proof[2] == "none"
+        @test_throws Exception r.no_such_field
+        @test @inferred((result -> result.value)(r)) == r.value
+
+        # The released constructors take the released fields, in their order.
+        for (result, count) in ((r, 26), (r.minimizer_sets[1], 7), (b, 11), (s, 14))
+            @test getfield(typeof(result)((getfield(result, k) for k in 1:count)...), count) === getfield(result, count)
+        end
+    end
+
     @testset "a library that cannot be loaded" begin
         function complaint(library)
             command = `$(Base.julia_cmd()) --project=$(Base.active_project()) --eval "using CQR"`

@@ -26,6 +26,19 @@ function y = interrupting(x)
   y = x;
 end
 
+% What the program prints as JSON, for a run that may end with any status.
+function found = printed(root, varargin)
+  [~, text] = system(sprintf('"%s" ', fullfile(root, 'build/bin/cqr'), varargin{:}, '--json'));
+  found = jsondecode(text);
+end
+
+function assert_shows(info, json, vectors)
+  for name = setdiff(fieldnames(json), [vectors, {'seconds'}])(:)'
+    assert(info.(name{1})(:), json.(name{1})(:), 1e-6);
+    assert(class(info.(name{1})), class(json.(name{1})));
+  end
+end
+
 root = fileparts(fileparts(fileparts(mfilename('fullpath'))));
 for line = strsplit(strtrim(fileread(fullfile(root, 'tests/cases/worked-examples.jsonl'))), "\n")
   p = jsondecode(line{1});
@@ -69,6 +82,41 @@ assert(x', [-1 2 5 3 4 1 -1 -1 1], 1e-6);
 assert({info.status, numel(y)}, {'optimal', 6});
 [x, y, info] = cqr_sdp([1 0 0 0; 0 0 0 1], [1; 1], [0; 1; 1; 0], struct('s', 2), struct('method', 'low-rank'));
 assert(info.factor * info.factor', [1 -1; -1 1], 1e-3);
+
+[~, ~, info] = cqr_sdp(A, [-1 2 3 4 1 1], c, K, struct('max_iterations', 1, 'polish', false));
+assert(strcmp(info.status, 'uncertified') && info.worst_error > 1e-4);
+assert(~isempty(strfind(info.message, 'iteration')), info.message);
+
+% Every field that JSON has, and those that it leaves out when they say nothing.
+files = fullfile(root, 'tests/compatibility/0.2.0/files');
+p = jsondecode(fileread(fullfile(files, 'hard.json')));
+json = printed(root, 'solve', fullfile(files, 'hard.json'));
+[~, info] = cqr_solve(p.H, p.g, 0, 0, struct('radius', p.radius));
+assert_shows(info, json, {'minimizer', 'minimizer_sets'});
+assert_shows(info.minimizer_sets, json.minimizer_sets, {'center', 'basis'});
+assert(all(isfield(info, strcat(setdiff(fieldnames(json.seconds), 'solve'), '_seconds'))));
+assert({info.noise, info.message, info.minimizer_sets.nullity_is_lower_bound}, {0, '', false});
+[~, member] = cqr_batch(p.H, p.g, 0, 1);
+work = {'device_name', 'subspace_dimension', 'products', 'factorizations', 'seconds'};
+assert(all(isfield(member, [setdiff(fieldnames(json), [work, {'minimizer', 'minimizer_sets'}])(:); 'noise'])));
+p = load(fullfile(files, 'cut.mat'));
+[~, ~, info] = cqr_sdp(p.At, p.b, p.c, p.K, struct('method', 'low-rank', 'tol', 1e-8));
+assert_shows(info, printed(root, 'sdp', fullfile(files, 'cut.mat'), '--method', 'low-rank', '--tol', '1e-8'), {});
+assert(isempty(info.message) && info.worst_error <= 1e-8 && ~info.inconsistent);
+
+% YALMIP's K; and a square A, for x1 = 2 and x1 + x2 = 3, which by rows would be infeasible.
+no_sets = struct('type', '', 'variables', {{}}, 'weight', []);
+yalmip = struct('f', 0, 'q', 0, 'e', 0, 's', 2, 'rank', 2, 'dualrank', Inf, 'scomplex', [], 'sos', no_sets);
+least_eigenvalue = @(K) [2 1 1 2] * cqr_sdp([1 0 0 1], 1, [2 1 1 2], K);
+assert(least_eigenvalue(yalmip), 1, 1e-3);
+for asked = {'rank', 'dualrank', 'sos', 'e', 'm'; 1, 0, setfield(no_sets, 'type', '1'), 1, {1}}
+  assert_fails('cqr:input', ['K.' asked{1} ' is not'], @() least_eigenvalue(setfield(yalmip, asked{:})));
+end
+square = @() cqr_sdp([1 1; 0 1], [2 3], [1 0], struct('l', 2), struct('tol', 1e-8));
+warning('error', 'cqr:square');
+assert_fails('cqr:square', 'as SeDuMi', square);
+warning('off', 'cqr:square');
+assert(square(), [2; 1], 1e-6);
 
 assert_fails('cqr:input', 'not symmetric', @() cqr_solve([1 2; 3 4], [1 1], 1, 1));
 assert_fails('cqr:input', 'H has size [2 2]', @() cqr_solve(eye(2), [1 1 1], 1, 1));

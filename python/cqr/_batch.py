@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from cqr import _core
 from cqr._device import DeviceArray, DeviceView, Residence, device_view, is_on_device
 from cqr._matrix import Symmetry, oriented_flags
-from cqr._native import Array, real_array
+from cqr._native import Array, real_array, record
 from cqr._solve import weights_or_zero
 
 _FIRST_SHARED_FLAG = 256  # for H; those of g, beta, sigma and the radius follow
@@ -17,7 +17,10 @@ _FIRST_SHARED_FLAG = 256  # for H; those of g, beta, sigma and the radius follow
 
 @dataclass(frozen=True)
 class BatchResult:
-    """One entry, or row, a problem. A problem with the status "error" has NaN and a message."""
+    """One entry, or row, a problem. A problem with the status "error" has NaN and a message.
+
+    The other fields of a summary, such as `residual` and `polished`, are attributes too.
+    """
 
     status: list[str]
     value: Array
@@ -71,20 +74,7 @@ def solve_batch(
     there = DeviceArray.empty((count, n), residence.device) if residence else None
     output = device_view(there, "the minimizers").address if there else None
     inputs = [array.address if isinstance(array, DeviceView) else array for array in arrays]
-    rows, minimizers, seconds = _core.solve_batch(count, n, flags, options, output, *inputs)
-    columns = [list(column) for column in zip(*rows, strict=True)] or [[] for _ in range(10)]
-    status, value, bound, sdp_value, tight, counted, certificate, method, device, message = columns
-    return BatchResult(
-        status=status,
-        value=np.array(value),
-        lower_bound=np.array(bound),
-        sdp_value=np.array(sdp_value),
-        tight=np.array(tight, dtype=bool),
-        minimizer=residence.adopt(there) if residence and there else minimizers.reshape(count, n),
-        minimizer_count=counted,
-        certificate=certificate,
-        method=method,
-        device=device,
-        message=message,
-        seconds={"solve": seconds},
-    )
+    columns, found, seconds = _core.solve_batch(count, n, flags, options, output, *inputs)
+    columns["minimizer"] = residence.adopt(there) if residence and there else found.reshape(-1, n)
+    columns["seconds"] = {"solve": seconds}
+    return record(BatchResult, columns)

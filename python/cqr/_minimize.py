@@ -22,6 +22,8 @@ _SCIPY_NAMES = {
     "xtol": "step_tol",
     "initial_trust_radius": "initial_radius",
 }
+# The fields that SciPy names otherwise, or whose name it uses for something else.
+_RESULT_NAMES = {"value": "fun", "converged": "success", "iterations": "nit", "status": "verdict"}
 _THIRD_DERIVATIVES = ("third", "tensor_vector", "tensor_matrix")
 _STOPPED_BY_CALLBACK = 99
 
@@ -121,7 +123,7 @@ def minimize(
         if preconditioner is None
         else product_function(preconditioner, start.size, "the preconditioner")
     )
-    found = _core.minimize(
+    found, x, gradient = _core.minimize(
         start,
         settings,
         user.differences == "3-point",
@@ -136,8 +138,10 @@ def minimize(
     )
     counts = user.counts
     result = OptimizeResult(
-        **found,
-        status=_STOPPED_BY_CALLBACK if observer.stopped else int(not found["success"]),
+        {_RESULT_NAMES.get(name, name): value for name, value in found.items()},
+        x=x,
+        jac=gradient,
+        status=_STOPPED_BY_CALLBACK if observer.stopped else int(not found["converged"]),
         nfev=counts["fun"],
         njev=counts["jac"],
         nhev=counts["hess"] + counts["hessp"],

@@ -1,6 +1,7 @@
 """Arrays and exceptions, as the compiled module wants them."""
 
 import atexit
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from cqr import _core
 
 Array = NDArray[np.float64]
+Record = TypeVar("Record")
 
 
 class DeviceError(RuntimeError):
@@ -25,6 +27,16 @@ def _exception(code: int, text: bytes) -> Exception:
 
 VERSION = _core.setup(np.empty, _exception)
 atexit.register(_core.wait_for_calls)
+
+
+def record(kind: type[Record], fields: dict[str, Any]) -> Record:
+    """An instance with all these attributes, whether or not its class declares them.
+
+    The constructor of a frozen dataclass would take longer than a small solve.
+    """
+    made = object.__new__(kind)
+    object.__setattr__(made, "__dict__", fields)
+    return made
 
 
 def real_array(values: ArrayLike, name: str) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cqr import _core
-from cqr._native import Array, real_array, real_vector
+from cqr._native import Array, real_array, real_vector, record
 
 _COST = -1
 CONES = ("semidefinite", "nonnegative", "free", "second-order")  # in the order of cqr_cone
@@ -41,6 +41,10 @@ class SdpResult:
     R: list[Array] | None = None
     message: str | None = None
     worst_error: float = math.nan
+    primal_objective: float = math.nan
+    admm_converged: bool = False
+    inconsistent: bool = False
+    rank: int = 0
 
 
 def as_blocks(matrix: Any) -> list[Any]:
@@ -98,17 +102,12 @@ def solve_entries(
 ) -> SdpResult:
     """Solves a problem whose entries are listed as `_entries` does. A start is a flat X, and y."""
     size = sum(map(math.prod, shapes))
-    found = _core.solve_sdp(
+    fields, X, y, Z, R = _core.solve_sdp(
         *native_problem(cones, shapes, entries, b), *(start or (None, None)), size, options
     )
-    X, y, Z, device, seconds = found[5:10]
-    R = found[-3]
     if R is not None:
-        rank = R.size // sum(shape[0] for shape in shapes)
-        R = _split(R, [(shape[0], rank) for shape in shapes])
-    blocks = _split(X, shapes), y, _split(Z, shapes)
-    fields: tuple[Any, ...] = (*found[:5], *blocks, device, {"solve": seconds}, *found[10:-3], R)
-    return SdpResult(*fields, *found[-2:])
+        R = _split(R, [(shape[0], fields["rank"]) for shape in shapes])
+    return record(SdpResult, dict(fields, X=_split(X, shapes), y=y, Z=_split(Z, shapes), R=R))
 
 
 def _cones(cones: Sequence[str | None] | None, shapes: list[Any]) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cqr import _core
-from cqr._native import Array, real_array, real_vector
+from cqr._native import Array, real_array, real_vector, record
 from cqr._sdp import SdpResult, as_blocks, native_problem, read_problem
 
 
@@ -30,6 +30,7 @@ class SdpVerdict:
     worst_error: float
     lower_bound: float
     bound_message: str | None
+    primal_objective: float = np.nan
 
 
 def verify_entries(
@@ -44,7 +45,7 @@ def verify_entries(
     """For a problem as `solve_entries` takes it. The point is a flat X, y and a flat Z."""
     rank = 0 if factor is None else factor.shape[1]
     problem = native_problem(cones, shapes, entries, b)
-    return SdpVerdict(*_core.verify_sdp(*problem, *point, factor, rank, options))
+    return record(SdpVerdict, _core.verify_sdp(*problem, *point, factor, rank, options))
 
 
 def _flatten(matrix: Any, shapes: list[Any], name: str) -> Array | None:

@@ -1,13 +1,13 @@
 """One problem at a time."""
 
 import threading
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from cqr import _core
 from cqr._device import Residence, device_vector, is_on_device
 from cqr._matrix import Symmetry, make_matrix, product_function
-from cqr._native import Array, real_vector
+from cqr._native import Array, real_vector, record
 
 
 @dataclass(frozen=True)
@@ -72,24 +72,14 @@ class Verdict:
     reason: str
 
 
-_RESULT_FIELDS, _SET_FIELDS = ([f.name for f in fields(kind)] for kind in (Result, MinimizerSet))
-_PHASES = ("solve", "validate", "reduce", "admm", "extract", "certify")
-
-
-def _make_result(values: tuple[Any, ...], residence: Residence | None) -> Result:
-    """The constructor of a frozen dataclass would take longer than a small solve."""
-    result = object.__new__(Result)
-    members = result.__dict__
-    members.update(zip(_RESULT_FIELDS, values))  # noqa: B905
-    members["seconds"] = dict(zip(_PHASES, members["seconds"]))  # noqa: B905
-    if residence and result.minimizer is not None:
-        members["minimizer"] = residence.upload(result.minimizer)
-    sets = members["minimizer_sets"]
-    for k, set_values in enumerate(sets):
-        sets[k] = found = object.__new__(MinimizerSet)
-        found.__dict__.update(zip(_SET_FIELDS, set_values))  # noqa: B905
-        found.__dict__["basis"] = found.basis.reshape(-1, result.n)
-    return result
+def _make_result(parts: tuple[Any, ...], residence: Residence | None) -> Result:
+    fields, s, sets, certificate = parts
+    fields["minimizer"] = residence.upload(s) if residence and s is not None else s
+    fields["minimizer_sets"], fields["certificate_json"] = sets, certificate
+    for k, (found, center, basis) in enumerate(sets):
+        found["center"], found["basis"] = center, basis.reshape(-1, center.size)
+        sets[k] = record(MinimizerSet, found)
+    return record(Result, fields)
 
 
 def _gradient(g: Any, n: int) -> tuple[Any, object, Residence | None]:

@@ -29,7 +29,8 @@ PyObject *py_setup(PyObject *module, PyObject *arguments)
     (void)module;
     cqr_error error;
     if (!PyArg_ParseTuple(arguments, "OO", &make_vector, &make_exception) ||
-        !create_holder_type() || !succeeded(cqr_context_create(&gpus, &error), &error))
+        !create_holder_type() || !create_field_names() ||
+        !succeeded(cqr_context_create(&gpus, &error), &error))
         return NULL;
     Py_INCREF(make_vector);
     Py_INCREF(make_exception);
@@ -195,13 +196,22 @@ int as_address(PyObject *object, void *view)
     return !PyErr_Occurred();
 }
 
+PyObject *empty_array(int64_t count, char type, array_view *view)
+{
+    PyObject *array =
+        PyObject_CallFunction(make_vector, type == 'd' ? "L" : "LC", (long long)count, type);
+    if (array && !as_array(array, view))
+        Py_CLEAR(array);
+    return array;
+}
+
 PyObject *new_array(int64_t count, const double *values)
 {
     if (!values)
         Py_RETURN_NONE;
     array_view view = {0};
-    PyObject *array = PyObject_CallFunction(make_vector, "L", (long long)count);
-    if (array && as_array(array, &view) && view.data)
+    PyObject *array = empty_array(count, 'd', &view);
+    if (array && view.data)
         memcpy(view.data, values, sizeof *values * (size_t)count);
     return array;
 }

@@ -11,6 +11,7 @@
 #include <stdbool.h>
 
 #include "cqr_device.h"
+#include "cqr_fields.h"
 
 typedef struct python_call {
     struct python_call *outer;
@@ -56,6 +57,19 @@ int as_address(PyObject *object, void *view);
 
 /* A NumPy vector with a copy of the values; None for NULL. */
 PyObject *new_array(int64_t count, const double *values);
+
+/* Adds the record's fields to the dict, a group of them as an inner dict. It accepts NULL, and on
+ * failure releases the dict and returns NULL. */
+PyObject *with_fields(PyObject *dict, cqr_record kind, const void *record);
+
+/* A dict with each field's values in the batch: a NumPy vector, or a list where there are words. */
+PyObject *columns_of(const cqr_batch *batch, int64_t count);
+
+/* A NumPy vector of that type code, with its memory in the view. */
+PyObject *empty_array(int64_t count, char type, array_view *view);
+
+/* Makes the fields' names once. False with an exception. */
+bool create_field_names(void);
 
 /* The type of the objects that own matrices and problems. False with an exception. */
 bool create_holder_type(void);

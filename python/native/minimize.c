@@ -108,11 +108,8 @@ PyObject *py_minimize(PyObject *module, PyObject *arguments)
         code = cqr_minimize(function, start.data, call.options, &run, &call.error);
     const cqr_run_summary *s = cqr_run_get_summary(run);
     if (call_end(&call, code))
-        fields = Py_BuildValue(
-            "{s:N, s:d, s:N, s:N, s:s, s:L, s:d, s:L}", "x", new_array(f.n, s->x), "fun", s->value,
-            "jac", new_array(f.n, s->gradient), "success", PyBool_FromLong(s->converged), "message",
-            s->message, "nit", (long long)s->iterations, "curvature_bound", s->curvature_bound,
-            "curvature_products", (long long)s->curvature_products);
+        fields = Py_BuildValue("NNN", with_fields(PyDict_New(), CQR_RECORD_RUN, s),
+                               new_array(f.n, s->x), new_array(f.n, s->gradient));
     cqr_run_free(run);
     cqr_function_free(function);
     return fields;

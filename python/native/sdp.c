@@ -44,13 +44,9 @@ PyObject *py_solve_sdp(PyObject *module, PyObject *arguments)
     for (int64_t k = 0; k < data.sizes.count; k++)
         order += ((const int64_t *)data.sizes.data)[k];
     if (call_end(&call, code))
-        fields = Py_BuildValue(
-            "sdd[dddddd]LNNNsdsLLsdNzd", cqr_status_name(s->status), s->primal_objective,
-            s->dual_objective, s->errors[0], s->errors[1], s->errors[2], s->errors[3], s->errors[4],
-            s->errors[5], (long long)s->iterations, new_array(size, s->X),
-            new_array(data.b.count, s->y), new_array(size, s->Z), s->device, s->seconds, s->method,
-            (long long)s->admm_iterations, (long long)s->interior_iterations, s->certificate,
-            s->lower_bound, new_array(s->rank * order, s->factor), s->message, s->worst_error);
+        fields = Py_BuildValue("NNNNN", with_fields(PyDict_New(), CQR_RECORD_SDP, s),
+                               new_array(size, s->X), new_array(data.b.count, s->y),
+                               new_array(size, s->Z), new_array(s->rank * order, s->factor));
     cqr_sdp_result_free(result);
     cqr_sdp_free(sdp);
     return fields;
@@ -76,13 +72,8 @@ PyObject *py_verify_sdp(PyObject *module, PyObject *arguments)
     cqr_code code = build(&data, &sdp, &call.error);
     if (code == CQR_OK)
         code = cqr_sdp_verify(sdp, &claim, call.options, &verdict, &call.error);
-    const cqr_sdp_findings *f = cqr_sdp_verdict_findings(verdict);
     if (call_end(&call, code))
-        fields = Py_BuildValue("Nszsdd[dddddd]ddz", PyBool_FromLong(!f->message),
-                               cqr_status_name(f->status), f->message, f->certificate,
-                               f->primal_objective, f->dual_objective, f->errors[0], f->errors[1],
-                               f->errors[2], f->errors[3], f->errors[4], f->errors[5],
-                               f->worst_error, f->lower_bound, f->bound_message);
+        fields = with_fields(PyDict_New(), CQR_RECORD_FINDINGS, cqr_sdp_verdict_findings(verdict));
     cqr_sdp_verdict_free(verdict);
     cqr_sdp_free(sdp);
     return fields;

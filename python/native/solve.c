@@ -180,41 +180,26 @@ PyObject *py_update(PyObject *module, PyObject *arguments)
     return call_end(&call, code) ? Py_NewRef(Py_None) : NULL;
 }
 
-static PyObject *count_of(int64_t count)
-{
-    return count == CQR_INFINITE ? PyUnicode_FromString("infinite") : PyLong_FromLongLong(count);
-}
-
 static PyObject *sets_of(const cqr_result *result)
 {
     const cqr_summary *summary = cqr_result_summary(result);
     PyObject *sets = PyList_New(summary->set_count);
     for (int64_t k = 0; sets && k < summary->set_count; k++) {
         const cqr_minimizer_set *set = cqr_result_set(result, k);
-        PyObject *fields = Py_BuildValue(
-            "ddLNNNN", set->radius, set->multiplier, (long long)set->nullity,
-            PyBool_FromLong(set->nullity_is_lower_bound), new_array(summary->n, set->center),
-            new_array(set->basis_count * summary->n, set->basis),
-            PyBool_FromLong(set->nullity_is_lower_bound || set->basis_count < set->nullity));
-        sets = keep_if(fields && PyList_SetItem(sets, k, fields) == 0, sets);
+        PyObject *parts = Py_BuildValue("NNN", with_fields(PyDict_New(), CQR_RECORD_SET, set),
+                                        new_array(summary->n, set->center),
+                                        new_array(set->basis_count * summary->n, set->basis));
+        sets = keep_if(parts && PyList_SetItem(sets, k, parts) == 0, sets);
     }
     return sets;
 }
 
-/* In the order of the class Result. */
-static PyObject *fields_of(const cqr_result *result, const char *certificate)
+static PyObject *parts_of(const cqr_result *result, const char *certificate)
 {
-    const cqr_summary *s = cqr_result_summary(result);
-    const cqr_work *work = cqr_result_work(result);
-    return Py_BuildValue(
-        "sdddNNNNssddLsssLNNLLL(dddddd)zzd", cqr_status_name(s->status), s->value, s->lower_bound,
-        s->sdp_value, PyBool_FromLong(s->tight), new_array(s->n, s->minimizer),
-        count_of(s->minimizer_count), sets_of(result), s->certificate, s->proof,
-        s->failure_probability, s->residual, (long long)s->n, s->method, s->device,
-        work->device_name, (long long)s->admm_iterations, PyBool_FromLong(s->admm_converged),
-        PyBool_FromLong(s->polished), (long long)work->subspace_dimension,
-        (long long)work->products, (long long)work->factorizations, s->seconds, work->validate,
-        work->reduce, work->admm, work->extract, work->certify, s->message, certificate, s->noise);
+    const cqr_summary *summary = cqr_result_summary(result);
+    PyObject *fields = with_fields(PyDict_New(), CQR_RECORD_SUMMARY, summary);
+    return Py_BuildValue("NNNz", with_fields(fields, CQR_RECORD_RESULT, result),
+                         new_array(summary->n, summary->minimizer), sets_of(result), certificate);
 }
 
 PyObject *py_solve(PyObject *module, PyObject *arguments)
@@ -233,7 +218,7 @@ PyObject *py_solve(PyObject *module, PyObject *arguments)
     cqr_code code = cqr_solve(held->problem, call.options, &result, &call.error);
     if (code == CQR_OK && with_certificate && isfinite(cqr_result_summary(result)->lower_bound))
         code = cqr_result_certificate(result, &certificate, &call.error);
-    PyObject *fields = call_end(&call, code) ? fields_of(result, certificate) : NULL;
+    PyObject *fields = call_end(&call, code) ? parts_of(result, certificate) : NULL;
     cqr_text_free(certificate);
     cqr_result_free(result);
     return fields;
@@ -253,20 +238,6 @@ PyObject *py_verify(PyObject *module, PyObject *arguments)
         return NULL;
     return Py_BuildValue("Ndds", PyBool_FromLong(verdict.accepted), verdict.lower_bound,
                          verdict.value, verdict.reason);
-}
-
-static PyObject *rows_of(const cqr_batch *batch, int64_t count)
-{
-    PyObject *rows = PyList_New(count);
-    for (int64_t k = 0; rows && k < count; k++) {
-        const cqr_summary *s = cqr_batch_summary(batch, k);
-        PyObject *row =
-            Py_BuildValue("sdddiNssss", cqr_status_name(s->status), s->value, s->lower_bound,
-                          s->sdp_value, s->tight, count_of(s->minimizer_count), s->certificate,
-                          s->method, s->device, cqr_batch_message(batch, k));
-        rows = keep_if(row && PyList_SetItem(rows, k, row) == 0, rows);
-    }
-    return rows;
 }
 
 static double seconds_now(void)
@@ -301,7 +272,7 @@ PyObject *py_solve_batch(PyObject *module, PyObject *arguments)
     const double seconds = seconds_now() - started;
     PyObject *fields =
         call_end(&call, code)
-            ? Py_BuildValue("NNd", rows_of(batch, count),
+            ? Py_BuildValue("NNd", columns_of(batch, count),
                             new_array(count * n, cqr_batch_minimizers(batch)), seconds)
             : NULL;
     cqr_batch_free(batch);

@@ -1,12 +1,11 @@
 /* cqr-mpi batch. Of `count` problems, rank r of P solves those from r count / P on. */
 #include <string.h>
 
+#include "cqr/api/fields.h"
 #include "cqr/cli/mpi/cli_mpi.h"
 #include "cqr/cli/stack.h"
 #include "cqr/io/npy_part.h"
 #include "kernels/base/vector.h"
-
-enum { TEXTS = 6 };
 
 static int64_t first_of(const cluster *ranks, int rank, int64_t count)
 {
@@ -46,26 +45,27 @@ static error_code read_share(session *run, stacked_input *all, stacked_input *ow
     return error->code;
 }
 
-static void texts_of(batch_member *member, const char **texts[TEXTS])
+/* The summary's next pointer to text, from field *index on; or NULL after the last. */
+static const char **next_text(cqr_summary *member, int64_t *index)
 {
-    cqr_summary *s = &member->summary;
-    const char **all[TEXTS] = {&s->certificate, &s->proof,   &s->method,
-                               &s->device,      &s->message, &member->message};
-    memcpy(texts, all, sizeof all);
+    const field_rule *rule = NULL;
+    while ((rule = (const field_rule *)cqr_field_at(CQR_RECORD_SUMMARY, (*index)++)))
+        if (rule->field.type == CQR_FIELD_TEXT && !rule->is_status)
+            return (const char **)(void *)((char *)member + rule->offset);
+    return NULL;
 }
 
 /* The members' texts that are not NULL, one after another. Returns their size, and writes them if
  * there is a place. */
-static int64_t pack_texts(int64_t count, batch_member *members, char *packed)
+static int64_t pack_texts(int64_t count, cqr_summary *members, char *packed)
 {
     int64_t size = 0;
+    const char **text = NULL;
     for (int64_t k = 0; k < count; k++) {
-        const char **texts[TEXTS];
-        texts_of(members + k, texts);
-        for (int t = 0; t < TEXTS; t++) {
-            const size_t length = *texts[t] ? strlen(*texts[t]) + 1 : 0;
+        for (int64_t field = 0; (text = next_text(members + k, &field));) {
+            const size_t length = *text ? strlen(*text) + 1 : 0;
             if (packed && length > 0)
-                memcpy(packed + size, *texts[t], length);
+                memcpy(packed + size, *text, length);
             size += (int64_t)length;
         }
     }
@@ -73,17 +73,16 @@ static int64_t pack_texts(int64_t count, batch_member *members, char *packed)
 }
 
 /* Another rank's pointers tell only whether they were NULL. */
-static void repoint(int64_t count, batch_member *members, const char *packed,
+static void repoint(int64_t count, cqr_summary *members, const char *packed,
                     const double *minimizers, int64_t n)
 {
+    const char **text = NULL;
     for (int64_t k = 0; k < count; k++) {
-        const char **texts[TEXTS];
-        texts_of(members + k, texts);
-        for (int t = 0; t < TEXTS; t++) {
-            *texts[t] = *texts[t] ? packed : NULL;
-            packed += *texts[t] ? strlen(packed) + 1 : 0;
+        for (int64_t field = 0; (text = next_text(members + k, &field));) {
+            *text = *text ? packed : NULL;
+            packed += *text ? strlen(packed) + 1 : 0;
         }
-        members[k].summary.minimizer = members[k].summary.minimizer ? minimizers + k * n : NULL;
+        members[k].minimizer = members[k].minimizer ? minimizers + k * n : NULL;
     }
 }
 
@@ -97,7 +96,7 @@ static error_code gather(session *run, const stacked_input *all, int64_t count, 
     MPI_Reduce(&size, &total, 1, MPI_INT64_T, MPI_SUM, 0, ranks->all);
     char *packed = NEW(&run->memory, char, total);
     double *minimizers = NEW(&run->memory, double, kept *n);
-    batch_member *members = NEW(&run->memory, batch_member, kept);
+    cqr_summary *members = NEW(&run->memory, cqr_summary, kept);
     arena_check(&run->memory, error);
     TRY(cluster_agree(ranks, error));
     *whole = (stack_answers){members, minimizers};
