@@ -90,10 +90,13 @@ static void drop_noise_and_find_unit(side *self)
         self->reaches[v] = (reach){INFINITY, INFINITY, -1};
 }
 
-typedef void (*term_visitor)(equation *own, int64_t index, reach *variable, double coefficient);
+typedef void (*term_visitor)(equation *own, int64_t index, reach *variable, double coefficient,
+                             double unit);
 
-static void note_reach(equation *own, int64_t index, reach *variable, double coefficient)
+static void note_reach(equation *own, int64_t index, reach *variable, double coefficient,
+                       double unit)
 {
+    (void)unit;
     const double size = own->c != 0 ? (fabs(own->c) + own->w) / coefficient : INFINITY;
     if (size < variable->least)
         *variable = (reach){size, variable->least, index};
@@ -101,10 +104,11 @@ static void note_reach(equation *own, int64_t index, reach *variable, double coe
         variable->second = fmin(variable->second, size);
 }
 
-static void use_reach(equation *own, int64_t index, reach *variable, double coefficient)
+static void use_reach(equation *own, int64_t index, reach *variable, double coefficient,
+                      double unit)
 {
-    own->f = fmin(own->f,
-                  coefficient * (variable->source == index ? variable->second : variable->least));
+    const double elsewhere = variable->source == index ? variable->second : variable->least;
+    own->f = fmin(own->f, coefficient * (isfinite(elsewhere) ? elsewhere : unit));
 }
 
 /* A diagonal entry of A_i is a term on both sides. */
@@ -116,7 +120,7 @@ static void visit_terms(const sdp_data *data, const side *self, term_visitor vis
                           index = self->dual ? j : i;
             if (multiplicity(data, place) == 1 && data->rows.value[k] != 0)
                 visitor(&self->equations[index], index, &self->reaches[self->dual ? i : j],
-                        fabs(data->rows.value[k]));
+                        fabs(data->rows.value[k]), self->unit);
         }
     }
 }

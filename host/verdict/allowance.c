@@ -125,8 +125,8 @@ static void find_least_terms(const equation_set *set, double *least)
         if (term.equation < 0)
             continue;
         const variable_size *size = &set->sizes[term.variable];
-        const double value =
-            fabs(entry->value) * (size->equation == term.equation ? size->second : size->least);
+        const double elsewhere = size->equation == term.equation ? size->second : size->least;
+        const double value = fabs(entry->value) * (isfinite(elsewhere) ? elsewhere : set->unit);
         least[term.equation] = value < least[term.equation] ? value : least[term.equation];
     }
 }

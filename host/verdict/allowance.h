@@ -12,9 +12,9 @@
  *
  * f serves an equation whose terms all tend to zero, such as X_22 = 0 (after Arioli, Demmel and
  * Duff, 1989). It is the least term |a_v| x_v, with x_v as large as it must be to matter in another
- * equation k that has a constant: x_v = (|c_k| + w_k) / |a_kv|. It is at most a u, for the largest
- * coefficient a and the side's unit u. That unit is 1, or the nearest of the ratios |c| / a if they
- * all lie on one side of 1.
+ * equation k that has a constant: x_v = (|c_k| + w_k) / |a_kv|. Without such an equation, x_v is
+ * the side's unit u, and f is always at most a u, for the largest coefficient a. That unit is 1, or
+ * the nearest of the ratios |c| / a if they all lie on one side of 1.
  *
  * cap = 10 |c| + min(a, 1) u, if c is not 0, keeps a huge x from excusing a residual. In the cap
  * and in u, the |c| of a semidefinite block's index is the largest entry in its row of C. */

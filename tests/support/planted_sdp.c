@@ -112,7 +112,8 @@ static void add_multipliers(planted_sdp *p, int64_t first)
 
 static void plant_optimum(planted_sdp *p)
 {
-    if (below(p, 2))
+    /* With b = 0 nothing but an idle bound would give X a scale. */
+    if (below(p, 2) || host_dot(p->size, p->A[p->rows - 1], p->X) == 0)
         add_identity(p, add_row(p, 0), 0, 1);
     const bool homogeneous = p->rows > 1 && below(p, 2);
     if (homogeneous)
@@ -266,6 +267,7 @@ void shift_objective(planted_sdp *p, double size)
     const double multiple = below(p, 2) ? size : -size;
     host_add_multiple(p->size, multiple, p->A[i], p->C);
     p->value += multiple * p->b[i];
+    p->shift = size;
 }
 
 static double power_of_two(planted_sdp *p, double decades)

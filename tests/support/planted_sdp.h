@@ -11,6 +11,7 @@ typedef struct {
     random_stream random;
     cqr_status status;
     double value; /* if optimal */
+    double shift; /* the size of the objective's */
     int64_t blocks, rows, size;
     cqr_cone cones[PLANTED_BLOCKS];
     int64_t orders[PLANTED_BLOCKS], offsets[PLANTED_BLOCKS];

@@ -61,7 +61,9 @@ static bool is_right_optimum(const planted_sdp *p, const cqr_sdp_summary *summar
         if (!(fabs(host_dot(p->size, p->A[i], X) - p->b[i]) <= allowed * terms))
             return false;
     }
-    return fabs(host_dot(p->size, p->C, X) - p->value) <= allowed * (1 + fabs(p->value));
+    /* A shift makes the costs as large as itself, even where it leaves the value small. */
+    return fabs(host_dot(p->size, p->C, X) - p->value) <=
+           allowed * (1 + fabs(p->value) + p->shift / 10);
 }
 
 /* Returns the share of the cases that were decided, of those that the method can decide. */
