@@ -16,7 +16,7 @@ static const double SHARE_OF_COST = 1e-2;
 
 typedef struct {
     double c, c_hat, a, w, f;
-    bool may_be_noise;
+    bool in_vector;
 } equation;
 
 /* The least reach, the equation that gives it, and the least among the others. */
@@ -38,7 +38,7 @@ static void gather_primal(const sdp_data *data, const double *X, side *self)
     for (int64_t i = 0; i < data->m; i++) {
         equation *own = &self->equations[i];
         *own = (equation){data->b[i], fabs(data->b[i]), .w = (double)row_terms(data, i, X),
-                          .may_be_noise = true};
+                          .in_vector = true};
         for (int64_t k = data->rows.start[i]; k < data->rows.start[i + 1]; k++)
             own->a = fmax(own->a, fabs(data->rows.value[k]));
         self->largest = fmax(self->largest, own->c_hat);
@@ -65,7 +65,7 @@ static void gather_dual(const sdp_data *data, const double *y, side *self)
     }
     for (const block_range *block = data->blocks; block < data->blocks + data->block_count; block++)
         for (int64_t j = block->first; j < block->end; j++)
-            self->equations[j].may_be_noise = block->cone != CONE_SEMIDEFINITE;
+            self->equations[j].in_vector = block->cone != CONE_SEMIDEFINITE;
 }
 
 static void drop_noise_and_find_unit(side *self)
@@ -74,8 +74,10 @@ static void drop_noise_and_find_unit(side *self)
     for (equation *own = self->equations; own < self->equations + self->count; own++) {
         const double source = own->a > 0 ? fmin(1, self->largest) * fmin(1, own->a)
                                          : fmin(LARGEST_SOURCE_OF_NOISE, self->largest);
-        if (own->may_be_noise && fabs(own->c) <= NOISE * source)
-            own->c = own->c_hat = 0;
+        if ((own->a > 0 || own->in_vector) && fabs(own->c) <= NOISE * source) {
+            own->c_hat = own->c_hat > fabs(own->c) ? own->c_hat : 0;
+            own->c = 0;
+        }
         if (own->c_hat > 0 && own->a > 0) {
             least = fmin(least, own->c_hat / own->a);
             greatest = fmax(greatest, own->c_hat / own->a);

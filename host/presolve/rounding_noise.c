@@ -11,9 +11,7 @@ static const double LARGEST_SOURCE = 1e6;
 
 static bool is_noise(double value, double coefficient, double largest)
 {
-    const double source =
-        coefficient > 0 ? fmin(largest, 1) * fmin(coefficient, 1) : fmin(largest, LARGEST_SOURCE);
-    return value != 0 && fabs(value) <= NOISE * source;
+    return value != 0 && coefficient == 0 && fabs(value) <= NOISE * fmin(largest, LARGEST_SOURCE);
 }
 
 static error_code clean_right_sides(arena *owner, arena *scratch, sdp_problem *problem,

@@ -6,7 +6,7 @@
 
 #include "kernels/base/vector.h"
 
-static const double CAP_MULTIPLE = 10;
+static const double CAP_MULTIPLE = 10, NOISE = 1e-14;
 /* The rounding level is this share of |c| + w. It counts up to that share of the scale. */
 static const double ROUNDING = 1e-13, MOST_ROUNDING = 1e-3;
 
@@ -47,6 +47,17 @@ static void read_dual_equations(equation_set *set)
     }
 }
 
+/* A constant that is rounding noise must not set the scale of its variables. */
+static void ignore_noise(equation_set *set)
+{
+    const double largest = fmin(fmax(host_largest(set->count, set->constant),
+                                     host_largest(set->count, set->largest_constant)),
+                                1);
+    for (int64_t e = 0; e < set->count; e++)
+        if (fabs(set->constant[e]) <= NOISE * largest * fmin(set->coefficient[e], 1))
+            set->constant[e] = 0;
+}
+
 static void find_unit(equation_set *set)
 {
     double least = INFINITY, greatest = 0;
@@ -80,6 +91,7 @@ error_code equation_set_create(arena *owner, const sdp_problem *problem, const s
                           .allowed = NEW(owner, double, count)};
     TRY(arena_check(owner, error));
     (side == PRIMAL ? read_constraints : read_dual_equations)(set);
+    ignore_noise(set);
     find_unit(set);
     return OK;
 }

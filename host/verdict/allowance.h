@@ -17,7 +17,9 @@
  * the nearest of the ratios |c| / a if they all lie on one side of 1.
  *
  * cap = 10 |c| + min(a, 1) u, if c is not 0, keeps a huge x from excusing a residual. In the cap
- * and in u, the |c| of a semidefinite block's index is the largest entry in its row of C. */
+ * and in u, the |c| of a semidefinite block's index is the largest entry in its row of C.
+ *
+ * A c below 1e-14 min(a, 1) min(largest c, 1) is taken for rounding noise, and counts as 0 here. */
 #ifndef HOST_VERDICT_ALLOWANCE_H
 #define HOST_VERDICT_ALLOWANCE_H
 

@@ -14,8 +14,10 @@ static const char *advice(const sdp_solution *solution, const sdp_settings *sett
         return "The low-rank method suits well-conditioned problems, and cannot prove "
                "infeasibility: try the method admm, or a larger tol";
     if (solution->growth > HUGE_GROWTH)
-        return "The point is huge beside the data, so the problem may have no interior, or be "
-               "infeasible only in the limit: try bounds on the variables, or a larger tol";
+        return "The point is huge beside the data. The problem may be badly scaled, have no "
+               "interior, or be "
+               "infeasible only in the limit: try units in which the solution is closer to 1, "
+               "bounds on the variables, or a larger tol";
     if (!settings->interior_finish)
         return "Try it with polish on, a higher limit, or a larger tol";
     if (ending == ENDED_BY_ITERATIONS && solution->interior_iterations > 0)

@@ -10,6 +10,9 @@
  * the limits. */
 static const double LEAST_MARGIN = 1e-10, KAPPA_PER_MARGIN = 1e-6, LEAST_KAPPA = 1e-15,
                     MOST_KAPPA = 1e-12;
+/* A ray may lie outside a curved cone by this share of the margin's square. Otherwise it must lie
+ * inside, by this multiple of kappa. */
+static const double KAPPA_PER_SQUARE = 1e-3, DEPTH_PER_KAPPA = 100;
 /* Entries below these shares of the largest, after equilibration, are dropped in turn. */
 static const double THRESHOLDS[] = {0, 1e-12, 1e-9, 1e-6, 1e-3};
 
@@ -26,23 +29,39 @@ error_code farkas_test_create(arena *owner, const acceptance_test *acceptance, f
     return arena_check(owner, error);
 }
 
-/* 0 if the margin is too small for a proof. */
-static double kappa_for(double margin)
+/* How far a ray's entries may move, as shares of their bounds. */
+typedef struct {
+    double kappa;
+    double curved; /* on the diagonal of a semidefinite or second-order cone; may be negative */
+} ray_leeway;
+
+/* The one or two tests of which a ray with this margin must pass one. Returns their number. */
+static int leeways_for(double margin, ray_leeway leeways[2])
 {
-    return margin > LEAST_MARGIN ? fmin(fmax(KAPPA_PER_MARGIN * margin, LEAST_KAPPA), MOST_KAPPA)
-                                 : 0;
+    if (!(margin > LEAST_MARGIN))
+        return 0;
+    const double kappa = fmin(fmax(KAPPA_PER_MARGIN * margin, LEAST_KAPPA), MOST_KAPPA),
+                 outside = fmin(kappa, KAPPA_PER_SQUARE * margin * margin);
+    int count = 0;
+    if (outside >= LEAST_KAPPA)
+        leeways[count++] = (ray_leeway){outside, outside};
+    if (outside < kappa)
+        leeways[count++] = (ray_leeway){kappa, -DEPTH_PER_KAPPA * kappa};
+    return count;
 }
 
-/* Whether a block, which is destroyed, lies in the cone or its dual after a move of at most kappa
- * times the bound: small entries become zero, and the diagonal grows. */
-static bool is_near_cone(const sdp_block *block, bool dual, double kappa, double *values,
+/* Whether a block, which is destroyed, lies in the cone or its dual after a move within the leeway:
+ * small entries become zero, and the diagonal moves. */
+static bool is_near_cone(const sdp_block *block, bool dual, ray_leeway leeway, double *values,
                          const double *bound)
 {
     const int64_t n = block->order, stride = diagonal_stride(block);
     for (int64_t k = 0; k < sdp_block_size(block); k++) {
         const bool grows =
             block->cone == CONE_SECOND_ORDER ? k == 0 : block->cone != CONE_FREE && k % stride == 0;
-        const double room = kappa * fabs(bound[k]);
+        const double room =
+            (grows && !cone_is_separable(block->cone) ? leeway.curved : leeway.kappa) *
+            fabs(bound[k]);
         values[k] = grows ? values[k] + room : fabs(values[k]) <= room ? 0 : values[k];
         if (!isfinite(values[k]) || (grows && values[k] < 0) ||
             (dual && block->cone == CONE_FREE && values[k] != 0))
@@ -58,12 +77,12 @@ static bool is_near_cone(const sdp_block *block, bool dual, double kappa, double
     return !block_is_matrix(block) || host_cholesky(n, values, n);
 }
 
-static bool is_near_cones(const standard_form *form, bool dual, double kappa, double *values,
+static bool is_near_cones(const standard_form *form, bool dual, ray_leeway leeway, double *values,
                           const double *bound)
 {
     for (int64_t b = 0; b < form->block_count; b++) {
         const cone_block *block = &form->blocks[b];
-        if (!is_near_cone(&block->shape, dual, kappa, values + block->point_offset,
+        if (!is_near_cone(&block->shape, dual, leeway, values + block->point_offset,
                           bound + block->point_offset))
             return false;
     }
@@ -106,11 +125,14 @@ bool farkas_proves_primal_infeasible(const farkas_test *test, sdp_solution *solu
             }
             objective += acceptance->problem->b[i] * y[i];
         }
-        const double kappa = kappa_for(objective / (form->b_norm * size)); /* >= the terms' sum */
-        if (!changed || kappa == 0)
-            continue;
-        form_slack(acceptance, y, acceptance->matrix, bound);
-        if (!is_near_cones(form, true, kappa, acceptance->matrix, bound))
+        ray_leeway leeways[2];
+        int left = changed ? leeways_for(objective / (form->b_norm * size), leeways) : 0;
+        for (; left > 0; left--) {
+            form_slack(acceptance, y, acceptance->matrix, bound);
+            if (is_near_cones(form, true, leeways[left - 1], acceptance->matrix, bound))
+                break;
+        }
+        if (left == 0)
             continue;
         for (int64_t i = 0; i < m; i++)
             solution->point.y[i] = y[i] / objective;
@@ -152,8 +174,8 @@ static void drop_small_indices(const standard_form *form, double level, double *
     }
 }
 
-/* Returns -C . X if the equalities hold and that is significant, and otherwise 0. */
-static double dual_ray_objective(const farkas_test *test, const double *X, double *kappa)
+/* Returns -C . X if X is a ray, and otherwise 0. */
+static double dual_ray_objective(const farkas_test *test, const double *X)
 {
     const acceptance_test *acceptance = test->acceptance;
     const standard_form *form = acceptance->form;
@@ -174,11 +196,18 @@ static double dual_ray_objective(const farkas_test *test, const double *X, doubl
             weight * fabs(entry->value) * sqrt(fabs(diagonal[entry->row * stride])) *
             sqrt(fabs(diagonal[entry->column * stride]));
     }
-    *kappa = kappa_for(objective / fmax(objective_bound, form->c_norm * diagonal_norm(form, X)));
-    for (int64_t i = 0; i < form->constraints; i++)
-        if (!(fabs(sums[i]) <= *kappa * bounds[i]))
-            return 0;
-    return *kappa > 0 ? objective : 0;
+    ray_leeway leeways[2];
+    const int count = leeways_for(
+        objective / fmax(objective_bound, form->c_norm * diagonal_norm(form, X)), leeways);
+    for (const ray_leeway *leeway = leeways; leeway < leeways + count; leeway++) {
+        bool holds = true;
+        for (int64_t i = 0; i < form->constraints; i++)
+            holds &= fabs(sums[i]) <= leeway->kappa * bounds[i];
+        copy_doubles(holds ? form->point_size : 0, X, acceptance->matrix);
+        if (holds && is_near_cones(form, false, *leeway, acceptance->matrix, X))
+            return objective;
+    }
+    return 0;
 }
 
 bool farkas_proves_dual_infeasible(const farkas_test *test, sdp_solution *solution)
@@ -188,12 +217,8 @@ bool farkas_proves_dual_infeasible(const farkas_test *test, sdp_solution *soluti
     const double size = diagonal_norm(form, X);
     for (int level = 0; level < THRESHOLD_COUNT; level++) {
         drop_small_indices(form, THRESHOLDS[level] * size, X);
-        double kappa = 0;
-        const double objective = dual_ray_objective(test, X, &kappa);
+        const double objective = dual_ray_objective(test, X);
         if (objective == 0)
-            continue;
-        copy_doubles(form->point_size, X, test->acceptance->matrix);
-        if (!is_near_cones(form, false, kappa, test->acceptance->matrix, X))
             continue;
         for (int64_t k = 0; k < form->point_size; k++)
             solution->point.X[k] = X[k] / objective;

@@ -12,7 +12,11 @@
  *
  * The ray's margin is its objective over |b| |y| or |C| |X| after equilibration, which bound the
  * sum of its terms' magnitudes. It must be at least 1e-10. Kappa is 1e-6 of it, within [1e-15,
- * 1e-12], so that a narrow margin needs a more exact ray. */
+ * 1e-12], so that a narrow margin needs a more exact ray.
+ *
+ * A feasible problem whose solution is of size 1 / margin^2, such as t >= x^2 with a large x, has a
+ * tangent to the cone that misses it by only margin^2. So kappa is also at most 1e-3 margin^2,
+ * unless the ray lies inside each semidefinite and second-order cone by 100 kappa. */
 #ifndef HOST_VERDICT_FARKAS_H
 #define HOST_VERDICT_FARKAS_H
 

@@ -26,13 +26,16 @@ from cqr._native import Array
 from cqr._sdp import SdpResult, solve_entries
 from cqr._sdp_verify import SdpVerdict, verify_entries
 
-# An equality whose data are below this share of a typical row's is rounding noise, such as the
-# imaginary part of a Hermitian form.
+# In a Hermitian model, an equality whose data are below this share of a typical row's is rounding
+# noise: the imaginary part of something real. A typical row counts up to the second number.
 _NOISE = 16 * float(np.finfo(float).eps)
+_LARGEST_SOURCE = 1e6
 # Replacing x by (b - s) / a cancels digits, so b / a may be at most this times the data's size.
 _LARGEST_SHIFT = 1e3
 # An answer that fails only after it is mapped back is solved again, with tol divided by this.
 _TIGHTENING = 100
+# What is tried when cancellation asks for more digits than these.
+_LEAST_TOLERANCES = (1e-15, 1e-12)
 _MESSAGES = {
     "infeasible": "the model is infeasible. The constraints' dual values are a ray that proves it: "
     "look at those that are not zero",
@@ -115,9 +118,10 @@ class _Attempts:
     def __init__(self, options: dict[str, Any]) -> None:
         self.options, self.used = options, {"time_limit": 0.0, "max_iterations": 0}
 
-    def remaining(self) -> dict[str, Any]:
+    def remaining(self, tol: float) -> dict[str, Any]:
         limits = {key: used for key, used in self.used.items() if used and self.options.get(key)}
-        return {**self.options, **{key: self.options[key] - used for key, used in limits.items()}}
+        left = {key: self.options[key] - used for key, used in limits.items()}
+        return {**self.options, **left, "tol": tol}
 
     def are_spent(self) -> bool:
         return any(0 < (self.options.get(key) or 0) <= used for key, used in self.used.items())
@@ -139,12 +143,18 @@ def _row_sizes(A: Any) -> Array:
     return sizes
 
 
-def _meaningful_rows(A: Any, b: Array, zero: int, nonnegative: int) -> tuple[Any, Any]:
-    """The equalities that are not rounding noise, and the inequalities with a finite bound."""
+def _is_hermitian(A: Any, rows: Any) -> bool:
+    """Whether a matrix, given by its rows of A, looks like the real form [R -S; S R] of a complex one."""
+    n = math.isqrt(rows.size)
+    diagonal = A[rows[:: n + 1]]
+    return n % 2 == 0 and diagonal.nnz > 0 and (diagonal[: n // 2] != diagonal[n // 2 :]).nnz == 0
+
+
+def _real_equalities(A: Any, b: Array, zero: int) -> Any:
+    """Those that are not rounding noise."""
     sizes = _row_sizes(A)
-    noise = _NOISE * (np.quantile(sizes[sizes > 0], 0.75) if sizes.any() else 0)
-    is_noise = (sizes[:zero] > 0) & (sizes[:zero] <= noise) & (abs(b[:zero]) <= noise)
-    return np.flatnonzero(~is_noise), zero + np.flatnonzero(b[zero : zero + nonnegative] != np.inf)
+    noise = _NOISE * min(np.quantile(sizes[sizes > 0], 0.75), _LARGEST_SOURCE)
+    return np.flatnonzero((sizes[:zero] == 0) | (sizes[:zero] > noise) | (abs(b[:zero]) > noise))
 
 
 class ConicProblem:
@@ -162,30 +172,57 @@ class ConicProblem:
         semidefinite: Sequence[tuple[int, ...]],
     ) -> None:
         A, end = sp.csr_array(A), zero + nonnegative + sum(second_order)
-        rows = [*_meaningful_rows(A, b, zero, nonnegative), np.arange(zero + nonnegative, end)]
-        self.orders = [rows[0].size, rows[1].size, *second_order]
+        bounds = zero + np.flatnonzero(b[zero : zero + nonnegative] != np.inf)
+        rows = [np.arange(zero), bounds, np.arange(zero + nonnegative, end)]
+        self.orders = [zero, bounds.size, *second_order]
         self.cones = ["free", "nonnegative"] + ["second-order"] * len(second_order)
         for shape in semidefinite:
             count, size = math.prod(shape[:-2]), math.prod(shape)
-            rows.append(end + np.arange(size).reshape(shape[-1] ** 2, count).T.ravel())
+            rows.extend(end + np.arange(size).reshape(shape[-1] ** 2, count).T)
             self.orders += [shape[-1]] * count
             self.cones += ["semidefinite"] * count
             end += size
+        if zero and any(_is_hermitian(A, matrix) for matrix in rows[3:]):
+            rows[0] = _real_equalities(A, b, zero)
+            self.orders[0] = rows[0].size
         self.blocks = _Blocks(self.cones, self.orders)
         # From the model's rows to ours. Its transpose leads back.
         self.packing = self.blocks.packing @ sp.csr_array(sp.identity(end))[np.concatenate(rows)]
         self.A, self.b, self.c = self.packing @ A, self.packing @ b, np.asarray(c, np.float64)
         self.A.eliminate_zeros()
 
-    def solve(self, start: ConicAnswer | None, options: dict[str, Any]) -> ConicAnswer:
+    def solve(
+        self, start: ConicAnswer | None, options: dict[str, Any], offset: float
+    ) -> ConicAnswer:
+        """The objective's constant may cancel most of c'x, which then needs more digits."""
+        attempts, tol = _Attempts(options), float(options["tol"])
+        answer = self._solve(start, attempts, tol)
+        cancellation = abs(answer.value) / (1 + abs(answer.value + offset))
+        if answer.status != "optimal" or cancellation <= _TIGHTENING:
+            return answer
+        for tighter in sorted({max(tol / cancellation, least) for least in _LEAST_TOLERANCES}):
+            if tighter < tol and not attempts.are_spent():
+                better = self._solve(answer, attempts, tighter)
+                if better.status == "optimal":
+                    answer, tol = better, tighter
+        error = tol * abs(answer.value)
+        if error <= _TIGHTENING * float(options["tol"]) * (1 + abs(answer.value + offset)):
+            return answer
+        message = (
+            f"warning: the objective's constant cancels its other terms, so its value may be off by "
+            f"{error:.0e}. Shift the variables to make them smaller"
+        )
+        return replace(answer, result=replace(answer.result, message=message))
+
+    def _solve(self, start: ConicAnswer | None, attempts: _Attempts, tol: float) -> ConicAnswer:
         earlier = start.result if start else None
         rows, variables = self._replaceable_variables()
         if self.A.shape[0] - variables.size >= self.A.shape[1]:
-            return self._solve_as_dual(earlier, options)
-        attempts = _Attempts(options)
-        for tol in (options["tol"], float(options["tol"]) / _TIGHTENING):
-            remaining = {**attempts.remaining(), "tol": tol}
-            answer = self._solve_as_primal(rows, variables, earlier, remaining, options["tol"])
+            return attempts.count(self._solve_as_dual(earlier, attempts.remaining(tol)))
+        for tighter in (tol, tol / _TIGHTENING):
+            answer = self._solve_as_primal(
+                rows, variables, earlier, attempts.remaining(tighter), tol
+            )
             earlier, answer = answer.result, attempts.count(answer)
             if answer.status != "uncertified" or attempts.are_spent():
                 return answer
@@ -193,7 +230,7 @@ class ConicProblem:
                 break
         if answer.result.status == "uncertified" and answer.result.interior_iterations == 0:
             return answer  # the other form is larger still
-        other = attempts.count(self._solve_as_dual(None, attempts.remaining()))
+        other = attempts.count(self._solve_as_dual(None, attempts.remaining(tol)))
         is_worse = other.result.worst_error > answer.result.worst_error
         return answer if other.status == "uncertified" and is_worse else other
 

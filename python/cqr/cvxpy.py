@@ -28,9 +28,14 @@ class CQR(ConicSolver):
     MIP_CAPABLE = False
     SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD]
 
+    def __init__(self, **options: Any) -> None:
+        """Options that are given here reach the solver also where keywords do not, as with qcp."""
+        super().__init__()
+        self.options = options
+
     # CVXPY drops its compiled problem and the warm start when it is given an unequal solver.
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self)
+        return type(other) is type(self) and vars(other) == vars(self)
 
     def __hash__(self) -> int:
         return hash(type(self))
@@ -43,6 +48,10 @@ class CQR(ConicSolver):
 
     def cite(self, data: Any) -> str:
         return "@misc{cqr, title = {cqr: certified cubic-quartic regularization and SDPs}}"
+
+    def apply(self, problem: Any) -> tuple[dict[str, Any], Any]:
+        data, inverse_data = super().apply(problem)
+        return {**data, keys.OFFSET: float(inverse_data[keys.OFFSET])}, inverse_data
 
     def solve_via_data(
         self,
@@ -59,11 +68,13 @@ class CQR(ConicSolver):
         problem = ConicProblem(
             data[keys.A], data[keys.B], data[keys.C], dims.zero, dims.nonneg, dims.soc, matrices
         )
-        options = {"tol": _TOLERANCE, "verbose": verbose}
+        options = {"tol": _TOLERANCE, "verbose": verbose, **self.options}
         options.update((key, value) for key, value in solver_opts.items() if key != "use_quad_obj")
         if "algorithm" in options:
             options["method"] = options.pop("algorithm")
-        answer = problem.solve(cache.get(self.name()) if warm_start else None, options)
+        answer = problem.solve(
+            cache.get(self.name()) if warm_start else None, options, data[keys.OFFSET]
+        )
         if answer.status in ("optimal", "uncertified"):
             cache[self.name()] = answer
         if verbose:

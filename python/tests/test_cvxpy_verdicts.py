@@ -183,3 +183,43 @@ def test_an_infinite_bound_is_no_constraint():
     problem = solve(-cp.sum(x), [x <= [1, np.inf], x[1] <= 2 * x[0]])
     assert problem.value == pytest.approx(-3, rel=1e-7)
     assert np.allclose(problem.constraints[0].dual_value, [3, 0], atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("size", [1e4, 3e5, 1e7, 1e9])
+def test_a_huge_square_is_not_taken_for_a_ray(size):
+    random, x = np.random.default_rng(0), cp.Variable(3)
+    A, b = random.standard_normal((10, 3)), size * random.standard_normal(10)
+    for objective, constraints, value in [
+        (cp.sum_squares(A @ x - b), [], np.linalg.lstsq(A, b)[1][0]),
+        (cp.sum_squares(x), [cp.sum(x) == size], size**2 / 3),
+        (cp.square(x[0]) - 2 * size * x[0], [], -(size**2)),
+    ]:
+        problem = solve(objective, constraints, max_iterations=1000)
+        assert problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.USER_LIMIT)
+        assert problem.status != cp.OPTIMAL or problem.value == pytest.approx(value, rel=1e-6)
+
+
+def test_a_small_row_of_a_real_model_is_a_constraint():
+    x = cp.Variable(3)
+    assert solve(cp.sum(x), [1e16 * x >= 0, x[2] == 1]).value == pytest.approx(1)
+    assert solve(cp.sum(x), [x >= 0, x <= 5, 1.6e-19 * x[0] == 3.2e-19]).value == pytest.approx(2)
+
+
+@pytest.mark.parametrize("size", [1e3, 1e6, 1e9, 1e12])
+def test_a_constant_that_cancels_the_objective_costs_no_digits_in_silence(size):
+    x = cp.Variable(3)
+    problem = solve(x[2] - size, [x[2] == x[0] + x[1], x[0] >= size, x[1] >= 1])
+    assert problem.status == cp.OPTIMAL
+    assert problem.value == pytest.approx(1, abs=1e-6 + 1e-12 * size)
+    warned = "warning: the objective's constant" in (problem.solver_stats.extra_stats.message or "")
+    assert warned == (size > 1e9)
+
+
+def test_the_solver_itself_takes_options():
+    x = cp.Variable(3)
+    problem = cp.Problem(cp.Minimize(cp.norm(x - [1, 2, 3])), [cp.sum(x) == 1])
+    with pytest.warns(UserWarning):
+        problem.solve(solver=CQR(max_iterations=1), warm_start=False)
+    problem.solve(solver=CQR(), warm_start=False)
+    assert problem.status == cp.OPTIMAL

@@ -1,4 +1,5 @@
 /* SDPs without a solution, and the rays that prove it. */
+#include "cqr_sdp_verify.h"
 #include "tests/support/sdp.h"
 
 TEST_ON_EACH_DEVICE(sdp, infeasibility_is_proved_by_a_ray)
@@ -128,5 +129,29 @@ TEST(infeasibility, a_large_solution_is_not_taken_for_a_ray)
         cr_assert(fabs(alone->primal_objective) < a * a, "a = %g", a);
         if (a < 5e5 || finished->status != CQR_UNCERTIFIED)
             assert_optimum(finished, -(0.75 + a * a / 12), 1e-4);
+    }
+}
+
+/* The least t with (t + 1, t - 1, 2 x) in the cone, which is x^2. */
+TEST(infeasibility, a_tangent_to_the_cone_is_not_taken_for_a_ray)
+{
+    for (double x = 1e3; x < 1e10; x *= 3) {
+        const cqr_cone cone = CQR_CONE_SECOND_ORDER;
+        cqr_sdp *sdp = with_cones(1, &cone, (const int64_t[]){3}, 2, (const double[]){2, 2 * x});
+        for (int j = 0; j < 2; j++) {
+            add_to_vector(sdp, CQR_SDP_COST, 0, j, 0.5);
+            add_to_vector(sdp, 0, 0, j, j ? -1 : 1);
+        }
+        add_to_vector(sdp, 1, 0, 2, 1);
+        const cqr_sdp_summary *summary = solve_sdp(sdp, "cpu", "max_iterations=2000");
+        if (summary->status != CQR_UNCERTIFIED)
+            assert_optimum(summary, x * x, 1e-4);
+
+        const cqr_sdp_claim tangent = {sizeof tangent, .y = (const double[]){-0.5, 1 / x}};
+        cqr_sdp_verdict *verdict = NULL;
+        cqr_error error;
+        ASSERT_OK(cqr_sdp_verify(sdp, &tangent, NULL, &verdict, &error));
+        cr_assert_eq(cqr_sdp_verdict_findings(verdict)->status, CQR_UNCERTIFIED, "x = %g", x);
+        cqr_sdp_verdict_free(verdict);
     }
 }
