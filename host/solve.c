@@ -21,46 +21,46 @@ typedef struct {
     int64_t iterations, interior_iterations, low_rank_iterations; /* of the attempts so far */
     bool stopped;
     error_record *error;
-} sdp_job;
+} sdp_driver;
 
 /* One method on one scaling of the problem. `owner` gets the solution's arrays. */
 typedef error_code (*sdp_attempt)(arena *owner, arena *scratch, const sdp_problem *problem,
-                                  sdp_job *job);
+                                  sdp_driver *driver);
 
 static bool observe(const sdp_progress *progress, void *context)
 {
-    sdp_job *job = context;
+    sdp_driver *driver = context;
     sdp_progress overall = *progress;
-    overall.iteration += job->iterations;
-    job->stopped |= sdp_report(job->given, &overall);
-    return job->stopped;
+    overall.iteration += driver->iterations;
+    driver->stopped |= sdp_report(driver->given, &overall);
+    return driver->stopped;
 }
 
 /* Returns OK in place of an error that the solve can go on from, and forgets that error. */
-static error_code survive(const sdp_job *job, error_code code, error_code harmless)
+static error_code survive(const sdp_driver *driver, error_code code, error_code harmless)
 {
     if (code != harmless)
         return code;
-    *job->error = job->device->error = (error_record){0};
+    *driver->error = driver->device->error = (error_record){0};
     return OK;
 }
 
-static error_code take_turns(arena *scratch, shared_run *run, const sdp_job *job)
+static error_code take_turns(arena *scratch, shared_run *run, const sdp_driver *driver)
 {
-    error_record *error = job->error;
+    error_record *error = driver->error;
     admm_method admm;
     interior_state finish;
     double finish_flops = INFINITY;
-    TRY(admm_method_create(scratch, job->device, run, &admm, error));
+    TRY(admm_method_create(scratch, driver->device, run, &admm, error));
     if (run->settings->interior_finish)
-        TRY(survive(
-            job,
-            interior_estimate(scratch, job->device, run->test.form, &finish, &finish_flops, error),
-            ERROR_MEMORY));
+        TRY(survive(driver,
+                    interior_estimate(scratch, driver->device, run->test.form, &finish,
+                                      &finish_flops, error),
+                    ERROR_MEMORY));
     TRY(admm_take_turn(&admm, finish_flops, error));
     if (run_has_ended(run) || isinf(finish_flops))
         return OK;
-    TRY(survive(job, interior_solve(&finish, run, error), ERROR_MEMORY));
+    TRY(survive(driver, interior_solve(&finish, run, error), ERROR_MEMORY));
     if (run_has_ended(run) || guess_has_failed(run->solution))
         return OK;
     const bool nearly_solved = run->best_error < NEARLY_SOLVED;
@@ -69,76 +69,77 @@ static error_code take_turns(arena *scratch, shared_run *run, const sdp_job *job
 }
 
 static error_code attempt_in_full(arena *owner, arena *scratch, const sdp_problem *problem,
-                                  sdp_job *job)
+                                  sdp_driver *driver)
 {
     standard_form form;
     shared_run run;
-    TRY(standard_form_build(scratch, problem, &job->settings, &form, job->error));
-    TRY(run_create(owner, scratch, problem, &form, &job->settings, job->solution, &run,
-                   job->error));
-    TRY(survive(job, take_turns(scratch, &run, job), ERROR_STOPPED));
+    TRY(standard_form_build(scratch, problem, &driver->settings, &form, driver->error));
+    TRY(run_create(owner, scratch, problem, &form, &driver->settings, driver->solution, &run,
+                   driver->error));
+    TRY(survive(driver, take_turns(scratch, &run, driver), ERROR_STOPPED));
     run_conclude(&run);
     return OK;
 }
 
 static error_code attempt_low_rank(arena *owner, arena *scratch, const sdp_problem *problem,
-                                   sdp_job *job)
+                                   sdp_driver *driver)
 {
-    return low_rank_solve(owner, scratch, job->device, problem, &job->settings, &job->plan->limits,
-                          job->solution, job->error);
+    return low_rank_solve(owner, scratch, driver->device, problem, &driver->settings,
+                          &driver->plan->limits, driver->solution, driver->error);
 }
 
-static void count_iterations(sdp_job *job)
+static void count_iterations(sdp_driver *driver)
 {
-    sdp_solution *solution = job->solution;
-    solution->last.iteration = job->iterations += solution->last.iteration;
-    solution->interior_iterations = job->interior_iterations += solution->interior_iterations;
-    solution->low_rank_iterations = job->low_rank_iterations += solution->low_rank_iterations;
-    job->settings.max_iterations = job->given->max_iterations - job->iterations;
+    sdp_solution *solution = driver->solution;
+    solution->last.iteration = driver->iterations += solution->last.iteration;
+    solution->interior_iterations = driver->interior_iterations += solution->interior_iterations;
+    solution->low_rank_iterations = driver->low_rank_iterations += solution->low_rank_iterations;
+    driver->settings.max_iterations = driver->given->max_iterations - driver->iterations;
 }
 
-static bool has_ended(const sdp_job *job)
+static bool has_ended(const sdp_driver *driver)
 {
-    return job->solution->status != SDP_STOPPED || job->stopped || work_should_stop(0);
+    return driver->solution->status != SDP_STOPPED || driver->stopped || work_should_stop(0);
 }
 
 /* Repeats the attempt while its guess about idle data fails: see outliers.h. */
 static error_code attempt_each_guess(arena *owner, sdp_attempt attempt, const sdp_problem *problem,
-                                     sdp_job *job)
+                                     sdp_driver *driver)
 {
-    job->settings.wrong_guesses[PRIMAL] = job->settings.wrong_guesses[DUAL] = 0;
+    driver->settings.wrong_guesses[PRIMAL] = driver->settings.wrong_guesses[DUAL] = 0;
     for (;;) {
         arena scratch = {0};
-        const error_code code = attempt(owner, &scratch, problem, job);
+        const error_code code = attempt(owner, &scratch, problem, driver);
         arena_release(&scratch);
         TRY(code);
-        count_iterations(job);
-        if (has_ended(job) || !guess_has_failed(job->solution))
+        count_iterations(driver);
+        if (has_ended(driver) || !guess_has_failed(driver->solution))
             return OK;
         for (sdp_side side = PRIMAL; side <= DUAL; side++)
-            job->settings.wrong_guesses[side] += job->solution->misjudged[side];
+            driver->settings.wrong_guesses[side] += driver->solution->misjudged[side];
         arena_release(owner);
     }
 }
 
-static error_code solve(arena *answer, arena *scratch, const sdp_problem *given, sdp_job *job)
+static error_code solve(arena *answer, arena *scratch, const sdp_problem *given, sdp_driver *driver)
 {
     sdp_problem problem;
-    TRY(rounding_noise_remove(scratch, given, &problem, job->error));
-    if (job->plan->low_rank) {
-        TRY(attempt_each_guess(answer, attempt_low_rank, &problem, job));
-        if (has_ended(job) || !job->plan->full_matrices)
-            return job->plan->expand ? low_rank_expand(answer, &problem, job->solution, job->error)
-                                     : OK;
+    TRY(rounding_noise_remove(scratch, given, &problem, driver->error));
+    if (driver->plan->low_rank) {
+        TRY(attempt_each_guess(answer, attempt_low_rank, &problem, driver));
+        if (has_ended(driver) || !driver->plan->full_matrices)
+            return driver->plan->expand
+                       ? low_rank_expand(answer, &problem, driver->solution, driver->error)
+                       : OK;
         arena_release(answer);
     }
     sdp_split split;
-    TRY(split_blocks(scratch, &problem, &job->settings.start, &split, job->error));
-    TRY(attempt_each_guess(answer, attempt_in_full, &split.parts, job));
+    TRY(split_blocks(scratch, &problem, &driver->settings.start, &split, driver->error));
+    TRY(attempt_each_guess(answer, attempt_in_full, &split.parts, driver));
     if (!split.changed)
         return OK;
     arena_merge(scratch, answer);
-    return split_undo(answer, &split, &job->solution->point, job->error);
+    return split_undo(answer, &split, &driver->solution->point, driver->error);
 }
 
 error_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
@@ -146,10 +147,10 @@ error_code sdp_solve(arena *owner, backend *device, const sdp_problem *problem,
                      error_record *error)
 {
     arena answer = {0}, scratch = {0};
-    sdp_job job = {device, plan, settings, *settings, solution, .error = error};
-    job.settings.observe = observe;
-    job.settings.context = &job;
-    const error_code code = solve(&answer, &scratch, problem, &job);
+    sdp_driver driver = {device, plan, settings, *settings, solution, .error = error};
+    driver.settings.observe = observe;
+    driver.settings.context = &driver;
+    const error_code code = solve(&answer, &scratch, problem, &driver);
     arena_release(&scratch);
     arena_merge(owner, &answer);
     return code;

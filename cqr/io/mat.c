@@ -255,7 +255,6 @@ static error_code list_variable(arena *scratch, element variable, bool swapped, 
     return name.size > 0 ? archive_add_name(opened, name.bytes, name.size, error) : OK;
 }
 
-/* A field is a variable without a name, or nothing at all if it is empty. */
 /* The first part of an array after its flags, its dimensions and its name. */
 static element contents_of(element field, bool swapped, uint32_t *flags)
 {
@@ -293,6 +292,7 @@ static bool holds_nothing(element field, bool swapped)
     return true;
 }
 
+/* A field is a variable without a name, or nothing at all if it is empty. */
 static error_code read_field(arena *owner, element field, bool swapped, int64_t *length,
                              const double **values, error_record *error)
 {

@@ -3,8 +3,9 @@
 
 #include <math.h>
 
-/* An equation's terms may widen its scale to this multiple of its right side. */
-static const double MOST_CANCELLATION = 10;
+/* An equation's terms may widen its scale to this multiple of its right side; or if that is 0, of
+ * its least term. */
+static const double MOST_CANCELLATION = 10, MOST_CANCELLATION_AT_ZERO = 100;
 /* No sum is asked to be more accurate than this share of its terms, unless that would be more than
  * the second share of its scale. */
 static const double ROUNDING = 1e-13, MOST_FOR_ROUNDING = 1e-3;
@@ -15,21 +16,22 @@ static const double NOISE = 1e-14, LARGEST_SOURCE_OF_NOISE = 1e6;
 static const double SHARE_OF_COST = 1e-2;
 
 typedef struct {
-    double c, c_hat, a, w, f;
+    double c, c_hat, a, w, f, g;
     bool in_vector;
 } equation;
 
-/* The least reach, the equation that gives it, and the least among the others. */
+/* The least size at which a variable matters, the equation that gives it, and the least among the
+ * others. */
 typedef struct {
     double least, second;
     int64_t source;
-} reach;
+} variable_size;
 
 typedef struct {
     bool dual;
     int64_t count, variable_count;
     equation *equations;
-    reach *reaches;
+    variable_size *sizes;
     double largest, unit; /* of the right sides, and u */
 } side;
 
@@ -86,30 +88,33 @@ static void drop_noise_and_find_unit(side *self)
             own->a = 1;
     }
     self->unit = greatest > 0 ? fmin(fmax(1, least), greatest) : 1;
-    for (equation *own = self->equations; own < self->equations + self->count; own++)
+    for (equation *own = self->equations; own < self->equations + self->count; own++) {
         own->f = own->a * self->unit;
+        own->g = INFINITY;
+    }
     for (int64_t v = 0; v < self->variable_count; v++)
-        self->reaches[v] = (reach){INFINITY, INFINITY, -1};
+        self->sizes[v] = (variable_size){INFINITY, INFINITY, -1};
 }
 
-typedef void (*term_visitor)(equation *own, int64_t index, reach *variable, double coefficient,
-                             double unit);
+typedef void (*term_visitor)(equation *own, int64_t index, variable_size *variable,
+                             double coefficient, double unit);
 
-static void note_reach(equation *own, int64_t index, reach *variable, double coefficient,
-                       double unit)
+static void note_size(equation *own, int64_t index, variable_size *variable, double coefficient,
+                      double unit)
 {
     (void)unit;
     const double size = own->c != 0 ? (fabs(own->c) + own->w) / coefficient : INFINITY;
     if (size < variable->least)
-        *variable = (reach){size, variable->least, index};
+        *variable = (variable_size){size, variable->least, index};
     else
         variable->second = fmin(variable->second, size);
 }
 
-static void use_reach(equation *own, int64_t index, reach *variable, double coefficient,
-                      double unit)
+static void use_size(equation *own, int64_t index, variable_size *variable, double coefficient,
+                     double unit)
 {
     const double elsewhere = variable->source == index ? variable->second : variable->least;
+    own->g = fmin(own->g, coefficient * elsewhere);
     own->f = fmin(own->f, coefficient * (isfinite(elsewhere) ? elsewhere : unit));
 }
 
@@ -121,7 +126,7 @@ static void visit_terms(const sdp_data *data, const side *self, term_visitor vis
             const int64_t place = data->rows.column[k], j = data->row_of[place],
                           index = self->dual ? j : i;
             if (multiplicity(data, place) == 1 && data->rows.value[k] != 0)
-                visitor(&self->equations[index], index, &self->reaches[self->dual ? i : j],
+                visitor(&self->equations[index], index, &self->sizes[self->dual ? i : j],
                         fabs(data->rows.value[k]), self->unit);
         }
     }
@@ -131,12 +136,13 @@ static void apply_rule(const sdp_data *data, side *self, double tolerance, doubl
                        double *right_sides)
 {
     drop_noise_and_find_unit(self);
-    visit_terms(data, self, note_reach);
-    visit_terms(data, self, use_reach);
+    visit_terms(data, self, note_size);
+    visit_terms(data, self, use_size);
     for (int64_t k = 0; k < self->count; k++) {
         const equation own = self->equations[k];
-        const double cap =
-            own.c_hat > 0 ? MOST_CANCELLATION * own.c_hat + fmin(1, own.a) * self->unit : INFINITY;
+        const double cap = own.c_hat > 0
+                               ? MOST_CANCELLATION * own.c_hat + fmin(1, own.a) * self->unit
+                               : MOST_CANCELLATION_AT_ZERO * fmax(own.g, own.a * self->unit);
         const double scale = fabs(own.c) + fmin(own.w + own.f, cap);
         allowed[k] = fmax(tolerance * scale,
                           fmin(ROUNDING * (fabs(own.c) + own.w), MOST_FOR_ROUNDING * scale));
@@ -148,8 +154,8 @@ error_code allowances_create(arena *owner, const sdp_data *data, const sdp_point
                              double tolerance, allowances *allowed, error_record *error)
 {
     const int64_t m = data->m, n = data->n;
-    side primal = {false, m, n, NEW(owner, equation, m), NEW(owner, reach, n)},
-         dual = {true, n, m, NEW(owner, equation, n), NEW(owner, reach, m)};
+    side primal = {false, m, n, NEW(owner, equation, m), NEW(owner, variable_size, n)},
+         dual = {true, n, m, NEW(owner, equation, n), NEW(owner, variable_size, m)};
     *allowed = (allowances){NEW(owner, double, m), NEW(owner, double, n), NEW(owner, double, n),
                             NEW(owner, double, m), NEW(owner, double, n)};
     TRY(arena_check(owner, error));
@@ -159,7 +165,7 @@ error_code allowances_create(arena *owner, const sdp_data *data, const sdp_point
     apply_rule(data, &dual, tolerance, allowed->Z, allowed->cost);
     double least_cost = INFINITY; /* of a variable at its natural size */
     for (int64_t j = 0; j < n; j++) {
-        const double natural = fmin(primal.unit, primal.reaches[j].least),
+        const double natural = fmin(primal.unit, primal.sizes[j].least),
                      cost = dual.equations[j].c_hat;
         allowed->X[j] = tolerance * (fabs(point->X[diagonal_place(data, j)]) + natural);
         least_cost = cost > 0 ? fmin(least_cost, cost * natural) : least_cost;

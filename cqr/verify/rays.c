@@ -3,8 +3,10 @@
 
 #include <math.h>
 
-/* A ray's margin is its objective's share of its terms. Kappa stays far below it. */
-static const double LEAST_MARGIN = 1e-10, KAPPA_PER_MARGIN = 1e-6, MOST_KAPPA = 1e-12;
+/* A ray's margin is its objective's share of its terms. A term that helps counts with its variable
+ * at the least size that would show in the ray's equations, since kappa of that size cannot be
+ * seen. Kappa stays far below the margin. */
+static const double LEAST_MARGIN = 1e-11, KAPPA_PER_MARGIN = 1e-4, MOST_KAPPA = 1e-12;
 /* For the rounding of a ray that was scaled after its test, and of the test itself. */
 static const double LEEWAY = 1.1, ROUNDING = 16 * DBL_EPSILON;
 
@@ -14,9 +16,8 @@ static const double LEEWAY = 1.1, ROUNDING = 16 * DBL_EPSILON;
 static const double SHARE_OF_SQUARE = 0.1, DEPTH = 4;
 
 /* 0 if the margin is too small. */
-static double kappa_of_ray(long double objective, long double terms)
+static double kappa_of_ray(double margin)
 {
-    const double margin = LEEWAY * (double)(objective / terms);
     return margin > LEAST_MARGIN ? fmin(KAPPA_PER_MARGIN * margin, LEEWAY * MOST_KAPPA) + ROUNDING
                                  : 0;
 }
@@ -44,17 +45,38 @@ static void spread_over_cones(const sdp_data *data, const double *magnitude, dou
     }
 }
 
-/* sum |b_i| times the least y_i that would show in some entry of these sizes. */
-static double visible_objective(const sdp_data *data, const double *y, const double *size)
+/* The terms of b'y, given the sizes of the entries of A'y. */
+static double terms_of_y(const sdp_data *data, const double *y, const double *size)
 {
     double sum = 0;
     for (int64_t i = 0; i < data->m; i++) {
         double least = INFINITY;
-        for (int64_t k = data->rows.start[i]; k < data->rows.start[i + 1] && y[i] != 0; k++)
+        for (int64_t k = data->rows.start[i]; k < data->rows.start[i + 1] && data->b[i] * y[i] > 0;
+             k++)
             least = fmin(least, size[data->rows.column[k]] / fabs(data->rows.value[k]));
         sum += fabs(data->b[i] * (isfinite(least) ? least : y[i]));
     }
     return sum;
+}
+
+/* The terms of C . X, given the sizes of X's entries. `least` is for work. */
+static double terms_of_X(const sdp_data *data, const double *X, const double *size, double *least)
+{
+    const csr_matrix *rows = &data->rows;
+    for (int64_t place = 0; place < data->place_count; place++)
+        least[place] = INFINITY;
+    for (int64_t i = 0; i < data->m; i++) {
+        const double terms = (double)row_terms(data, i, size);
+        for (int64_t k = rows->start[i]; k < rows->start[i + 1]; k++)
+            least[rows->column[k]] = fmin(least[rows->column[k]], terms / fabs(rows->value[k]));
+    }
+    double sum = 0;
+    for (int64_t k = rows->start[data->m]; k < rows->start[data->m + 1]; k++) {
+        const int64_t place = rows->column[k];
+        if (rows->value[k] * X[place] < 0 && isfinite(least[place]))
+            sum += fabs(rows->value[k]) * least[place];
+    }
+    return fmax(sum, (double)row_terms(data, data->m, size));
 }
 
 /* Moves each entry by at most kappa times its magnitude: the diagonal up, and others to zero. */
@@ -82,34 +104,37 @@ static error_code is_near_cone(cone_checker *cones, bool dual, double kappa, dou
 }
 
 error_code check_ray_of_y(cone_checker *cones, const slack_matrix *slack, const double *y,
-                          const char **fault, error_record *error)
+                          const char **objection, error_record *error)
 {
     long double magnitude = 0;
     const long double objective = dual_objective(cones->data, y, &magnitude);
-    const double kappa = kappa_of_ray(objective, magnitude);
-    *fault = "the ray does not improve the objective";
+    slack_form(cones->data, 0, y, NULL, slack);
+    spread_over_cones(cones->data, slack->magnitude, slack->error);
+    const double margin = (double)objective / terms_of_y(cones->data, y, slack->error),
+                 kappa = kappa_of_ray(margin);
+    *objection = "the ray does not improve the objective by enough";
     if (kappa == 0)
         return OK;
     bool near = false;
-    slack_form(cones->data, 0, y, NULL, slack);
-    spread_over_cones(cones->data, slack->magnitude, slack->error);
-    const double margin = (double)objective / visible_objective(cones->data, y, slack->error);
     TRY(is_near_cone(cones, true, kappa, curved_room(kappa, margin, 0), slack->value,
                      slack->magnitude, slack->value, &near, error));
-    *fault = near ? NULL : "the ray's combination of the constraints is not in the cone";
+    *objection = near ? NULL : "the ray's combination of the constraints is not in the cone";
     return OK;
 }
 
 error_code check_ray_of_X(cone_checker *cones, const slack_matrix *slack, const sdp_point *point,
-                          const char **fault, error_record *error)
+                          const char **objection, error_record *error)
 {
     const sdp_data *data = cones->data;
     const double *X = point->X;
-    const double kappa = kappa_of_ray(-row_product(data, data->m, X), row_terms(data, data->m, X));
-    *fault = "the ray does not improve the objective";
+    spread_over_cones(data, X, slack->error);
+    const double margin = (double)-row_product(data, data->m, X) /
+                          terms_of_X(data, X, slack->error, slack->magnitude),
+                 kappa = kappa_of_ray(margin);
+    *objection = "the ray does not improve the objective by enough";
     if (kappa == 0)
         return OK;
-    *fault = "the ray does not keep to the constraints";
+    *objection = "the ray does not keep to the constraints";
     double residual = 0;
     for (int64_t i = 0; i < data->m; i++) {
         const long double product = fabsl(row_product(data, i, X)), terms = row_terms(data, i, X);
@@ -117,13 +142,10 @@ error_code check_ray_of_X(cone_checker *cones, const slack_matrix *slack, const 
             return OK;
         residual = product > 0 ? fmax(residual, (double)(product / terms)) : residual;
     }
-    spread_over_cones(data, X, slack->error);
-    const double margin = (double)(-row_product(data, data->m, X) /
-                                   row_terms(data, data->m, slack->error)),
-                 curved = curved_room(kappa, margin, residual);
+    const double curved = curved_room(kappa, margin, residual);
     bool near = point->factored && curved > 0;
     if (!point->factored)
         TRY(is_near_cone(cones, false, kappa, curved, X, X, slack->value, &near, error));
-    *fault = near ? NULL : "the ray is not in the cone";
+    *objection = near ? NULL : "the ray is not in the cone";
     return OK;
 }

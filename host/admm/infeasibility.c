@@ -10,8 +10,6 @@
 static const double WORTH_TESTING = 1e-6, TEST_FACTOR = 10;
 /* The equalities may be inconsistent if this fraction of b lies outside the range of A. */
 static const double INCONSISTENT_FRACTION = 1e-7;
-/* An objective is suspicious at this multiple of |b| |c|, or of its size at the last search. */
-static const double SUSPICIOUS_GROWTH = 100;
 /* A search has failed when only this fraction of the ray's objective is left. */
 static const double COLLAPSED = 1e-3;
 
@@ -29,7 +27,7 @@ error_code infeasibility_search_create(arena *owner, admm_state *state, const fa
         .saved = {NEW(owner, double, form->point_size), NEW(owner, double, form->constraints),
                   NULL},
         .zeros = NEW(owner, double, max_index(form->point_size, form->constraints)),
-        .suspicious = SUSPICIOUS_GROWTH * form->b_norm * form->c_norm,
+        .suspicious = RUNAWAY * form->b_norm * form->c_norm,
         .earliest = FIRST_SEARCH};
     return arena_check(owner, error);
 }
@@ -146,7 +144,7 @@ error_code infeasibility_search_run(infeasibility_search *finder, sdp_solution *
     state->control = control;
     TRY(code);
 
-    finder->suspicious = SUSPICIOUS_GROWTH * runaway(&goal.shown);
+    finder->suspicious = RUNAWAY * runaway(&goal.shown);
     finder->earliest = state->progress.iteration + FIRST_SEARCH;
     return primal_dual_load(state, saved, finder->test->acceptance->matrix, error);
 }

@@ -19,6 +19,7 @@ typedef struct {
     schur_matrix schur;
     orthogonal_solver orthogonal; /* allocated when it is first used */
     bool is_orthogonal;
+    bool diverged[2]; /* by side: whether X or y has ever looked like a ray */
     arena *memory;
     double flops; /* of an iteration, as a dense product would do them in the same time */
     double host_bytes, device_bytes;

@@ -15,7 +15,7 @@ static const double DEFECT_SHARE = 0.01, INACCURATE = 30;
 static const double PROGRESS = 0.9, ROUNDING_LEVEL = 1e-4;
 /* A step that leaves the cone is shortened by this factor. */
 static const double BACKTRACK = 0.7;
-/* A ray is tested once its residual is this share of its objective, relative to the data. */
+/* An iterate is tested as a ray once its residual as one is this share of its norm. */
 static const double WORTH_TESTING = 1e-6;
 
 /* The share of the free memory that a solve may plan to take. */
@@ -27,6 +27,7 @@ static const double CHEAP_FLOPS = 2e7, CENTRING_SIGMA = 0.7, CENTRING_FRACTION =
 enum {
     CENTRING_STEPS = 3,
     MOST_ITERATIONS = 200,
+    STEPS_FOR_A_RAY = 50,
     PATIENCE = 30,
     PATIENCE_NEAR_THE_END = 6,
     MOST_BACKTRACKS = 12,
@@ -138,14 +139,18 @@ static error_code store(const interior_state *state, sdp_primal_dual point, erro
 }
 
 /* On an infeasible problem the iterates diverge along a ray. */
-static error_code test_rays(const interior_state *state, const sdp_progress *progress,
+static error_code test_rays(interior_state *state, const sdp_progress *progress,
                             shared_run *run, error_record *error)
 {
     const standard_form *form = state->form;
     const double slack = form->c_norm + host_norm(form->size, state->dual_residual);
     const double image = form->b_norm + host_norm(form->constraints, state->primal_residual);
-    const bool of_y = slack * form->b_norm < WORTH_TESTING * progress->dual_objective;
-    const bool of_X = image * form->c_norm < -WORTH_TESTING * progress->primal_objective;
+    const bool of_y = progress->dual_objective > 0 &&
+                      slack < WORTH_TESTING * host_norm(form->constraints, state->y);
+    const bool of_X = progress->primal_objective < 0 &&
+                      image < WORTH_TESTING * host_norm(form->size, state->x);
+    state->diverged[PRIMAL] |= of_X;
+    state->diverged[DUAL] |= of_y;
     if (of_y || of_X)
         TRY(store(state, run->rays.candidate, error));
     if (!(of_y && farkas_proves_primal_infeasible(&run->rays, run->solution)) && of_X)
@@ -341,6 +346,33 @@ static error_code try_starts(interior_state *state, shared_run *run, error_recor
     return backend_check(state->device, error);
 }
 
+/* Looks for a ray of one side, on the problem without the other side's data. */
+static error_code seek_ray(interior_state *state, shared_run *run, sdp_side side,
+                           error_record *error)
+{
+    const standard_form *form = state->form;
+    standard_form feasibility = *form;
+    double *zeros = NEW(state->memory, double, side == PRIMAL ? form->constraints : form->size);
+    TRY(arena_check(state->memory, error));
+    *(side == PRIMAL ? &feasibility.b : &feasibility.c) = zeros;
+    *(side == PRIMAL ? &feasibility.b_norm : &feasibility.c_norm) = 0;
+    state->form = &feasibility;
+    state->is_orthogonal = false;
+    error_code code = OK;
+    bool moved = start_cold(state, USUAL_START);
+    sdp_progress progress = measure(state);
+    for (int step = 0; step < STEPS_FOR_A_RAY && moved && code == OK && !run_has_ended(run);
+         step++) {
+        code = take_step(state, &progress, run->settings->tolerance, false, &moved, error);
+        if (code == OK && moved) {
+            progress = record(state, run);
+            code = test_rays(state, &progress, run, error);
+        }
+    }
+    state->form = form;
+    return code;
+}
+
 error_code interior_estimate(arena *owner, backend *device, const standard_form *form,
                              interior_state *state, double *flops, error_record *error)
 {
@@ -358,6 +390,9 @@ error_code interior_solve(interior_state *state, shared_run *run, error_record *
     error_code code = interior_allocate(&memory, state, error);
     if (code == OK)
         code = try_starts(state, run, error);
+    for (sdp_side side = PRIMAL; side <= DUAL && code == OK; side++)
+        if (state->diverged[side] && !run_has_ended(run))
+            code = seek_ray(state, run, side, error);
     arena_release(&memory);
     return code;
 }

@@ -17,6 +17,10 @@ error_code interior_estimate(arena *owner, backend *device, const standard_form 
 
 /* Starts near the run's best point if that is close to a solution, and otherwise, or if that
  * stalls, from multiples of the identity. It ends the solution, or improves its point if it can.
+ *
+ * Where an iterate has diverged and no ray has passed, it solves the other side's feasibility
+ * problem, with C = 0 or b = 0, whose rays lie deeper inside the cone.
+ *
  * The state is planned and not yet allocated. */
 error_code interior_solve(interior_state *state, shared_run *run, error_record *error);
 

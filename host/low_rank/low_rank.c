@@ -112,11 +112,12 @@ static bool minimize_by_mixing(low_rank_run *run, double target)
 static void set_margin(low_rank_run *run)
 {
     const standard_form *form = &run->form;
-    const double tolerance = run->settings->tolerance;
-    const double objectives =
-        1 + fabs(run->progress.primal_objective) + fabs(run->progress.dual_objective);
+    const double tolerance = run->settings->tolerance, unit = form->b_norm * form->c_norm;
+    const double objectives = fabs(run->progress.primal_objective) +
+                              fabs(run->progress.dual_objective) +
+                              (unit > 0 ? fmin(unit, 1) : 1) / (run->optimism * run->optimism);
     const double margin =
-        fmin(tolerance / run->optimism * objectives / (run->R_norm * run->R_norm),
+        fmin(tolerance * objectives / (run->R_norm * run->R_norm),
              form->c_norm > 0 ? equilibrated_tolerance(tolerance) * form->c_norm : INFINITY);
     for (int64_t i = 0; i < form->constraints; i++)
         run->user_y[i] = form->row_scale[i] * run->y[i];

@@ -9,8 +9,6 @@
 static const double GAP = 100;
 /* A slack's least row may be smaller by this factor than one that it makes up. */
 static const double SLACK_SPREAD = 10;
-/* An objective has run away at this multiple of |b| |c|. */
-static const double RUNAWAY = 100;
 
 enum { MOST_GUESSES = 2 };
 
@@ -40,36 +38,37 @@ static void list_groups(outlier_search *search)
     }
 }
 
-/* A group's room is the least |b_i| / |A_ij| over the rows of its head j, or 0 if it has a cost. */
-static void size_slacks(outlier_search *search, double *room)
+/* A group's capacity is the least |b_i| / |A_ij| over the rows of its head j, or 0 if it has a
+ * cost. */
+static void size_slacks(outlier_search *search, double *capacity)
 {
     const standard_form *form = search->form;
     const csr_matrix *A = &form->A;
     for (int64_t j = 0; j < form->order; j++)
-        room[j] = INFINITY;
+        capacity[j] = INFINITY;
     for (int64_t i = 0; i < form->constraints; i++) {
         for (int64_t k = A->start[i]; k < A->start[i + 1]; k++) {
-            double *least = &room[search->group[0][A->column[k]]];
+            double *least = &capacity[search->group[0][A->column[k]]];
             if (search->is_head[A->column[k]])
                 *least = fmin(*least, fabs(form->b[i] / A->value[k]));
         }
     }
     for (int64_t j = 0; j < form->size; j++)
         if (form->c[j] != 0)
-            room[search->group[0][j]] = room[search->group[1][j]] = 0;
+            capacity[search->group[0][j]] = capacity[search->group[1][j]] = 0;
     for (int64_t i = 0; i < form->constraints; i++) {
-        int64_t slack = -1; /* the one with the most room */
+        int64_t slack = -1; /* the one with the most capacity */
         double most = fabs(form->b[i]) / SLACK_SPREAD;
         for (int64_t k = A->start[i]; k < A->start[i + 1]; k++) {
             const int64_t j = A->column[k], group = search->group[0][j];
             if (search->is_head[j] && (search->is_free[j] || A->value[k] * form->b[i] > 0) &&
-                room[group] * fabs(A->value[k]) > most) {
-                most = room[group] * fabs(A->value[k]);
+                capacity[group] * fabs(A->value[k]) > most) {
+                most = capacity[group] * fabs(A->value[k]);
                 slack = group;
             }
         }
         if (slack >= 0)
-            search->size[slack] = room[slack];
+            search->size[slack] = capacity[slack];
         else
             search->forced = fmax(search->forced, fabs(form->b[i]));
     }
@@ -156,11 +155,8 @@ error_code outliers_find(arena *scratch, standard_form *form, sdp_side side, int
     return OK;
 }
 
-/* Without a bound that matters, the objective falls. Without a variable that is needed, it rises.
- */
 void outliers_review(const standard_form *form, const sdp_progress *progress, bool misjudged[2])
 {
-    const double limit = RUNAWAY * form->b_norm * form->c_norm;
-    misjudged[PRIMAL] |= form->has_outliers[PRIMAL] && -progress->primal_objective > limit;
-    misjudged[DUAL] |= form->has_outliers[DUAL] && progress->dual_objective > limit;
+    for (sdp_side side = PRIMAL; side <= DUAL; side++)
+        misjudged[side] |= form->has_outliers[side] && objective_has_run_away(form, progress, side);
 }

@@ -21,7 +21,8 @@
 error_code outliers_find(arena *scratch, standard_form *form, sdp_side side, int wrong_guesses,
                          double *factors, error_record *error);
 
-/* Sets misjudged[side] if the objectives have run away from that side's guess. */
+/* Sets misjudged[side] if that side has outliers, and its objective has run away: the primal one
+ * falls without a bound that matters, and the dual one rises without a variable that is needed. */
 void outliers_review(const standard_form *form, const sdp_progress *progress, bool misjudged[2]);
 
 #endif

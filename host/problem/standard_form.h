@@ -61,6 +61,16 @@ static inline double equilibrated_tolerance(double tolerance)
  * both gaps, and the equilibrated residual in proportion. */
 double estimated_error(const sdp_progress *progress, double tolerance);
 
+/* An objective has run away at this multiple of |b| |c|. */
+#define RUNAWAY 100.0
+
+static inline bool objective_has_run_away(const standard_form *form, const sdp_progress *progress,
+                                          sdp_side side)
+{
+    return (side == PRIMAL ? -progress->primal_objective : progress->dual_objective) >
+           RUNAWAY * form->b_norm * form->c_norm;
+}
+
 /* An entry's row and column among the indices of all blocks. */
 static inline int64_t row_index(const standard_form *form, const sdp_entry *entry)
 {

@@ -6,7 +6,7 @@
 
 #include "kernels/base/vector.h"
 
-static const double CAP_MULTIPLE = 10, NOISE = 1e-14;
+static const double CAP_MULTIPLE = 10, HOMOGENEOUS_CAP_MULTIPLE = 100, NOISE = 1e-14;
 /* The rounding level is this share of |c| + w. It counts up to that share of the scale. */
 static const double ROUNDING = 1e-13, MOST_ROUNDING = 1e-3;
 
@@ -87,6 +87,7 @@ error_code equation_set_create(arena *owner, const sdp_problem *problem, const s
                           .largest_constant = NEW(owner, double, count),
                           .coefficient = NEW(owner, double, count),
                           .terms = NEW(owner, double, count),
+                          .sized_term = NEW(owner, double, count),
                           .sizes = NEW(owner, variable_size, variables),
                           .allowed = NEW(owner, double, count)};
     TRY(arena_check(owner, error));
@@ -128,18 +129,22 @@ static void size_variables(const equation_set *set)
     }
 }
 
-static void find_least_terms(const equation_set *set, double *least)
+/* The least term of each equation: with each variable at the size that other equations give it, and
+ * then also with the unit for the other variables. */
+static void find_least_terms(const equation_set *set, double *sized, double *least)
 {
-    for (int64_t e = 0; e < set->count; e++)
+    for (int64_t e = 0; e < set->count; e++) {
+        sized[e] = INFINITY;
         least[e] = set->coefficient[e] * set->unit;
+    }
     EACH_ENTRY (entry, set->problem) {
         const diagonal_term term = term_of(set, entry);
         if (term.equation < 0)
             continue;
         const variable_size *size = &set->sizes[term.variable];
         const double elsewhere = size->equation == term.equation ? size->second : size->least;
-        const double value = fabs(entry->value) * (isfinite(elsewhere) ? elsewhere : set->unit);
-        least[term.equation] = value < least[term.equation] ? value : least[term.equation];
+        double *target = isfinite(elsewhere) ? &sized[term.equation] : &least[term.equation];
+        *target = fmin(*target, fabs(entry->value) * (isfinite(elsewhere) ? elsewhere : set->unit));
     }
 }
 
@@ -147,13 +152,13 @@ void equation_set_allow(const equation_set *set, const double *x, double toleran
 {
     sum_terms(set, x);
     size_variables(set);
-    find_least_terms(set, set->allowed);
+    find_least_terms(set, set->sized_term, set->allowed);
     for (int64_t e = 0; e < set->count; e++) {
-        const double c = fabs(set->constant[e]), w = set->terms[e], f = set->allowed[e];
-        const double cap = set->largest_constant[e] == 0
-                               ? INFINITY
-                               : CAP_MULTIPLE * set->largest_constant[e] +
-                                     fmin(set->coefficient[e], 1) * set->unit;
+        const double c = fabs(set->constant[e]), w = set->terms[e], a = set->coefficient[e],
+                     g = set->sized_term[e], f = fmin(g, set->allowed[e]);
+        const double cap = set->largest_constant[e] > 0
+                               ? CAP_MULTIPLE * set->largest_constant[e] + fmin(a, 1) * set->unit
+                               : HOMOGENEOUS_CAP_MULTIPLE * fmax(g, a * set->unit);
         const double scale = c + fmin(w + f, cap);
         const double rounding = fmin(ROUNDING * (c + w), MOST_ROUNDING * scale);
         set->allowed[e] = fmax(fmax(tolerance * scale, rounding), DBL_MIN);

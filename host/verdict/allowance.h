@@ -10,14 +10,19 @@
  * tol (|c| + w) is a componentwise backward error of tol (Oettli and Prager, 1964), which no other
  * equation and no scaling of rows or variables can change.
  *
- * f serves an equation whose terms all tend to zero, such as X_22 = 0 (after Arioli, Demmel and
- * Duff, 1989). It is the least term |a_v| x_v, with x_v as large as it must be to matter in another
- * equation k that has a constant: x_v = (|c_k| + w_k) / |a_kv|. Without such an equation, x_v is
- * the side's unit u, and f is always at most a u, for the largest coefficient a. That unit is 1, or
- * the nearest of the ratios |c| / a if they all lie on one side of 1.
+ * a is its largest coefficient. The side's unit u is 1, or the nearest of the ratios |c| / a if
+ * they all lie on one side of 1. A variable matters in another equation k with c_k != 0 once it has
+ * the size (|c_k| + w_k) / |a_kv|. g is the least term |a_v| x_v with the variables at those sizes.
  *
- * cap = 10 |c| + min(a, 1) u, if c is not 0, keeps a huge x from excusing a residual. In the cap
- * and in u, the |c| of a semidefinite block's index is the largest entry in its row of C.
+ * f serves an equation whose terms all tend to zero (after Arioli, Demmel and Duff, 1989). It is
+ * the least of g, a u, and |a_v| u for the variables that have no such size.
+ *
+ * The cap keeps huge variables that cancel from excusing a residual. It is 10 |c| + min(a, 1) u, or
+ * 100 max(g, a u) if c = 0. There and in u, the |c| of a semidefinite block's index is the largest
+ * entry in its row of C.
+ *
+ * For example, with x + y = 1, y = 0 and x + s = 1e9, the solution has x = 1. The first row has
+ * w = 1 and f = 1, and so s = 3. The second has w = 0 and f = 1. The third has s = 2e9.
  *
  * A c below 1e-14 min(a, 1) min(largest c, 1) is taken for rounding noise, and counts as 0 here. */
 #ifndef HOST_VERDICT_ALLOWANCE_H
@@ -40,7 +45,7 @@ typedef struct {
     double unit;
 
     /* For the last point. */
-    double *terms;
+    double *terms, *sized_term; /* w and g */
     variable_size *sizes;
     double *allowed;
 } equation_set;

@@ -15,6 +15,7 @@ the verifier accepts it on those data.
 """
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -36,6 +37,12 @@ _LARGEST_SHIFT = 1e3
 _TIGHTENING = 100
 # What is tried when cancellation asks for more digits than these.
 _LEAST_TOLERANCES = (1e-15, 1e-12)
+# The engine's rows and matrices are not the model's.
+_WORDS = [
+    (r"constraint \d+ \(counting from 1\)|an entry of C - A'y - Z", "one equation"),
+    (r"[XZ]'s distance from its cone", "the distance from a cone"),
+    ("the method admm", "the algorithm admm"),
+]
 _MESSAGES = {
     "infeasible": "the model is infeasible. The constraints' dual values are a ray that proves it: "
     "look at those that are not zero",
@@ -294,5 +301,8 @@ class ConicProblem:
         status = {"dual_infeasible": "infeasible", "primal_infeasible": "unbounded"}.get(
             status, status
         )
-        result = replace(result, message=_MESSAGES.get(status, result.message))
+        message = _MESSAGES.get(status, result.message)
+        for engine, model in _WORDS:
+            message = message and re.sub(engine, model, message)
+        result = replace(result, message=message)
         return ConicAnswer(status, float(self.c @ x), x, self.packing.T @ z, result)

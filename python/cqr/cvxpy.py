@@ -70,6 +70,8 @@ class CQR(ConicSolver):
         )
         options = {"tol": _TOLERANCE, "verbose": verbose, **self.options}
         options.update((key, value) for key, value in solver_opts.items() if key != "use_quad_obj")
+        if options["tol"] is None:
+            options["tol"] = _TOLERANCE
         if "algorithm" in options:
             options["method"] = options.pop("algorithm")
         answer = problem.solve(

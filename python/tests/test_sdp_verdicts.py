@@ -143,3 +143,17 @@ def test_no_false_verdict(family, polish):
     ill_conditioned = family in (lyapunov, moments)
     least_share = (0.85 if polish else 0.5) if ill_conditioned else 0.98
     assert seen["uncertified"] <= (1 - least_share) * seen.total()
+
+
+def test_huge_parts_that_cancel_make_no_ray_and_no_solution():
+    def status(C, A, b, X, y):
+        rows = [np.array(row, float) for row in A]
+        return cqr.verify_sdp(np.array(C, float), rows, b, X=np.array(X, float), y=y).status
+
+    M = 1e13
+    assert status([-1, 0, 0], [[1, 1, -1], [0, 1, -1]], [1, 0], [1, M, M], [0, 0]) == "uncertified"
+    A = [[1, 0], [1, -1], [1, -1]]
+    assert status([1, 0], A, [1, 0, 0], [0, 0], [1, M, -M]) == "uncertified"
+    A = [[0, 1, 0, 0, 0], [1, -1, 1, -1, 0], [0, 0, 1, -1, 0], [0, 0, 1, 0, 1]]
+    X = [0, 1, 5e5, 5e5, 5e5]
+    assert status([1, 0, 0, 0, 0], A, [1, 0, 0, 1e6], X, [0] * 4) == "uncertified"
