@@ -185,6 +185,8 @@ static error_code restore_set(const congruence *map, arena *owner, cqr_minimizer
 /* The multiplier of the set whose radius is nearest. */
 static double multiplier_near(const cqr_result *result, wide radius)
 {
+    if (result->summary.set_count == 0) /* a stopped solve gives the origin alone */
+        return 0;
     const cqr_minimizer_set *nearest = &result->sets[0];
     for (int64_t k = 1; k < result->summary.set_count; k++)
         if (fabsl(result->sets[k].radius - radius) < fabsl(nearest->radius - radius))

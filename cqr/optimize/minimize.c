@@ -1,5 +1,6 @@
 /* The outer optimizer: adaptive regularization with cubic-quartic models. This is its loop, which
- * takes steps (optimizer.h), mends what makes them fail (recovery.h), and decides how the run ends.
+ * takes steps (optimizer.h), recovers from those that fail (recovery.h), and decides how the run
+ * ends.
  */
 #include "cqr/optimize/recovery.h"
 #include "kernels/base/vector.h"

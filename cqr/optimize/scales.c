@@ -19,6 +19,8 @@ static const double LENGTH_RATIO = 2.618033988749895;
 static const double LEAST_FACTOR = 1e-20, RUNG = 10;
 /* Beside the distance that its variable has covered. */
 static const double SHORT_INTERVAL = 1e-4;
+/* Beside that distance, its variable and 1. Farther away, the function may not be defined. */
+static const double LONGEST_INTERVAL = 10;
 
 enum { BLIND_PASSES = 10, RUNGS = 48, MOST_ROUNDS = 3 };
 /* The precisions that are looked for: from well above single to half. */
@@ -66,7 +68,12 @@ static error_code gradient_change(equilibration *self, double t, double *change,
 static bool set_scale(equilibration *self, int64_t i, double factor, const double *from)
 {
     const double old = self->scales[i];
-    self->scales[i] = fmax(factor * from[i], self->distances ? least_interval(self->model, i) : 0);
+    double scale = factor * from[i];
+    if (self->distances) {
+        const double size = fmax(fmax(fabs(self->model->x[i]), self->distances[i]), 1);
+        scale = fmax(fmin(scale, LONGEST_INTERVAL * size), least_interval(self->model, i));
+    }
+    self->scales[i] = scale;
     return self->scales[i] != old;
 }
 
@@ -159,7 +166,7 @@ static error_code choose_length(equilibration *self, double *least, error_record
     *least = 1;
     if (intervals_are_short(self->model, self->distances))
         TRY(disagreement(self, self->random, least, error));
-    for (int k = 0; k<RUNGS && * least> GOOD_AGREEMENT; k++) {
+    for (int k = 0; k < RUNGS && GOOD_AGREEMENT < *least; k++) {
         const double t = LEAST_FACTOR * pow(RUNG, k);
         double distance = 1;
         bool changed = false;

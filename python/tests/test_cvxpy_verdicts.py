@@ -158,7 +158,7 @@ def test_rounding_in_hermitian_data_is_no_constraint(size):
     assert problem.value == pytest.approx(np.linalg.eigvalsh(R)[0], rel=1e-6)
 
 
-@pytest.mark.parametrize("margin", [1e-3, 1e-5, 1e-6, 3e-7])
+@pytest.mark.parametrize("margin", [1e-3, 1e-5, 1e-6, 1e-7])
 def test_a_narrowly_infeasible_model_gets_its_ray(margin):
     x, X = cp.Variable(3), cp.Variable((3, 3), PSD=True)
     for constraints in (

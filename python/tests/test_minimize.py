@@ -206,3 +206,14 @@ def test_nhev_counts_the_calls_of_a_hess_that_gives_an_operator():
 
     found = run(hess=hess)
     assert found.success and found.nhev == len(calls)
+
+
+def test_a_kink_sends_no_difference_far_away():
+    points = []
+
+    def gradient(x):
+        points.append(abs(x).max())
+        return np.sign(x)
+
+    cqr.minimize(lambda x: abs(x).sum(), [1, 2.3], jac=gradient)
+    assert max(points) < 1e3

@@ -105,10 +105,10 @@ TEST(metamorphic, the_default_method_is_never_wrong_and_nearly_always_decides)
 
 TEST(metamorphic, admm_alone_is_never_wrong)
 {
-    cr_assert_geq(sweep(384, "polish=off max_iterations=5000", false), 0.9);
+    cr_assert_geq(sweep(384, "polish=off max_iterations=5000", false), 0.98);
 }
 
 TEST(metamorphic, the_low_rank_method_is_never_wrong)
 {
-    cr_assert_geq(sweep(192, "method=low-rank max_iterations=3000", true), 0.8);
+    cr_assert_geq(sweep(192, "method=low-rank max_iterations=3000", true), 0.9);
 }
