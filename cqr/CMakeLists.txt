@@ -1,5 +1,5 @@
 file(GLOB model_sources CONFIGURE_DEPENDS *.c api/*.c batch/*.c certificate/*.c context/*.c
-  optimize/*.c problem/*.c relaxation/*.c spectral/*.c subspace/*.c verify/*.c)
+  optimize/*.c plan/*.c problem/*.c relaxation/*.c spectral/*.c subspace/*.c verify/*.c)
 add_library(cqr_model OBJECT ${model_sources})
 target_link_libraries(cqr_model PUBLIC cqr_settings OpenMP::OpenMP_C)
 target_compile_definitions(cqr_model PRIVATE CQR_VERSION_STRING="${PROJECT_VERSION}")

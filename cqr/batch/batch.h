@@ -50,7 +50,7 @@ void simd_solve_lanes(int64_t n, int count, const simd_problem *problems, bool e
                       double tolerance, lanes *workspace);
 
 /* One problem whose H has a whole reduction. Needs 3n of work. */
-void solve_with_shared_eigenvectors(const reduction *reduced, const simd_problem *problem,
+void solve_with_shared_eigenvectors(const full_basis *full, const simd_problem *problem,
                                     double tolerance, double *work);
 
 #endif

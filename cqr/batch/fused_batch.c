@@ -146,7 +146,7 @@ bool fused_batch_accepts(const fused_batch *batch, int64_t k, double f0, cqr_sum
                                  report->sums,
                                  report->multiplier,
                                  report->norm,
-                                 {-report->shift, BY_FACTORIZATION, 0}};
+                                 {report->shift, BY_FACTORIZATION, 0}};
     if (!report->passed || (batch->definite && batch->definite[k] != 1) ||
         !regular_case_accepts(&point, options_gap(batch->options), summary, cut))
         return false;

@@ -31,7 +31,7 @@ bool regular_case_accepts(const regular_point *point, double tolerance, cqr_summ
                                growth * sums->squares,
                                0};
     *cut = prove_cut(point->regularizer, &terms, residual,
-                     lambda_min_after_rounding(point->proof.lambda_min_bound, point->norm),
+                     lambda_min_after_rounding(-point->proof.shift, point->norm),
                      (proved_cut){.multiplier = point->multiplier, .to = INFINITY});
     const wide value = point_value(point->regularizer, &terms);
     /* A gap that only the rounding level closes is left to the general solver, which says so. */

@@ -12,7 +12,7 @@ typedef struct {
     double f0;
     point_sums sums;
     double multiplier, norm;
-    lambda_min_proof proof;
+    definiteness_proof proof;
 } regular_point;
 
 /* Whether the options allow these routes. */

@@ -129,7 +129,7 @@ static void solve_regular_cases(const strided_batch *self, int64_t first, int64_
         simd_solve_lanes(self->batch->n, count, group, self->flags & (CQR_LOWER | CQR_UPPER),
                          tolerance, workspace);
     for (int k = 0; k < count && self->shared_problem; k++) {
-        solve_with_shared_eigenvectors(self->shared_problem->reduced, &group[k], tolerance,
+        solve_with_shared_eigenvectors(self->shared_problem->reduced->full, &group[k], tolerance,
                                        (double *)workspace);
         group[k].summary->device = self->shared_problem->reduced->device->name;
     }

@@ -33,7 +33,7 @@ static void fit_to_boundary(regularization regularizer, int64_t n, int64_t strid
         s[i * stride] *= factor;
 }
 
-static void conclude(const simd_problem *problem, const candidate *point, lambda_min_proof proof,
+static void conclude(const simd_problem *problem, const candidate *point, definiteness_proof proof,
                      double tolerance)
 {
     regular_point measured = {point->n, problem->regularizer, .multiplier = point->lambda,
@@ -114,25 +114,25 @@ void simd_solve_lanes(int64_t n, int count, const simd_problem *problems, bool e
         if (definite[lane] && solved.definite[lane] && solved.regular[lane] &&
             points[lane].norm > SMALLEST_NORM)
             conclude(&problems[lane], &points[lane],
-                     (lambda_min_proof){-shift[lane], BY_FACTORIZATION, 0}, tolerance);
+                     (definiteness_proof){shift[lane], BY_FACTORIZATION, 0}, tolerance);
 }
 
-void solve_with_shared_eigenvectors(const reduction *reduced, const simd_problem *problem,
+void solve_with_shared_eigenvectors(const full_basis *full, const simd_problem *problem,
                                     double tolerance, double *work)
 {
-    const hessian *H = &reduced->H;
+    const hessian *H = full->base.H;
     const int64_t n = H->n;
     double *components = work, *s = work + n, *Hs = s + n;
     if (regularizer_is_zero(problem->regularizer) ||
-        !(H->norm > SMALLEST_NORM && H->norm < LARGEST_NORM))
+        !(H->levels.norm > SMALLEST_NORM && H->levels.norm < LARGEST_NORM))
         return;
     for (int64_t j = 0; j < n; j++)
-        components[j] = host_dot(n, reduced->eigenvectors + j * n, problem->g);
+        components[j] = host_dot(n, full->eigenvectors + j * n, problem->g);
     const spectral_model model = {n,
-                                  reduced->eigenvalues,
+                                  full->eigenvalues,
                                   components,
                                   problem->regularizer,
-                                  eigenvalue_resolution(n, H->norm),
+                                  eigenvalue_resolution(n, H->levels.norm),
                                   0};
     const multiplier lowest =
         model_lowest_multiplier(&model, tight_multiplier(problem->regularizer));
@@ -143,15 +143,15 @@ void solve_with_shared_eigenvectors(const reduction *reduced, const simd_problem
     model_point(&model, &set, Hs);
     zero_doubles(n, s);
     for (int64_t j = 0; j < n; j++)
-        host_add_multiple(n, Hs[j], reduced->eigenvectors + j * n, s);
+        host_add_multiple(n, Hs[j], full->eigenvectors + j * n, s);
     fit_to_boundary(problem->regularizer, n, 1, s);
-    host_symmetric_product(n, reduced->entries, n, s, Hs);
+    host_symmetric_product(n, full->entries, n, s, Hs);
     candidate point = {.n = n,
                        .stride = 1,
                        .s = s,
                        .Hs = Hs,
                        .row_sums = H->pair->H->row_sums,
                        .lambda = (double)multiplier_value(set.lambda),
-                       .norm = H->norm};
-    conclude(problem, &point, H->proof, tolerance);
+                       .norm = H->levels.norm};
+    conclude(problem, &point, full->base.proof, tolerance);
 }

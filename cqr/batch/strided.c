@@ -28,19 +28,14 @@ static error_code reduce_once(strided_batch *self, bool on_gpu, error_record *er
     cqr_problem *problem = self->shared_problem;
     const cqr_options member = batch_member_options(self->options);
     progress_monitor monitor = monitor_start_within(&member, &self->monitor);
-    spectral_model model;
-    bool complete = false;
     problem_drop_reduction(problem);
-    TRY(reduction_open(&problem->pair, on_gpu, true, &member, &problem->reduced, error));
-
-    const error_code code =
-        reduction_model(problem->reduced,
-                        (reduction_request){problem->g, problem->g, 0, problem->regularizer, false},
-                        &monitor, &model, &complete, error);
-    self->shared_start =
-        (solve_head_start){problem->reduced->eigenvalues, problem->reduced->eigenvectors,
-                           .proof = problem->reduced->H.proof, .device = problem->reduced->device};
-    return code;
+    TRY(reduction_open(&problem->pair, on_gpu, FULL_BASIS, &member, &problem->reduced, error));
+    const basis_request request = {problem->g, problem->g, 0, problem->regularizer};
+    TRY(reduction_compress(problem->reduced, FULL_BASIS, request, &monitor, error));
+    const full_basis *full = problem->reduced->full;
+    self->shared_start = (solve_head_start){full->eigenvalues, full->eigenvectors, full->base.proof,
+                                            problem->reduced->device};
+    return OK;
 }
 
 static error_code share_hessian(strided_batch *self, error_record *error)

@@ -5,7 +5,7 @@
 
 #include <math.h>
 
-#include "cqr/certificate/singular.h"
+#include "cqr/subspace/energy_basis.h"
 #include "kernels/base/vector.h"
 
 /* A set's basis is cut to about this many numbers, but never below a few vectors. */
@@ -17,15 +17,13 @@ static const double NEGLIGIBLE_SHARE = 1e-3;
 /* The sampled |s|'|H||s| of an operator has the size of typical rounding errors. This allows for
  * those that are not typical. */
 static const double SAMPLING_SAFETY = 4;
-/* An eigenvalue of this many times its rounding error is provably positive. */
-static const double DAMPING_RESOLUTIONS = 4;
 
 typedef struct {
     cqr_problem *problem;
+    reduced_basis *base;
     const spectral_model *model;
     const model_solution *solution;
     cqr_result *result;
-    double tolerance;
     double negligible; /* an error in M */
     double *coordinates;
     double *s, *Hs, *Ws, *residual, *spare; /* of the point last measured */
@@ -37,11 +35,12 @@ typedef struct {
 static error_code form_magnitude(certifier *work, wide square, wide *magnitude, error_record *error)
 {
     const pencil *pair = &work->problem->pair;
-    const reduction *reduced = work->problem->reduced;
-    *magnitude = pair->entries ? 0 : fmax(reduced->H.norm, reduced->H.perturbation.of_H) * square;
+    const error_levels *levels = &work->base->H->levels;
+    *magnitude = pair->entries ? 0 : fmax(levels->norm, levels->perturbation.of_H) * square;
     for (int64_t i = 0; pair->entries && i < pair->H->n; i++)
         *magnitude += (wide)work->s[i] * work->s[i] * pair->entries->row_sums[i];
-    if (pair->entries ? DBL_EPSILON * *magnitude <= work->negligible : !reduced->uses_inverted)
+    if (pair->entries ? DBL_EPSILON * *magnitude <= work->negligible
+                      : work->base->op->kind != ENERGY_BASIS)
         return OK;
     TRY(pencil_absolute_form(pair, work->s, work->residual, work->spare, magnitude, error));
     *magnitude *= pair->entries ? 1 : SAMPLING_SAFETY;
@@ -133,7 +132,7 @@ static error_code lift_set(certifier *work, const model_set *found, cqr_minimize
                                                   : multiplier_of_point(work, found)) +
                       0.0,
         .nullity = found->nullity,
-        .nullity_is_lower_bound = found->nullity > 0 && problem->reduced->nullity_is_lower_bound,
+        .nullity_is_lower_bound = found->nullity > 0 && !work->base->progress.nullity_is_known,
         .basis_count = shown,
         .center = center,
         .basis = center + n,
@@ -213,36 +212,36 @@ static error_code lift_minimizers(certifier *work, wide *least, error_record *er
 /* From a lower bound on the leftmost eigenvalue, whose rounding error is normwise. */
 static error_code prove_normwise(certifier *work, proved_cut *cut, error_record *error)
 {
-    const hessian *H = &work->problem->reduced->H;
-    const double proved = H->proof.kind == BY_DOMINANCE
-                              ? H->proof.lambda_min_bound
-                              : lambda_min_after_rounding(H->proof.lambda_min_bound, H->norm);
+    const hessian *H = work->base->H;
+    const definiteness_proof proof = work->base->proof;
+    const double proved = proof.kind == BY_DOMINANCE
+                              ? -proof.shift
+                              : lambda_min_after_rounding(-proof.shift, H->levels.norm);
     double residual = 0;
     TRY(measure_residual(work, cut->multiplier, &residual, error));
-    *cut = prove_cut(
-        work->problem->regularizer, &work->terms,
-        residual + residual_rounding(&work->terms, cut->multiplier, H->perturbation) +
-            work->model->noise * work->terms.radius,
-        lambda_min_after_weight(proved - work->model->noise, cut->multiplier, H->perturbation),
-        *cut);
+    *cut = prove_cut(work->problem->regularizer, &work->terms,
+                     residual +
+                         residual_rounding(&work->terms, cut->multiplier, H->levels.perturbation) +
+                         work->model->noise * work->terms.radius,
+                     lambda_min_after_weight(proved - work->model->noise, cut->multiplier,
+                                             H->levels.perturbation),
+                     *cut);
     return OK;
 }
 
-/* From the shift-and-invert method's bound on r'A^-1 r, whose rounding error is componentwise. */
+/* From the energy basis's bound on r'A^-1 r, whose rounding error is componentwise. */
 static error_code prove_componentwise(certifier *work, proved_cut *cut, error_record *error)
 {
-    shift_invert *inverted = work->problem->reduced->inverted;
-    const double lambda = fmax(cut->multiplier, shift_invert_least_multiplier(inverted)),
+    const double lambda = fmax(cut->multiplier, energy_least_multiplier(work->base)),
                  noise = work->model->noise;
     double form = 0;
     form_residual(work, lambda);
-    TRY(shift_invert_inverse_form(inverted, work->residual, lambda,
-                                  fmax(work->negligible, (double)work->terms.noise), &form, error));
+    TRY(energy_inverse_form(work->base, work->residual, lambda,
+                            fmax(work->negligible, (double)work->terms.noise), &form, error));
     /* An error e of the product adds at most |e| / sqrt(delta) to the root of the form. */
-    const wide root =
-        sqrt(form) + (noise > 0 ? noise * work->terms.radius /
-                                      sqrt(lambda + inverted->proof.lambda_min_bound - noise)
-                                : 0);
+    const wide root = sqrt(form) + (noise > 0 ? noise * work->terms.radius /
+                                                    sqrt(lambda - work->base->proof.shift - noise)
+                                              : 0);
     *cut = cut_with_correction(work->problem->regularizer, &work->terms, lambda, root * root / 2,
                                *cut);
     return OK;
@@ -252,8 +251,7 @@ static error_code prove_componentwise(certifier *work, proved_cut *cut, error_re
  * rounding level are taken to be zero. */
 static void assume_singular(certifier *work, proved_cut *cut)
 {
-    const double lambda_min_bound = reduction_proof(work->problem->reduced).lambda_min_bound;
-    if (work->model->noise > 0 || lambda_min_bound < -8 * work->model->resolution)
+    if (work->model->noise > 0 || work->base->proof.shift > 8 * work->model->resolution)
         return;
     *cut = cut_with_correction(work->problem->regularizer, &work->terms, 0,
                                work->result->summary.residual * work->terms.radius, *cut);
@@ -279,8 +277,8 @@ static error_code prove_cuts(certifier *work, proved_cut *weakest, error_record 
             TRY(reduction_lift(work->problem->reduced, work->coordinates, work->s, error));
             TRY(measure_point(work, error));
         }
-        TRY(work->problem->reduced->uses_inverted ? prove_componentwise(work, cut, error)
-                                                  : prove_normwise(work, cut, error));
+        TRY(work->base->op->kind == ENERGY_BASIS ? prove_componentwise(work, cut, error)
+                                                 : prove_normwise(work, cut, error));
         if (regularizer_is_zero(work->problem->regularizer) && isinf(cut->bound))
             assume_singular(work, cut);
         if (k == 0 || !(cut->bound >= weakest->bound))
@@ -308,47 +306,24 @@ static error_code measure_sensitivity(certifier *work, const proved_cut *weakest
         work->coordinates[0] = fmax((double)weakest->radius, outer_radius(work->solution));
         TRY(reduction_lift(problem->reduced, work->coordinates, work->s, error));
         if (problem->pair.entries)
-            TRY(equilibration_measure(H->owner, H->pair, &H->scales, &H->products, error));
+            TRY(equilibration_measure(H->owner, H->pair, &H->levels.scales, &H->cost.products,
+                                      error));
     }
     const wide square = measure_weight(work).radius;
     TRY(pencil_absolute_form(&problem->pair, work->s, work->residual, work->spare, sensitivity,
                              error));
-    *sensitivity = fmaxl(*sensitivity, at_origin ? H->scales.least * square : 0) +
+    *sensitivity = fmaxl(*sensitivity, at_origin ? H->levels.scales.least * square : 0) +
                    radial_magnitude(problem->regularizer, weakest->multiplier, sqrtl(square));
     for (int64_t i = 0; i < problem->n; i++)
         *sensitivity += fabsl((wide)s[i] * problem->g[i]);
     return OK;
 }
 
-/* Replaces the one cut by that of singular.h, if that is higher and there is memory for it. */
-static error_code prove_singular(certifier *work, const cqr_options *options, proved_cut *weakest,
-                                 lambda_min_proof *proof, error_record *error)
-{
-    proved_cut cut;
-    error_record cause = {0};
-    const error_code code =
-        singular_prove(work->problem, work->model, options, work->result->summary.minimizer,
-                       &work->terms, &cut, &cause);
-    if (code != OK && code != ERROR_MEMORY)
-        return FAIL(error, code, "%s", cause.message);
-    work->result->damping = DAMPING_RESOLUTIONS * work->model->resolution;
-    if (cut.bound > weakest->bound) {
-        work->result->cuts[0] = *weakest = cut;
-        *proof = (lambda_min_proof){-cut.multiplier, BY_FACTORIZATION, 0};
-    }
-    return OK;
-}
-
 static error_code run(certifier *work, const cqr_options *options, error_record *error)
 {
-    static const char *const proofs[] = {[BY_NOTHING] = "none",
-                                         [BY_LANCZOS] = "lanczos",
-                                         [BY_DOMINANCE] = "diagonal-dominance",
-                                         [BY_FACTORIZATION] = "factorization"};
-    lambda_min_proof proof = reduction_proof(work->problem->reduced);
-    const int64_t n = work->problem->n;
-    cqr_summary *summary = &work->result->summary;
-    wide value = 0, sensitivity = 0;
+    const definiteness_proof proof = work->base->proof;
+    cqr_result *result = work->result;
+    wide value = 0;
     TRY(lift_minimizers(work, &value, error));
     if (options->proof == PROOF_NONE || proof.kind == BY_NOTHING)
         return OK;
@@ -357,31 +332,24 @@ static error_code run(certifier *work, const cqr_options *options, error_record 
     TRY(prove_cuts(work, &weakest, error));
     if (!isfinite((double)weakest.bound))
         return OK;
-    if (!gap_is_closed(highest_value, weakest.bound, 0, n, work->tolerance))
-        TRY(measure_sensitivity(work, &weakest, &sensitivity, error));
-    if (!gap_is_closed(highest_value, weakest.bound, sensitivity, n, work->tolerance) &&
-        value < 0 && summary->polished && singular_proof_applies(work->model, work->solution))
-        TRY(prove_singular(work, options, &weakest, &proof, error));
-    result_set_bound(work->result, work->problem->f0, highest_value, weakest.bound);
-    summary->certificate = proof.kind == BY_LANCZOS ? "probabilistic" : "numerical";
-    summary->proof = proofs[proof.kind];
-    summary->failure_probability = proof.failure_probability;
-    if (gap_is_closed(highest_value, weakest.bound, sensitivity, n, work->tolerance))
-        summary->status = CQR_OPTIMAL;
+    result->terms = work->terms;
+    if (!gap_is_closed(highest_value, weakest.bound, 0, work->problem->n, options_gap(options)))
+        TRY(measure_sensitivity(work, &weakest, &result->sensitivity, error));
+    result_judge(result, work->problem->f0, highest_value, weakest.bound, proof, options);
     return OK;
 }
 
-error_code certify(cqr_problem *problem, const spectral_model *model,
-                   const model_solution *solution, const cqr_options *options, cqr_result *result,
-                   error_record *error)
+error_code certify(cqr_problem *problem, const model_solution *solution, const cqr_options *options,
+                   cqr_result *result, error_record *error)
 {
     arena scratch = {0};
     const int64_t n = problem->n;
+    const spectral_model *model = &problem->reduced->current->model;
     certifier work = {.problem = problem,
+                      .base = problem->reduced->current,
                       .model = model,
                       .solution = solution,
                       .result = result,
-                      .tolerance = options_gap(options),
                       .negligible =
                           NEGLIGIBLE_SHARE * options_gap(options) * fabs((double)solution->value),
                       .coordinates = NEW(&scratch, double, model->size),

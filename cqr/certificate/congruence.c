@@ -13,7 +13,7 @@ bool congruence_may_help(const cqr_problem *problem)
 {
     const double n = (double)problem->n; /* the congruence takes about n^3 multiply-adds */
     return problem->pair.H->kind != MATRIX_OPERATOR && !regularizer_is_zero(problem->regularizer) &&
-           problem->reduced && problem->reduced->H.perturbation.of_W > ILL_CONDITIONED &&
+           problem->reduced && problem->reduced->H.levels.perturbation.of_W > ILL_CONDITIONED &&
            n * n * n <= MAX_QUAD_WORK;
 }
 

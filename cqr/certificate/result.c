@@ -24,11 +24,34 @@ cqr_result *result_create(const cqr_problem *problem, error_record *error)
     return result;
 }
 
+void result_declare_unbounded(cqr_result *result, const char *because)
+{
+    result->summary.status = CQR_UNBOUNDED;
+    result->summary.value = result->summary.sdp_value = -INFINITY;
+    result->summary.tight = true;
+    result->summary.message = because;
+}
+
 void result_set_bound(cqr_result *result, double f0, wide value, wide bound)
 {
     result->summary.lower_bound = fmin(round_down(f0, bound), result->summary.value);
     result->decrease = fabsl(value);
     result->gap = value - bound;
+}
+
+void result_judge(cqr_result *result, double f0, wide value, wide bound, definiteness_proof proof,
+                  const cqr_options *options)
+{
+    static const char *const names[] = {[BY_LANCZOS] = "lanczos",
+                                        [BY_DOMINANCE] = "diagonal-dominance",
+                                        [BY_FACTORIZATION] = "factorization"};
+    cqr_summary *summary = &result->summary;
+    result_set_bound(result, f0, value, bound);
+    summary->certificate = proof.kind == BY_LANCZOS ? "probabilistic" : "numerical";
+    summary->proof = names[proof.kind];
+    summary->failure_probability = proof.failure_probability;
+    if (gap_is_closed(value, bound, result->sensitivity, summary->n, options_gap(options)))
+        summary->status = CQR_OPTIMAL;
 }
 
 bool result_exceeds_tol(const cqr_result *result, const cqr_options *options)

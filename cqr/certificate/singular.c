@@ -8,16 +8,21 @@
 /* Of the allowed gap, this share goes to raising the multiplier. In a trust region, g's part along
  * the null space then costs at most the other half whenever any multiplier would close the gap. */
 static const double RAISE_SHARE = 0.5;
+/* An eigenvalue of this many times its rounding error is provably positive. */
+static const double DAMPING_RESOLUTIONS = 4;
 
 enum { BISECTIONS = 24 }; /* of the exponent, which leaves four digits */
 enum { MAX_TRIALS = 6 };  /* null vectors that test_null_space() tries */
 
-bool singular_proof_applies(const spectral_model *model, const model_solution *solution)
+bool singular_proof_applies(const cqr_problem *problem, const model_solution *solution,
+                            const cqr_result *result)
 {
+    const spectral_model *model = &problem->reduced->current->model;
     const double window = NULL_WINDOW * model->resolution;
     return !regularizer_is_zero(model->regularizer) && model->regularizer.beta >= 0 &&
            model->noise == 0 && solution->set_count == 1 && fabs(model->eigenvalues[0]) <= window &&
-           multiplier_value(solution->dual) <= window;
+           multiplier_value(solution->dual) <= window && isfinite(result->gap) &&
+           point_value(model->regularizer, &result->terms) < 0;
 }
 
 /* The largest lambda with rho(lambda, z) - min rho(lambda, .) <= allowed. */
@@ -88,22 +93,31 @@ static error_code prove_in_quadruple(arena *scratch, cqr_problem *problem,
     return OK;
 }
 
-error_code singular_prove(cqr_problem *problem, const spectral_model *model,
-                          const cqr_options *options, const double *s, const point_terms *terms,
-                          proved_cut *cut, error_record *error)
+error_code singular_prove(cqr_problem *problem, const cqr_options *options, cqr_result *result,
+                          error_record *error)
 {
+    const spectral_model *model = &problem->reduced->current->model;
     const regularization regularizer = problem->regularizer;
-    const wide allowed = RAISE_SHARE * options_gap(options) * -point_value(regularizer, terms);
+    const point_terms *terms = &result->terms;
+    const wide value = point_value(regularizer, terms),
+               allowed = RAISE_SHARE * options_gap(options) * -value;
     const double lambda = affordable_multiplier(regularizer, terms->radius, allowed);
     double form = INFINITY;
-    *cut = (proved_cut){.to = INFINITY, .bound = -INFINITY};
-    TRY(reduction_residual_form(problem->reduced, options, lambda, s, problem->g, &form, error));
-    *cut = cut_with_correction(regularizer, terms, lambda, form / 2, *cut);
+    result->damping = DAMPING_RESOLUTIONS * model->resolution;
+    TRY(reduction_residual_form(problem->reduced, options, lambda, result->summary.minimizer,
+                                problem->g, &form, error));
+    proved_cut cut =
+        cut_with_correction(regularizer, terms, lambda, form / 2, (proved_cut){.to = INFINITY});
     const cqr_matrix *H = problem->pair.entries;
-    if (form / 2 <= allowed || !H || matrix_is_remote(H))
-        return OK;
     arena scratch = {0};
-    const error_code code = prove_in_quadruple(&scratch, problem, model, terms, cut, error);
+    const error_code code = form / 2 <= allowed || !H || matrix_is_remote(H)
+                                ? OK
+                                : prove_in_quadruple(&scratch, problem, model, terms, &cut, error);
     arena_release(&scratch);
+    if (cut.bound > result->cuts[0].bound) {
+        result->cuts[0] = cut;
+        result_judge(result, problem->f0, value, cut.bound,
+                     (definiteness_proof){cut.multiplier, BY_FACTORIZATION, 0}, options);
+    }
     return code;
 }

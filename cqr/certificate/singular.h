@@ -13,11 +13,12 @@
 
 #include "cqr/certificate/result.h"
 
-bool singular_proof_applies(const spectral_model *model, const model_solution *solution);
+/* For the result of certify(), with the problem's current basis. */
+bool singular_proof_applies(const cqr_problem *problem, const model_solution *solution,
+                            const cqr_result *result);
 
-/* The bound for the minimizer s, whose terms are given. It is minus infinity if there is none. */
-error_code singular_prove(cqr_problem *problem, const spectral_model *model,
-                          const cqr_options *options, const double *s, const point_terms *terms,
-                          proved_cut *cut, error_record *error);
+/* Replaces the result's one cut, if this bound is higher, and judges it again. */
+error_code singular_prove(cqr_problem *problem, const cqr_options *options, cqr_result *result,
+                          error_record *error);
 
 #endif

@@ -52,8 +52,8 @@ static error_code check_entries(arena *scratch, step_solver *solver, curvature_v
     TRY(step_solver_run(solver, problem, &result, error));
     const double negative = 2 * sqrt(-result->summary.lower_bound);
     cqr_result_free(result);
-    *verdict = negative <= rounding * fmax(1, problem->reduced->H.norm) ? CURVATURE_NONE
-                                                                        : CURVATURE_NEGATIVE;
+    *verdict = negative <= rounding * fmax(1, problem->reduced->H.levels.norm) ? CURVATURE_NONE
+                                                                               : CURVATURE_NEGATIVE;
     model->calls->counts->curvature_bound = 0 - negative * host_largest(n, weights);
     return OK;
 }

@@ -2,7 +2,7 @@
  * cqr/certificate/bound.h. The constants here divide the allowed gap among such errors. */
 #include "cqr/subspace/convergence.h"
 
-#include "kernels/base/vector.h"
+#include <math.h>
 
 /* Residuals are this fraction of the allowed gap, within these limits. */
 static const double RESIDUAL_SHARE = 0.01, BEST_ACCURACY = 1e-14, WORST_ACCURACY = 1e-8;
@@ -50,28 +50,4 @@ bool rounding_hides_decrease(const spectral_model *model, const model_solution *
     const wide radius = outer_radius(solution);
     return model->noise == 0 && !solution->unbounded && solution->set_count == 1 &&
            model->resolution * radius * radius > SIZEABLE_SHARE * fabsl(solution->value);
-}
-
-step_outcome check_equations(const spectral_model *model, const model_solution *solution,
-                             double *coordinates, equation_check check, void *context)
-{
-    step_outcome outcome = STEP_DONE;
-    for (int k = 0; k < solution->set_count && outcome == STEP_DONE && !solution->unbounded; k++) {
-        model_point(model, &solution->sets[k], coordinates);
-        outcome = check(context, OF_MINIMIZER, (double)multiplier_value(solution->sets[k].lambda));
-    }
-    const double radius = outer_radius(solution);
-    const int64_t near_null = near_null_count(model, solution);
-    for (int64_t i = 0; i < near_null && outcome == STEP_DONE; i++) {
-        zero_doubles(model->size, coordinates);
-        coordinates[i] = radius > 0 ? radius : 1;
-        outcome = check(context, OF_EIGENVECTOR, -model->eigenvalues[i]);
-    }
-    for (int64_t k = solution->cut_count; k >= 0 && solution->cuts && outcome == STEP_DONE; k--) {
-        const multiplier lambda =
-            k < solution->cut_count ? solution->cuts[k].lambda : solution->dual;
-        model_stationary_point(model, lambda, 0, coordinates);
-        outcome = check(context, OF_CUT, (double)multiplier_value(lambda));
-    }
-    return outcome;
 }

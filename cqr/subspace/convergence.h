@@ -1,16 +1,9 @@
-/* What both methods of compression ask of a restricted problem before they stop. */
+/* What every basis asks of a restricted problem before it stops. */
 #ifndef CQR_SUBSPACE_CONVERGENCE_H
 #define CQR_SUBSPACE_CONVERGENCE_H
 
 #include "cqr/context/options.h"
 #include "cqr/spectral/model.h"
-
-typedef enum {
-    STEP_DONE,
-    STEP_AGAIN, /* the basis has changed */
-    STEP_STUCK,
-    STEP_HAND_OVER, /* from Lanczos to the shift-and-invert method */
-} step_outcome;
 
 /* Eigenvalues within this many cluster widths of the leftmost are resolved one by one. */
 enum { NULL_WINDOW = 256 };
@@ -33,14 +26,5 @@ int64_t near_null_count(const spectral_model *model, const model_solution *solut
 
 /* Whether rounding in the Ritz values, which is normwise, is a sizeable share of the decrease. */
 bool rounding_hides_decrease(const spectral_model *model, const model_solution *solution);
-
-/* An equation (H + lambda W) s = -g, or = 0 for an eigenvector, that the answer rests on. */
-typedef enum { OF_MINIMIZER, OF_EIGENVECTOR, OF_CUT } equation_kind;
-typedef step_outcome (*equation_check)(void *context, equation_kind kind, double lambda);
-
-/* Puts the s of each equation in `coordinates` and checks it, until a check gives other than
- * STEP_DONE. An eigenvector is scaled to the outer radius. */
-step_outcome check_equations(const spectral_model *model, const model_solution *solution,
-                             double *coordinates, equation_check check, void *context);
 
 #endif

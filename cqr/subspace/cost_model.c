@@ -42,14 +42,14 @@ static const double PROOF_ORDERING = 6e7, PROOF_FLOPS = 2e9;
 
 static double remaining_cost(const hessian *H)
 {
-    const double spent = (double)H->products;
-    return fmin(fmax(H->expected_products - spent, spent), MOST_EXTRAPOLATION * spent) *
-           H->product_flops;
+    const double spent = (double)H->cost.products;
+    return fmin(fmax(H->cost.expected_products - spent, spent), MOST_EXTRAPOLATION * spent) *
+           H->cost.product_flops;
 }
 
 static bool has_sparse_form(const hessian *H)
 {
-    return H->pair->H->kind == MATRIX_SPARSE && H->dense.rows == 0;
+    return H->pair->H->kind == MATRIX_SPARSE && H->stored.dense.rows == 0;
 }
 
 static double ordering_cost(const hessian *H)
@@ -61,26 +61,26 @@ static double ordering_cost(const hessian *H)
 static bool order_if(hessian *H, bool due)
 {
     const cqr_matrix *W = H->pair->W;
-    if (!H->sparse_factor && !backend_failed(H->device) &&
+    if (!H->factors.sparse && !backend_failed(H->device) &&
         (due || ordering_cost(H) <= ORDERING_SHARE * remaining_cost(H)) && !work_should_stop(0) &&
         matrix_fetch(H->pair->H, &H->device->error) == OK &&
         sparse_cholesky_analyze(H->owner, &H->pair->H->sparse, W ? &W->sparse : NULL,
-                                &H->sparse_factor, &H->device->error) == ERROR_STOPPED)
+                                &H->factors.sparse, &H->device->error) == ERROR_STOPPED)
         H->device->error = (error_record){0}; /* the products so far give a point */
-    return H->sparse_factor && !backend_failed(H->device);
+    return H->factors.sparse && !backend_failed(H->device);
 }
 
-static double factor_cost(const hessian *H)
+static double cost_of_factor(const hessian *H)
 {
-    const cholesky_cost cost = sparse_cholesky_cost(H->sparse_factor);
+    const cholesky_cost cost = sparse_cholesky_cost(H->factors.sparse);
     const bool fits = cost.entries < 1e7 || memory_fits(2 * 16 * cost.entries);
     return fits ? cost.flops / FACTOR_SPEED + ASSEMBLY_COST * cost.entries : INFINITY;
 }
 
-static double solve_cost(const hessian *H)
+static double cost_of_solve(const hessian *H)
 {
-    return 4 * sparse_cholesky_cost(H->sparse_factor).entries +
-           PRODUCTS_PER_SOLVE * H->product_flops;
+    return 4 * sparse_cholesky_cost(H->factors.sparse).entries +
+           PRODUCTS_PER_SOLVE * H->cost.product_flops;
 }
 
 /* Forming an operator takes n products and n^2 memory, so it is a last resort. With inexact
@@ -89,27 +89,28 @@ static bool forming_is_quicker(const hessian *H, const cqr_options *options)
 {
     if (H->n > (options->max_vectors > 0 ? options->max_vectors : LARGEST_FORMED_ORDER))
         return false;
-    return H->products >= PRODUCTS_PER_COLUMN * H->n + MIN_OPERATOR_PRODUCTS ||
-           (H->noise > 0 && remaining_cost(H) >= (double)H->n * H->product_flops);
+    return H->cost.products >= PRODUCTS_PER_COLUMN * H->n + MIN_OPERATOR_PRODUCTS ||
+           (H->levels.noise > 0 && remaining_cost(H) >= (double)H->n * H->cost.product_flops);
 }
 
 bool factoring_is_quicker(hessian *H, const cqr_options *options)
 {
-    if (H->dense.rows > 0)
-        return H->products >=
+    if (H->stored.dense.rows > 0)
+        return H->cost.products >=
                min_index(H->n, max_index(MIN_DENSE_PRODUCTS, H->n / ORDER_PER_DENSE_PRODUCT));
     if (!has_sparse_form(H))
         return forming_is_quicker(H, options);
     if (!order_if(H, ordering_cost(H) <= PROOF_ORDERING &&
-                         H->products >= PRODUCTS_BEFORE_CHEAP_ORDERING))
+                         H->cost.products >= PRODUCTS_BEFORE_CHEAP_ORDERING))
         return false;
 
-    return FACTORIZATIONS * factor_cost(H) + SOLVES * solve_cost(H) <= remaining_cost(H);
+    return FACTORIZATIONS * cost_of_factor(H) + SOLVES * cost_of_solve(H) <= remaining_cost(H);
 }
 
 int solves_per_factorization(const hessian *H)
 {
-    const double solves = H->sparse_factor ? factor_cost(H) / solve_cost(H) : (double)H->n / 200;
+    const double solves =
+        H->factors.sparse ? cost_of_factor(H) / cost_of_solve(H) : (double)H->n / 200;
     return (int)fmin(MIN_SOLVES + 2 * solves, 3 * SOLVES);
 }
 
@@ -125,15 +126,15 @@ double forecast_steps(checkpoint past[2], checkpoint now, double target)
 
 bool proof_is_by_factor(hessian *H, const cqr_options *options)
 {
-    if (H->dense.rows > 0 && options->proof != PROOF_PROBABILISTIC)
+    if (H->stored.dense.rows > 0 && options->proof != PROOF_PROBABILISTIC)
         return true;
     if (options->proof == PROOF_PROBABILISTIC || !has_sparse_form(H))
         return factoring_is_quicker(H, options);
     if (options->proof >= PROOF_NUMERICAL)
         return order_if(H, true);
     return order_if(H, ordering_cost(H) <= PROOF_ORDERING) &&
-           (sparse_cholesky_cost(H->sparse_factor).flops <= PROOF_FLOPS ||
-            factor_cost(H) <= 2 * (double)H->products * H->product_flops ||
+           (sparse_cholesky_cost(H->factors.sparse).flops <= PROOF_FLOPS ||
+            cost_of_factor(H) <= 2 * (double)H->cost.products * H->cost.product_flops ||
             factoring_is_quicker(H, options));
 }
 
@@ -141,8 +142,9 @@ bool products_should_stop(hessian *H, const cqr_options *options)
 {
     if (factoring_is_quicker(H, options))
         return true;
-    return H->products >= GRADED_PRODUCTS && H->dense.rows == 0 && !backend_failed(H->device) &&
-           equilibration_measure(H->owner, H->pair, &H->scales, &H->products, &H->device->error) ==
-               OK &&
-           H->scales.graded;
+    return H->cost.products >= GRADED_PRODUCTS && H->stored.dense.rows == 0 &&
+           !backend_failed(H->device) &&
+           equilibration_measure(H->owner, H->pair, &H->levels.scales, &H->cost.products,
+                                 &H->device->error) == OK &&
+           H->levels.scales.graded;
 }

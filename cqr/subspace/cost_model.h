@@ -5,6 +5,9 @@
 #include "cqr/context/options.h"
 #include "cqr/subspace/hessian.h"
 
+/* Conjugate gradients give up at the first, and ask this model at each multiple of the second. */
+enum { MAX_CG_STEPS = 100000, CG_STEPS_BETWEEN_CHECKS = 16 };
+
 /* Whether factoring would be quicker than the products that remain. This may order a sparse matrix
  * to learn the cost. An operator is factored after its entries have been formed. */
 bool factoring_is_quicker(hessian *H, const cqr_options *options);

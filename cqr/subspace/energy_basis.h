@@ -1,51 +1,33 @@
-/* The Rayleigh-Ritz method in the energy inner product <x, y> = x' A(nu) y, A(nu) = H + nu W.
+/* The energy basis, which the shift-and-invert method builds on the host.
  *
- * That inner product does not depend on the units of the variables. For a basis V, solve
+ * With A(mu) = H + mu W positive definite, the points s(lambda) = -A(lambda)^-1 g and the leftmost
+ * eigenvectors lie close to a small Krylov space of A(mu)^-1 W (Ruhe's rational Krylov method; for
+ * trust-region problems, Al Daas and Gould's extended Krylov method). A residual r is corrected by
+ * adding A(mu)^-1 r. One factorization serves many steps and many multipliers. The last one, at a
+ * shift just below the optimal multiplier, is also the proof.
  *
- *     (V'W V) u_j = theta_j (V'A(nu) V) u_j,     u_j'(V'A(nu) V) u_j = 1.
- *
- * The Ritz values of the pencil (H, W) are then 1/theta_j - nu, and the Ritz vectors, orthonormal
- * in W, are V u_j / sqrt(theta_j). Each theta_j has an error of eps max theta. So the leftmost Ritz
- * values are accurate to eps (|nu| + |lambda_min|), however large H is. The far ones may have no
- * correct digit, but do no harm: s(lambda) has the component -u_j'V'g / (1 + (lambda - nu) theta_j)
- * along V u_j, which is insensitive to a tiny theta_j. */
+ * Every error is measured as r'A(mu)^-1 r, which is what it costs the lower bound, and which does
+ * not depend on the units of the variables. This is therefore the basis for a graded H. It is also
+ * the one for a sparse H that is worth factoring, and for a preconditioner. */
 #ifndef CQR_SUBSPACE_ENERGY_BASIS_H
 #define CQR_SUBSPACE_ENERGY_BASIS_H
 
-#include "cqr/spectral/model.h"
-#include "cqr/subspace/shifted.h"
+#include "cqr/subspace/basis.h"
 
-typedef struct {
-    shifted_matrix *A;
-    double shift; /* nu; NaN until there is a vector */
-    int64_t count, capacity;
-    double *vectors;           /* V, column after column */
-    double *energy, *mass;     /* upper triangles of V'A(nu)V and V'WV */
-    double *rotation, *factor; /* the Ritz vectors' coefficients; work for LAPACK */
-    double *values, *components, *coefficients, *work;
-} energy_basis;
+/* With `factored` it factors from the start. It takes the leftmost Ritz vector and the minimizer of
+ * `start`, if that is not NULL and has them. */
+error_code energy_basis_create(hessian *H, const cqr_options *options, bool factored,
+                               reduced_basis *start, reduced_basis **created, error_record *error);
 
-error_code energy_basis_create(shifted_matrix *A, int64_t capacity, energy_basis *basis,
-                               error_record *error);
+/* The least multiplier at which energy_inverse_form() applies. */
+double energy_least_multiplier(const reduced_basis *base);
 
-/* Adds the part of x that is new, if there is any, and room. nu rises if A(nu) turns out not to be
- * definite. Uses A->image and A->weighted. */
-bool energy_basis_add(energy_basis *basis, const double *x);
+/* An upper bound on r'A(lambda)^-1 r. It need not be sharp if it is below `enough`. */
+error_code energy_inverse_form(reduced_basis *base, const double *r, double lambda, double enough,
+                               double *form, error_record *error);
 
-/* Changes nu, which must stay above minus the leftmost Ritz value. */
-void energy_basis_set_shift(energy_basis *basis, double shift);
-
-/* The problem in the basis of Ritz vectors, without its resolution. It is valid until the next
- * change of basis. Its size is 0 after an error, which is left in basis->A. */
-spectral_model energy_basis_model(energy_basis *basis, const double *g, regularization regularizer);
-
-/* The vector with these coordinates in the Ritz vectors. */
-void energy_basis_lift(energy_basis *basis, const double *coordinates, double *x);
-
-/* The inner products of x with the Ritz vectors. */
-void energy_basis_coordinates(energy_basis *basis, const double *x, double *coordinates);
-
-/* Shrinks the basis to its leading Ritz vectors. */
-void energy_basis_truncate(energy_basis *basis, int64_t count);
+/* See reduction_residual_form(). */
+error_code energy_residual_form(reduced_basis *base, double lambda, const double *s,
+                                const double *g, double *form, error_record *error);
 
 #endif

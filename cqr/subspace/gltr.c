@@ -48,10 +48,10 @@ static void advance(gltr *krylov)
     lanczos *process = &krylov->process;
     hessian *H = krylov->H;
     const int64_t first = process->steps, run = operator_steps_per_sync(&process->A);
-    const double more = (double)first * fmin(1.0 / 8, CHECK_COST / H->product_flops);
-    process->norm = H->norm;
+    const double more = (double)first * fmin(1.0 / 8, CHECK_COST / H->cost.product_flops);
+    process->norm = H->levels.norm;
     lanczos_advance(process, ((int64_t)more / run + 1) * run);
-    H->norm = process->norm;
+    H->levels.norm = process->norm;
     for (int64_t k = first; k < process->steps; k++) {
         krylov->diagonal[k][0] = process->alpha[k];
         krylov->off_diagonal[k][0] = process->beta[k];
@@ -78,7 +78,8 @@ static double solve_tridiagonal(gltr *krylov, regularization regularizer, double
     *objective = krylov->process.start_norm * krylov->solution[0] / 2 +
                  (double)radial_term(regularizer, lambda, radius);
     const bool at_rounding =
-        residual <= 0.1 * (DBL_EPSILON * krylov->H->norm + hessian_noise(krylov->H)) * radius;
+        residual <=
+        0.1 * (DBL_EPSILON * krylov->H->levels.norm + hessian_noise(krylov->H)) * radius;
     return at_rounding ? 0 : residual / (krylov->process.start_norm + fabs(lambda) * radius);
 }
 
@@ -95,12 +96,13 @@ bool gltr_solve(gltr *krylov, regularization regularizer, double accuracy,
             monitor_report(monitor, "krylov", krylov->process.steps, objective, residual);
         const checkpoint now = {(double)krylov->process.steps, residual};
         if (residual > accuracy) /* steps count twice, for the second pass and the proof */
-            krylov->H->expected_products = 2 * (now.steps + forecast_steps(past, now, accuracy));
+            krylov->H->cost.expected_products =
+                2 * (now.steps + forecast_steps(past, now, accuracy));
         const bool factor = residual > accuracy && krylov->process.steps >= MIN_STEPS &&
                             products_should_stop(krylov->H, monitor->options);
         if (!(residual > accuracy) || krylov->process.ended || factor ||
             (stop && krylov->process.steps >= MIN_STEPS)) {
-            krylov->H->expected_products = factor ? krylov->H->expected_products : 0;
+            krylov->H->cost.expected_products = factor ? krylov->H->cost.expected_products : 0;
             return !isnan(residual);
         }
         advance(krylov);
@@ -121,18 +123,18 @@ void gltr_converge_leftmost(gltr *krylov, double accuracy, double level, progres
 {
     hessian *H = krylov->H;
     const bool can_factor = proof_is_by_factor(H, monitor->options);
-    const int64_t limit = !can_factor         ? MAX_STEPS
-                          : H->dense.rows > 0 ? LEFTMOST_STEPS
-                                              : LEFTMOST_STEPS / 8;
+    const int64_t limit = !can_factor                ? MAX_STEPS
+                          : H->stored.dense.rows > 0 ? LEFTMOST_STEPS
+                                                     : LEFTMOST_STEPS / 8;
     for (bool done = false; !done;) {
         advance(krylov);
         if (!gltr_find_leftmost(krylov))
             return;
         const bool stop = monitor_report(monitor, "krylov", krylov->process.steps, NAN,
-                                         krylov->ritz_residual / H->norm);
+                                         krylov->ritz_residual / H->levels.norm);
         done = krylov->process.ended || krylov->process.steps >= limit ||
-               krylov->ritz_residual <= accuracy * H->norm + hessian_noise(H) / 4 ||
-               (H->dense.rows == 0 && products_should_stop(H, monitor->options)) ||
+               krylov->ritz_residual <= accuracy * H->levels.norm + hessian_noise(H) / 4 ||
+               (H->stored.dense.rows == 0 && products_should_stop(H, monitor->options)) ||
                (krylov->process.steps >= MIN_STEPS &&
                 (stop || krylov->ritz_value - 10 * krylov->ritz_residual > level));
     }

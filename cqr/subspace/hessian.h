@@ -1,46 +1,53 @@
-/* The standard matrix on a back end: products, shifted factorizations, and what is known of its
- * leftmost eigenvalue. All errors, the host's included, are left on the back end. */
+/* The standard matrix on a back end: products, shifted factorizations, their rounding errors and
+ * their cost. All errors, the host's included, are left on the back end. */
 #ifndef CQR_SUBSPACE_HESSIAN_H
 #define CQR_SUBSPACE_HESSIAN_H
 
 #include "cqr/problem/equilibration.h"
 #include "cqr/problem/perturbation.h"
+#include "cqr/spectral/model.h"
 #include "kernels/krylov/operator.h"
 
-typedef enum { BY_NOTHING, BY_LANCZOS, BY_DOMINANCE, BY_FACTORIZATION } proof_kind;
-
-/* A proof that no eigenvalue lies below the bound. */
+/* What decides the size of rounding errors. Each is measured when it is first needed. */
 typedef struct {
-    double lambda_min_bound;
-    proof_kind kind;
-    double failure_probability;
-} lambda_min_proof;
+    double norm;  /* from below */
+    double noise; /* of a product, relative to norm |x|; NaN until it is measured */
+    pencil_perturbation perturbation;
+    equilibration scales;
+} error_levels;
+
+/* The work of the current solve, for the report and for cost_model.h. */
+typedef struct {
+    int64_t products, factorizations;
+    double product_flops;
+    double expected_products; /* in all, or 0 if unknown */
+} solve_cost;
+
+/* Room for Cholesky factors, which the bases share. Each is made when it is first needed. */
+typedef struct {
+    sparse_cholesky *sparse; /* of H + mu W, with its ordering */
+    view dense;              /* on the back end */
+    backend_cholesky *workspace;
+} factor_storage;
+
+/* How a product is made: by the first of these that is set. */
+typedef struct {
+    view dense;
+    backend_sparse *sparse;
+    matrix_link *link;          /* if the standard matrix has one to this back end */
+    double *host_in, *host_out; /* through the pencil, on the host */
+} matrix_storage;
 
 typedef struct {
     arena *owner;
     pencil *pair;
     backend *device;
     int64_t n;
-    view dense;
-    backend_sparse *sparse;
-    matrix_link *link; /* if the standard matrix has one to this back end */
-    double *host_in, *host_out;
-    view pair_of_vectors;             /* for hessian_host_product() */
-    int64_t products, factorizations; /* in the current solve */
-    bool has_factored;                /* in any solve */
-    double product_flops;
-    double expected_products; /* that the current solve would need in all, or 0 if unknown */
-    double norm;              /* from below */
-    pencil_perturbation perturbation;
-    equilibration scales;
-    double noise; /* of a product, relative to norm |x|; NaN until it is measured */
-
-    sparse_cholesky *sparse_factor; /* of H + lambda W, once it has been ordered */
-    view factor;                    /* of a dense H */
-    backend_cholesky *cholesky;
-    double factored_bound; /* the factor is of H - this I; NaN if there is none */
-    lambda_min_proof proof;
-    double refuted; /* the lowest bound known to be false */
+    matrix_storage stored;
+    view pair_of_vectors; /* for hessian_host_product() */
+    factor_storage factors;
+    error_levels levels;
+    solve_cost cost;
 } hessian;
 
 /* With `entries`, the matrix is taken as dense whatever its kind. */
@@ -57,24 +64,18 @@ error_code hessian_host_product(hessian *H, const double *x, double *y, error_re
 /* Its products are those of hessian_product(). */
 linear_operator hessian_operator(hessian *H);
 
-/* How far rounding moves the leftmost eigenvalues, if the standard matrix has this norm. */
-double hessian_resolution(const hessian *H, double norm, double leftmost);
+/* The model with these Ritz values, which rounding moves as it does in a matrix of this norm. */
+spectral_model hessian_model(const hessian *H, int64_t size, const double *values,
+                             const double *components, regularization regularizer, double norm);
 
 /* A bound on the error of a product with a unit vector, beyond rounding. */
 static inline double hessian_noise(const hessian *H)
 {
-    return H->noise > 0 ? H->noise * H->norm : 0;
+    return H->levels.noise > 0 ? H->levels.noise * H->levels.norm : 0;
 }
 
-/* Back to what the entries alone prove. */
-void hessian_forget_proof(hessian *H);
-
-/* Factors a dense H - bound I, which either proves the bound or refutes it. */
-bool hessian_factor(hessian *H, double lambda_min_bound);
-
-/* Factors a dense H + shift I - diag(margin), which says nothing of its eigenvalues' bound. H must
- * have a link. */
-bool hessian_factor_with_margin(hessian *H, double shift, const double *margin);
+/* Factors a dense H + shift I - diag(margin). Unless the margin is NULL, H must have a link. */
+bool hessian_factor(hessian *H, double shift, const double *margin);
 
 /* Solves with the last factor. */
 void hessian_solve(hessian *H, view x);

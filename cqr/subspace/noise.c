@@ -30,9 +30,9 @@ static error_code multiply_unit(const noise_probe *probe, double *x, double *ima
     const double length = host_norm(H->n, x);
     for (int64_t i = 0; i < H->n; i++)
         x[i] /= length;
-    H->products++;
+    H->cost.products++;
     TRY(pencil_product(H->pair, x, image, error));
-    H->norm = fmax(H->norm, host_norm(H->n, image));
+    H->levels.norm = fmax(H->levels.norm, host_norm(H->n, image));
     return OK;
 }
 
@@ -63,17 +63,17 @@ static error_code measure(arena *scratch, hessian *H, double given, error_record
     random_stream random = {1};
     random_normals(&random, n, probe.x);
     TRY(multiply_unit(&probe, probe.x, probe.Hx, error));
-    H->noise = given;
+    H->levels.noise = given;
     if (given > 0)
         return OK;
     random_normals(&random, n, probe.y);
     TRY(compare(&probe, &largest, error));
-    if (largest <= eigenvalue_resolution(n, fmax(H->norm, H->perturbation.of_H)))
+    if (largest <= eigenvalue_resolution(n, fmax(H->levels.norm, H->levels.perturbation.of_H)))
         return OK;
     zero_doubles(n, probe.y);
     probe.y[n / 2] = 1;
     TRY(compare(&probe, &largest, error));
-    H->noise = SAFETY * largest / H->norm;
+    H->levels.noise = SAFETY * largest / H->levels.norm;
     return OK;
 }
 
@@ -81,8 +81,8 @@ error_code noise_measure(hessian *H, double given, error_record *error)
 {
     if (H->pair->H->kind != MATRIX_OPERATOR)
         return OK;
-    if (!isnan(H->noise)) {
-        H->noise = given > 0 ? given : H->noise;
+    if (!isnan(H->levels.noise)) {
+        H->levels.noise = given > 0 ? given : H->levels.noise;
         return OK;
     }
     arena scratch = {0};

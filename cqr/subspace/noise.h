@@ -4,8 +4,8 @@
 
 #include "cqr/subspace/hessian.h"
 
-/* Sets H->noise for an operator: to `given` if that is positive, and otherwise by measurement,
- * which takes three products if they are exact and five if not. */
+/* Sets H->levels.noise for an operator: to `given` if that is positive, and otherwise by
+ * measurement, which takes three products if they are exact and five if not. */
 error_code noise_measure(hessian *H, double given, error_record *error);
 
 #endif

@@ -20,7 +20,6 @@ static const double MARGIN = 4;
 error_code shifted_create(hessian *H, shifted_matrix *A, error_record *error)
 {
     *A = (shifted_matrix){.H = H,
-                          .shift = NAN,
                           .margin = NEW(H->owner, double, H->n),
                           .residual = NEW(H->owner, double, H->n),
                           .direction = NEW(H->owner, double, H->n),
@@ -33,7 +32,8 @@ error_code shifted_create(hessian *H, shifted_matrix *A, error_record *error)
 void shifted_product(shifted_matrix *A, double shift, const double *x, double *y)
 {
     const pencil *pair = A->H->pair;
-    A->H->products += pair->entries == pair->H || !pair->entries; /* those with the caller's H */
+    A->H->cost.products +=
+        pair->entries == pair->H || !pair->entries; /* those with the caller's H */
     if (shifted_failed(A) || pencil_hessian_product(pair, x, y, &A->error) != OK)
         zero_doubles(A->H->n, y);
     pencil_weight_product(pair, x, A->weighted);
@@ -45,22 +45,22 @@ void shifted_use_factors(shifted_matrix *A)
     hessian *H = A->H;
     const cqr_matrix *W = H->pair->W;
     A->factored = true;
-    A->shift = NAN;
     if (!H->pair->entries)
-        H->scales = (equilibration){0}; /* an estimate, which the entries replace */
-    if (pencil_form_entries(H->pair, &H->products, &A->error) != OK ||
-        equilibration_measure(H->owner, H->pair, &H->scales, &H->products, &A->error) != OK)
+        H->levels.scales = (equilibration){0}; /* an estimate, which the entries replace */
+    if (pencil_form_entries(H->pair, &H->cost.products, &A->error) != OK ||
+        equilibration_measure(H->owner, H->pair, &H->levels.scales, &H->cost.products, &A->error) !=
+            OK)
         return;
-    A->remote =
-        H->link && H->pair->entries->kind == MATRIX_DENSE && matrix_is_remote(H->pair->entries);
+    A->remote = H->stored.link && H->pair->entries->kind == MATRIX_DENSE &&
+                matrix_is_remote(H->pair->entries);
     if (A->remote || matrix_fetch(H->pair->entries, &A->error) != OK)
         return;
     if (H->pair->entries->kind == MATRIX_DENSE || (W && W->kind == MATRIX_DENSE)) {
         A->dense_factor = NEW(H->owner, double, H->n * H->n);
         arena_check(H->owner, &A->error);
-    } else if (!H->sparse_factor) {
+    } else if (!H->factors.sparse) {
         sparse_cholesky_analyze(H->owner, &H->pair->H->sparse, W ? &W->sparse : NULL,
-                                &H->sparse_factor, &A->error);
+                                &H->factors.sparse, &A->error);
     }
 }
 
@@ -101,28 +101,28 @@ static bool factor_dense(shifted_matrix *A, double shift)
     return host_cholesky(n, L, n);
 }
 
-bool shifted_factor(shifted_matrix *A, double shift)
+bool shifted_factor(shifted_matrix *A, double shift, double *factor_shift)
 {
     bool definite = !shifted_failed(A) && !work_should_stop(0) && set_margin(A, shift);
     if (!definite)
         return false;
-    A->H->factorizations++;
+    A->H->cost.factorizations++;
     if (A->remote)
-        definite = hessian_factor_with_margin(A->H, shift, A->margin);
+        definite = hessian_factor(A->H, shift, A->margin);
     else if (A->dense_factor)
         definite = factor_dense(A, shift);
-    else if (sparse_cholesky_factor(A->H->sparse_factor, shift, A->margin, &definite, &A->error) ==
+    else if (sparse_cholesky_factor(A->H->factors.sparse, shift, A->margin, &definite, &A->error) ==
              ERROR_STOPPED)
         A->error = (error_record){0}; /* as for a dense matrix, the best point so far stands */
     backend_check(A->H->device, &A->error);
-    A->shift = definite ? shift : NAN;
+    *factor_shift = definite ? shift : NAN;
     return definite;
 }
 
 static void solve_remotely(shifted_matrix *A, double *x)
 {
     backend *device = A->H->device;
-    const view vector = A->H->link->in;
+    const view vector = A->H->stored.link->in;
     device->memory->upload(device, x, vector);
     hessian_solve(A->H, vector);
     backend_download(device, vector, x);
@@ -138,5 +138,5 @@ void shifted_solve_by_factor(shifted_matrix *A, double *x)
     else if (A->dense_factor)
         host_cholesky_solve(A->H->n, A->dense_factor, A->H->n, x);
     else
-        sparse_cholesky_solve(A->H->sparse_factor, SOLVE_MATRIX, x, &A->error);
+        sparse_cholesky_solve(A->H->factors.sparse, SOLVE_MATRIX, x, &A->error);
 }

@@ -15,7 +15,6 @@ typedef struct {
     progress_monitor *monitor;
     error_record error; /* the first one; after it, products are zero and nothing is definite */
     bool factored;      /* or else PCG is used */
-    double shift;       /* mu; NaN after a factorization has failed */
     double *dense_factor;
     bool remote;    /* the factor is dense, and stays where H is */
     double *margin; /* that the last factorization took off the diagonal */
@@ -39,8 +38,9 @@ void shifted_product(shifted_matrix *A, double shift, const double *x, double *y
 void shifted_use_factors(shifted_matrix *A);
 
 /* Factors A(shift) - diag(margin) = L L', where the margin outweighs the rounding errors. Success
- * therefore shows that A(lambda) >= L L' for every lambda >= shift. */
-bool shifted_factor(shifted_matrix *A, double shift);
+ * therefore shows that A(lambda) >= L L' for every lambda >= shift. *factor_shift becomes that of
+ * the factor that is left: this one, the last one, or NaN. */
+bool shifted_factor(shifted_matrix *A, double shift, double *factor_shift);
 
 /* x = (L L')^-1 x */
 void shifted_solve_by_factor(shifted_matrix *A, double *x);

@@ -4,7 +4,7 @@
 #include "cqr/subspace/shifted.h"
 #include "kernels/base/vector.h"
 
-enum { MAX_STEPS = 100000, STEPS_BETWEEN_CHECKS = 16, SYSTEMS_PER_SOLVE = 6 };
+enum { SYSTEMS_PER_SOLVE = 6 };
 
 typedef struct {
     shifted_matrix *A;
@@ -15,11 +15,12 @@ typedef struct {
 static void prepare_jacobi(shifted_matrix *A, double shift)
 {
     hessian *H = A->H;
-    if (equilibration_measure(H->owner, H->pair, &H->scales, &H->products, &A->error) != OK)
+    if (equilibration_measure(H->owner, H->pair, &H->levels.scales, &H->cost.products, &A->error) !=
+        OK)
         return;
     for (int64_t i = 0; i < H->n; i++) {
         const double entry =
-            H->scales.diagonal[i] + fabs(shift) * pencil_weight_diagonal(H->pair, i);
+            H->levels.scales.diagonal[i] + fabs(shift) * pencil_weight_diagonal(H->pair, i);
         A->jacobi[i] = isnormal(entry) ? 1 / entry : 1;
     }
 }
@@ -60,11 +61,11 @@ static bool should_stop(void *context, int64_t steps, double residual)
         return true;
     const double ahead =
         forecast_steps(run->past, (checkpoint){(double)steps, residual}, run->request.reduction);
-    A->H->expected_products =
-        (double)A->H->products +
+    A->H->cost.expected_products =
+        (double)A->H->cost.products +
         (run->request.euclidean ? 0 : SYSTEMS_PER_SOLVE * ((double)steps + ahead));
     return monitor_report(A->monitor, run->request.phase, steps, NAN, residual) ||
-           (steps % STEPS_BETWEEN_CHECKS == 0 && run->request.interruptible &&
+           (steps % CG_STEPS_BETWEEN_CHECKS == 0 && run->request.interruptible &&
             factoring_is_quicker(A->H, A->monitor->options));
 }
 
@@ -78,13 +79,13 @@ static cg_outcome run_pcg(shifted_matrix *A, pcg_request request, view x)
     const cg_system system = {{&cpu, n, multiply, &run},   x,
                               host_vector(A->residual, n), host_vector(A->direction, n),
                               host_vector(A->image, n),    .P = {&cpu, n, precondition, A}};
-    const cg_stopping stopping = {request.reduction, MAX_STEPS, request.euclidean, should_stop,
+    const cg_stopping stopping = {request.reduction, MAX_CG_STEPS, request.euclidean, should_stop,
                                   &run};
     if (!A->H->pair->preconditioner)
         prepare_jacobi(A, request.shift);
     const cg_outcome outcome =
         x.rows > 0 ? cg_solve(&system, stopping) : definiteness_test(&system, &A->random, stopping);
-    A->H->expected_products = outcome == CG_GAVE_UP ? A->H->expected_products : 0;
+    A->H->cost.expected_products = outcome == CG_GAVE_UP ? A->H->cost.expected_products : 0;
     return shifted_failed(A) ? CG_GAVE_UP : outcome;
 }
 

@@ -1,5 +1,5 @@
 /* The change of norm that quadratic.h describes, and the way back. */
-#include "cqr/quadratic.h"
+#include "cqr/certificate/quadratic.h"
 
 #include "kernels/base/vector.h"
 

@@ -4,8 +4,8 @@
  * normwise, so a graded H or an ill-conditioned W lets it swallow eigenvalues that the data
  * determine well. But the norm plays no part in M, so the problem can be solved in any other. With
  * the weight |diag H| its matrix is the equilibrated one, whose rounding is componentwise. */
-#ifndef CQR_QUADRATIC_H
-#define CQR_QUADRATIC_H
+#ifndef CQR_CERTIFICATE_QUADRATIC_H
+#define CQR_CERTIFICATE_QUADRATIC_H
 
 #include "cqr/certificate/result.h"
 
