@@ -53,32 +53,11 @@ void backend_download(backend *self, view from, double *host)
     self->memory->wait(self);
 }
 
-static void divide_if_positive(backend *self, view x, view length)
-{
-    self->vector->combine_if(self, length, constant(0), x, constant(0), x,
-                             (backend_scalar){1, .denominator = length}, x);
-}
-
 void backend_normalize(backend *self, view x, view length)
 {
     self->vector->norm_into(self, view_flat(x), length);
-    divide_if_positive(self, x, length);
-}
-
-void backend_lanczos_step(backend *self, lanczos_vectors vectors, view coefficients, int64_t k,
-                          bool known)
-{
-    const view alpha = view_block(coefficients, 0, k, 1, 1),
-               beta = view_block(coefficients, 1, k, 1, 1), next = view_flat(vectors.next);
-    const backend_scalar earlier =
-        k > 0 ? (backend_scalar){-1, view_block(coefficients, 1, k - 1, 1, 1)} : constant(0);
-    if (!known)
-        self->vector->dot_into(self, view_flat(vectors.current), next, alpha);
-    self->vector->combine_if(self, no_view(), (backend_scalar){-1, alpha}, vectors.current, earlier,
-                             vectors.previous, constant(1), next);
-    if (!known)
-        self->vector->norm_into(self, next, beta);
-    divide_if_positive(self, next, beta);
+    self->vector->combine_if(self, length, constant(0), x, constant(0), x,
+                             (backend_scalar){1, .denominator = length}, x);
 }
 
 /* Entry k of the lower triangle goes to the end of both its columns. */

@@ -235,19 +235,6 @@ backend_symmetric *backend_symmetric_pattern(backend *self, arena *owner, int64_
 /* Divides x by its length, unless that is 0, and leaves the length on the back end. */
 void backend_normalize(backend *self, view x, view length);
 
-typedef struct {
-    view previous, current, next;
-} lanczos_vectors;
-
-/* Completes step k of the Lanczos recurrence, given next = A current:
- *
- *     beta_k next = A current - alpha_k current - beta_(k-1) previous.
- *
- * Column k of the coefficients holds alpha_k and beta_k. They are computed unless they are known,
- * and the host does not wait for them. */
-void backend_lanczos_step(backend *self, lanczos_vectors vectors, view coefficients, int64_t k,
-                          bool known);
-
 /* y = a x */
 static inline void backend_scale(backend *self, double a, view x, view y)
 {

@@ -4,9 +4,8 @@
 #include "cqr/certificate/result.h"
 #include "cqr/spectral/model.h"
 #include "cqr/subspace/reduction.h"
-#include "kernels/base/probabilistic_test.h"
-#include "kernels/base/random.h"
 #include "kernels/base/vector.h"
+#include "kernels/krylov/definiteness.h"
 
 /* Negative curvature counts as none up to this multiple of the gradient's tolerance, and up to that
  * multiple of the eigenvalues' rounding error. */
@@ -62,45 +61,31 @@ static double allowance(const step_solver *solver, double weight)
 {
     const krylov_space *space = &solver->krylov;
     return tolerance(solver, space->norm, weight) +
-           ROUNDING_FACTOR * eigenvalue_resolution(space->size, space->norm) +
-           fmax(step_solver_noise(solver) * space->norm, 2 * space->asymmetry);
+           ROUNDING_FACTOR * eigenvalue_resolution(space->process.steps, space->norm) +
+           fmax(step_solver_noise(solver) * space->norm, 2 * space->process.asymmetry);
 }
 
-/* The residual of conjugate gradients on H + shift I, or infinity after a curvature that is not
- * positive. */
-static double shifted_residual(const krylov_space *space, double shift)
-{
-    double pivot = 1, residual = 1;
-    for (int64_t k = 0; k < space->size; k++) {
-        pivot = space->diagonal[k] + shift -
-                (k > 0 ? space->below[k - 1] / pivot * space->below[k - 1] : 0);
-        if (!(pivot > 0))
-            return INFINITY;
-        residual = fmin(residual * space->below[k] / pivot, DBL_MAX);
-    }
-    return krylov_is_invariant(space) ? 0 : residual;
-}
-
+/* After a negative curvature it goes on for a while, to sharpen the Ritz vector. */
 static error_code run_lanczos(step_solver *solver, double weight, curvature_verdict *verdict,
                               error_record *error)
 {
-    krylov_space *space = &solver->krylov;
+    const lanczos *process = &solver->krylov.process;
     int64_t budget = curvature_budget(&solver->inner);
-    double residual = 1;
-    while (space->size < budget && krylov_can_grow(space) &&
-           residual > probabilistic_reduction(solver->model->n)) {
-        TRY(krylov_grow(space, error));
-        residual = shifted_residual(space, allowance(solver, weight));
-        if (isinf(residual))
-            budget = min_index(budget, 2 * space->size + SHARPENING_STEPS);
+    lanczos_pivots read = {0};
+    cg_outcome outcome = CG_GAVE_UP;
+    while (process->steps < budget && !process->ended && outcome != CG_CONVERGED) {
+        TRY(krylov_grow(&solver->krylov, error));
+        outcome = definiteness_so_far(process, allowance(solver, weight), &read);
+        if (outcome == CG_NEGATIVE_CURVATURE)
+            budget = min_index(budget, 2 * process->steps + SHARPENING_STEPS);
         if (step_solver_should_stop(solver)) {
             *verdict = CURVATURE_UNCHECKED;
             return OK;
         }
     }
-    *verdict = isinf(residual)                                        ? CURVATURE_NEGATIVE
-               : residual > probabilistic_reduction(solver->model->n) ? CURVATURE_NONE_SEEN
-                                                                      : CURVATURE_NONE;
+    *verdict = outcome == CG_CONVERGED ? CURVATURE_NONE
+               : outcome == CG_GAVE_UP ? CURVATURE_NONE_SEEN
+                                       : CURVATURE_NEGATIVE;
     return OK;
 }
 
@@ -122,11 +107,11 @@ static error_code check_products(arena *scratch, step_solver *solver, curvature_
     TRY(run_lanczos(solver, weight, verdict, error));
     summary->method = "lanczos";
     summary->curvature_bound = -INFINITY;
-    summary->curvature_products += space->size;
-    TRY(krylov_eigenpairs(scratch, space, space->size - 1, 1, &largest, &y, error));
+    summary->curvature_products += space->process.steps;
+    TRY(krylov_eigenpairs(scratch, space, space->process.steps - 1, 1, &largest, &y, error));
     TRY(krylov_eigenpairs(scratch, space, 0, 1, &least, &y, error));
     const double e = pow(log(1.648 * sqrt((double)model->n) / (FAILURE_PROBABILITY / 2)) /
-                             (double)(2 * space->size - 1),
+                             (double)(2 * space->process.steps - 1),
                          2);
     if (*verdict == CURVATURE_NONE)
         summary->curvature_bound = -allowance(solver, weight);
@@ -136,9 +121,9 @@ static error_code check_products(arena *scratch, step_solver *solver, curvature_
     summary->curvature_bound = summary->curvature_bound < 0 ? summary->curvature_bound * weight
                                : solver->weighted           ? 0
                                                             : summary->curvature_bound;
-    *is_doubtful =
-        *verdict == CURVATURE_NONE_SEEN ||
-        (*verdict == CURVATURE_NONE && *least <= (double)space->size * allowance(solver, weight));
+    *is_doubtful = *verdict == CURVATURE_NONE_SEEN ||
+                   (*verdict == CURVATURE_NONE &&
+                    *least <= (double)space->process.steps * allowance(solver, weight));
     if (*verdict != CURVATURE_NEGATIVE)
         return OK;
     TRY(krylov_combine(space, y, direction, error));

@@ -2,7 +2,7 @@
  * rounding errors and the noise of inexact products.
  *
  * With H's entries, the solver's certificate proves it. With products, the Lanczos process runs
- * from a random vector until the test of kernels/base/probabilistic_test.h passes, or its budget is
+ * from a random vector until the test of kernels/krylov/definiteness.h passes, or its budget is
  * spent. After k steps with Ritz values from t_1 to t_k, Kuczynski and Wozniakowski's bound (SIAM
  * J. Matrix Anal. Appl. 13, 1992) still gives, but for a probability p at each end of the spectrum,
  *

@@ -1,46 +1,10 @@
-/* The recurrence of krylov.h. */
+/* The operators and the change of variables of krylov.h. */
 #include "cqr/optimize/krylov.h"
 
-#include <math.h>
-
-#include "kernels/base/blas.h"
-#include "kernels/base/dense.h"
 #include "kernels/base/vector.h"
 
-/* The basis takes up to this many doubles, unless the options give its size. The vectors after it
- * share RING places. */
-enum { BASIS_DOUBLES = 1 << 25, LEAST_KEPT = 64, RING = 3 };
-
-error_code krylov_create(arena *owner, local_model *model, const cqr_options *options,
-                         int64_t most_steps, krylov_space *space, error_record *error)
-{
-    const int64_t n = model->n, kept = options->max_vectors > 0
-                                           ? options->max_vectors
-                                           : max_index(BASIS_DOUBLES / n, LEAST_KEPT);
-    most_steps = kept >= n ? min_index(most_steps, n) : most_steps;
-    *space = (krylov_space){model,
-                            0,
-                            most_steps,
-                            min_index(kept, most_steps),
-                            .diagonal = NEW(owner, double, most_steps),
-                            .below = NEW(owner, double, most_steps),
-                            .weights = NEW(owner, double, most_steps),
-                            .scales = NEW(owner, double, n),
-                            .scaled = NEW(owner, double, n)};
-    space->Z = space->duals = NEW(owner, double, (n * (space->most_kept + RING)));
-    if (model->function->preconditioner)
-        space->duals = NEW(owner, double, (n * (space->most_kept + RING)));
-    TRY(arena_check(owner, error));
-    for (int64_t i = 0; i < n; i++)
-        space->scales[i] = 1;
-    return OK;
-}
-
-void krylov_set_weights(krylov_space *space, const double *weights)
-{
-    for (int64_t i = 0; i < space->model->n; i++)
-        space->scales[i] = 1 / sqrt(weights[i]);
-}
+/* The basis takes up to this many doubles, unless the options give its size. */
+enum { BASIS_DOUBLES = 1 << 25, MIN_KEPT = 64 };
 
 /* to = S from */
 static void scale(const krylov_space *space, const double *from, double *to)
@@ -55,141 +19,107 @@ static void unscale(const krylov_space *space, const double *from, double *to)
         to[i] = from[i] / space->scales[i];
 }
 
-static double *vector(const krylov_space *space, int64_t k, bool dual)
+static void multiply(const linear_operator *self, view x, view y)
 {
-    const int64_t place = k < space->most_kept ? k : space->most_kept + k % RING;
-    return (dual && space->preconditioned ? space->duals : space->Z) + place * space->model->n;
+    krylov_space *space = self->context;
+    scale(space, cpu_data(x), space->scaled);
+    matrix_product(space->model->H, space->scaled, cpu_data(y), &space->cpu.error);
+    scale(space, cpu_data(y), cpu_data(y));
 }
 
-/* Completes vector k from its dual. */
-static error_code normalize(krylov_space *space, int64_t k, double *norm, error_record *error)
+static void precondition(const linear_operator *self, view x, view y)
 {
-    local_model *model = space->model;
-    double *z = vector(space, k, false), *dual = vector(space, k, true);
-    *norm = host_norm(model->n, dual);
-    if (!isfinite(*norm))
-        return FAIL(error, ERROR_NUMERICAL, "a product with the Hessian is not finite");
-    for (int64_t i = 0; *norm > 0 && i < model->n; i++)
-        dual[i] /= *norm;
-    if (!space->preconditioned || *norm == 0)
-        return OK;
-    unscale(space, dual, space->scaled);
-    TRY(local_model_along(model, model->function->preconditioner, space->scaled, z, error));
-    unscale(space, z, z);
-    const double length = sqrt(host_dot(model->n, z, dual));
-    if (!isnormal(length))
-        return FAIL(error, ERROR_INPUT, "the preconditioner is not positive definite");
-    for (int64_t i = 0; i < model->n; i++) {
-        z[i] /= length;
-        dual[i] /= length;
-    }
-    *norm *= length;
+    krylov_space *space = self->context;
+    unscale(space, cpu_data(x), space->scaled);
+    local_model_along(space->model, space->model->function->preconditioner, space->scaled,
+                      cpu_data(y), &space->cpu.error);
+    unscale(space, cpu_data(y), cpu_data(y));
+}
+
+/* Passes on the back end's error, or that the newest vector has no finite length. */
+static error_code take_error(krylov_space *space, error_record *error)
+{
+    const lanczos *process = &space->process;
+    if (!isfinite(process->steps > 0 ? process->beta[process->steps - 1] : process->start_norm))
+        error_set(&space->cpu.error, ERROR_NUMERICAL, "a product with the Hessian is not finite");
+    const error_code code = backend_check(&space->cpu, error);
+    space->cpu.error.code = OK;
+    return code;
+}
+
+error_code krylov_create(arena *owner, local_model *model, const cqr_options *options,
+                         int64_t max_steps, krylov_space *space, error_record *error)
+{
+    const int64_t n = model->n, kept = options->max_vectors > 0
+                                           ? options->max_vectors
+                                           : max_index(BASIS_DOUBLES / n, MIN_KEPT);
+    max_steps = kept >= n ? min_index(max_steps, n) : max_steps;
+    *space =
+        (krylov_space){model, .scales = NEW(owner, double, n), .scaled = NEW(owner, double, n)};
+    backend_open_cpu(&space->cpu);
+    lanczos_create(owner, (linear_operator){&space->cpu, n, multiply, space},
+                   (lanczos_plan){max_steps, min_index(kept, max_steps), .reorthogonalized = true,
+                                  .preconditioned = model->function->preconditioner},
+                   &space->process);
+    TRY(arena_check(owner, error));
+    for (int64_t i = 0; i < n; i++)
+        space->scales[i] = 1;
     return OK;
+}
+
+void krylov_set_weights(krylov_space *space, const double *weights)
+{
+    for (int64_t i = 0; i < space->model->n; i++)
+        space->scales[i] = 1 / sqrt(weights[i]);
 }
 
 error_code krylov_start(krylov_space *space, const double *start, bool preconditioned,
                         error_record *error)
 {
-    space->size = 0;
-    space->norm = space->asymmetry = 0;
-    space->preconditioned = preconditioned;
-    scale(space, start, vector(space, 0, true));
-    return normalize(space, 0, &space->start_norm, error);
+    const linear_operator P = {&space->cpu, space->model->n, precondition, space};
+    space->norm = 0;
+    scale(space, start, space->scaled);
+    lanczos_start(&space->process, host_vector(space->scaled, P.n), preconditioned ? &P : NULL);
+    return take_error(space, error);
 }
 
 void krylov_take_direction(krylov_space *space, const double *direction, double curvature,
                            double slope)
 {
-    unscale(space, direction, space->Z);
-    space->size = 1;
-    space->diagonal[0] = curvature;
-    space->below[0] = 0;
-    space->start_norm = slope;
-}
-
-bool krylov_is_invariant(const krylov_space *space)
-{
-    const int64_t k = space->size, n = space->model->n;
-    return k == 0 ? space->start_norm == 0
-                  : space->below[k - 1] == 0 || (k == n && n <= space->most_kept);
-}
-
-/* Classical Gram-Schmidt, again if it has cancelled much. Returns the norm of what it removed. */
-static double reorthogonalize(krylov_space *space, int64_t count, double *next)
-{
-    const int64_t n = space->model->n;
-    double removed = 0;
-    for (int pass = 0; pass < 2; pass++) {
-        const double before = host_norm(n, next);
-        dense_product(true, 1, dense_of(space->Z, n, count), next, 0, space->weights);
-        dense_product(false, -1, dense_of(vector(space, 0, true), n, count), space->weights, 1,
-                      next);
-        removed += host_norm(count, space->weights);
-        if (!(host_norm(n, next) < M_SQRT1_2 * before))
-            return removed;
-    }
-    zero_doubles(n, next); /* it lies in the space (Kahan and Parlett's rule) */
-    return removed;
-}
-
-/* Makes vector k + 1. */
-static error_code step(krylov_space *space, int64_t k, error_record *error)
-{
-    const int64_t n = space->model->n;
-    double *next = vector(space, k + 1, true);
-    scale(space, vector(space, k, false), space->scaled);
-    TRY(matrix_product(space->model->H, space->scaled, next, error));
-    scale(space, next, next);
-    if (k > 0)
-        host_add_multiple(n, -space->below[k - 1], vector(space, k - 1, true), next);
-    space->diagonal[k] = host_dot(n, vector(space, k, false), next);
-    host_add_multiple(n, -space->diagonal[k], vector(space, k, true), next);
-    if (k < space->most_kept)
-        space->asymmetry = fmax(space->asymmetry, reorthogonalize(space, k + 1, next));
-    TRY(normalize(space, k + 1, &space->below[k], error));
-    space->norm = fmax(space->norm, fabs(space->diagonal[k]) + space->below[k] +
-                                        (k > 0 ? space->below[k - 1] : 0));
-    return OK;
+    lanczos *process = &space->process;
+    unscale(space, direction, cpu_data(process->basis));
+    process->steps = 1;
+    process->alpha[0] = curvature;
+    process->beta[0] = 0;
+    process->start_norm = slope;
+    process->ended = true;
 }
 
 error_code krylov_grow(krylov_space *space, error_record *error)
 {
-    return step(space, space->size++, error);
+    lanczos *process = &space->process;
+    const int64_t k = process->steps;
+    lanczos_advance(process, 1);
+    space->norm = fmax(space->norm, fabs(process->alpha[k]) + process->beta[k] +
+                                        (k > 0 ? process->beta[k - 1] : 0));
+    return take_error(space, error);
 }
 
-error_code krylov_eigenpairs(arena *owner, const krylov_space *space, int64_t first, int64_t count,
+error_code krylov_eigenpairs(arena *owner, krylov_space *space, int64_t first, int64_t count,
                              double **values, double **vectors, error_record *error)
 {
-    const int64_t k = space->size;
-    double *T = NEW(owner, double, 22 * k);
-    int *indices = NEW(owner, int, 12 * k), found = 0;
-    *values = NEW(owner, double, k);
-    *vectors = NEW(owner, double, (k * count));
+    *values = NEW(owner, double, count);
+    *vectors = NEW(owner, double, (space->process.steps * count));
     TRY(arena_check(owner, error));
-    copy_doubles(k, space->diagonal, T);
-    copy_doubles(k, space->below, T + k);
-    if (LAPACKE_dstevr_work(LAPACK_COL_MAJOR, 'V', 'I', (int)k, T, T + k, 0, 0, (int)first + 1,
-                            (int)(first + count), 0, &found, *values, *vectors, (int)k, indices,
-                            T + 2 * k, 20 * (int)k, indices + 2 * k, 10 * (int)k) != 0 ||
-        found != count)
-        return FAIL(error, ERROR_NUMERICAL,
-                    "the eigenvalues of the Lanczos matrix did not converge");
-    return OK;
+    if (!lanczos_ritz_pairs(&space->process, (index_range){first, count}, *values, *vectors))
+        error_set(&space->cpu.error, ERROR_NUMERICAL,
+                  "the eigenvalues of the Lanczos matrix did not converge");
+    return take_error(space, error);
 }
 
 error_code krylov_combine(krylov_space *space, const double *y, double *s, error_record *error)
 {
-    const int64_t n = space->model->n, kept = min_index(space->size, space->most_kept);
-    dense_product(false, 1, dense_of(space->Z, n, kept), y, 0, s);
-    /* The last RING vectors are still there, unless earlier ones must take their places. */
-    const bool again = space->size - kept >= RING;
-    if (again)
-        TRY(step(space, kept - 1, error));
-    for (int64_t k = kept; k < space->size; k++) {
-        host_add_multiple(n, y[k], vector(space, k, false), s);
-        if (again)
-            TRY(step(space, k, error));
-    }
+    lanczos_combine(&space->process, &y, host_vector(s, space->model->n));
     scale(space, s, s);
-    return OK;
+    return take_error(space, error);
 }

@@ -181,12 +181,12 @@ static error_code solve_in_space(arena *scratch, step_solver *solver, bool alway
                                  bool *done, error_record *error)
 {
     krylov_space *space = &solver->krylov;
-    const int64_t k = space->size;
+    const int64_t k = space->process.steps;
     double *values = NULL, *vectors = NULL, *g = NEW(scratch, double, 3 * k);
     TRY(krylov_eigenpairs(scratch, space, 0, k, &values, &vectors, error));
     double *u = g + k, *y = u + k;
     for (int64_t j = 0; j < k; j++)
-        g[j] = space->start_norm * vectors[j * k];
+        g[j] = space->process.start_norm * vectors[j * k];
     const spectral_model reduced = {k, values, g, step->regularizer, .resolution = DBL_MIN};
     model_solution solution;
     TRY(model_solve(scratch, &reduced, (model_request){NAN, true, options_gap(&solver->inner)},
@@ -195,9 +195,9 @@ static error_code solve_in_space(arena *scratch, step_solver *solver, bool alway
     dense_product(false, 1, dense_of(vectors, k, k), u, 0, y);
     step->multiplier = (double)multiplier_value(solution.sets[0].lambda);
     step->length = host_norm(k, y);
-    step->slope = space->start_norm * y[0];
+    step->slope = space->process.start_norm * y[0];
     const double eta = step_is_restrained(step) ? solver->restrained_forcing : solver->forcing;
-    *done = always || space->below[k - 1] * fabs(y[k - 1]) <= eta * space->start_norm;
+    *done = always || lanczos_residual(&space->process, y) <= eta * space->process.start_norm;
     return *done ? krylov_combine(space, y, step->s, error) : OK;
 }
 
@@ -205,18 +205,18 @@ static error_code solve_by_products(step_solver *solver, model_step *step, error
 {
     krylov_space *space = &solver->krylov;
     solver->model->calls->counts->method = "lanczos";
-    if (space->size == 0 && krylov_can_grow(space))
+    if (space->process.steps == 0 && !space->process.ended)
         TRY(krylov_grow(space, error));
     zero_doubles(solver->model->n, step->s);
-    for (bool done = space->size == 0; !done;) {
-        const bool last = !krylov_can_grow(space) ||
-                          (space->size >= REPORT_INTERVAL && step_solver_should_stop(solver));
+    for (bool done = space->process.steps == 0; !done;) {
+        const bool last = space->process.ended || (space->process.steps >= REPORT_INTERVAL &&
+                                                   step_solver_should_stop(solver));
         arena scratch = {0};
         const error_code code = solve_in_space(&scratch, solver, last, step, &done, error);
         arena_release(&scratch);
         TRY(code);
-        for (const double next = TEST_GROWTH * (double)space->size;
-             !done && (double)space->size < next && krylov_can_grow(space);)
+        for (const double next = TEST_GROWTH * (double)space->process.steps;
+             !done && (double)space->process.steps < next && !space->process.ended;)
             TRY(krylov_grow(space, error));
     }
     return OK;

@@ -2,6 +2,7 @@
 #include "cqr/optimize/search.h"
 
 #include "kernels/base/vector.h"
+#include "kernels/krylov/conjugate_gradients.h"
 
 static const double RATIO_EXTRAPOLATED = 1.05;
 /* A decrease below this multiple of the noise gives no ratio to go by. */
@@ -71,53 +72,75 @@ static error_code try_displacement(step_search *search, double factor, const dou
     return OK;
 }
 
-/* Takes from r its part along W s, and writes y = r / diagonal, so that s'W y = 0. Returns r'y. */
-static double project(const step_search *search, const double *diagonal, double *r, double *y)
+/* The system (H + lambda W) w = -gradient, on the w with s'W w = 0. */
+typedef struct {
+    const step_search *search;
+    double *diagonal;    /* Jacobi's preconditioner */
+    double *iterate, *w; /* w is the last iterate that was shorter than s */
+} correction;
+
+static void multiply(const linear_operator *self, view x, view y)
 {
-    const double *s = search->best.step.s, *weights = search->solver->weights;
-    const int64_t n = search->solver->model->n;
-    double along = 0, squares = 0;
-    for (int64_t i = 0; i < n; i++) {
+    const step_search *search = ((const correction *)self->context)->search;
+    matrix_product(search->solver->model->H, cpu_data(x), cpu_data(y), &self->device->error);
+    for (int64_t i = 0; i < self->n; i++)
+        cpu_data(y)[i] +=
+            search->best.step.multiplier * search->solver->weights[i] * cpu_data(x)[i];
+}
+
+/* Takes from r its part along W s, and writes y = r / diagonal, so that s'W y = 0. */
+static void project(const linear_operator *self, view residual, view y)
+{
+    const correction *system = self->context;
+    const double *s = system->search->best.step.s, *weights = system->search->solver->weights,
+                 *diagonal = system->diagonal;
+    double *r = cpu_data(residual), along = 0, squares = 0;
+    for (int64_t i = 0; i < self->n; i++) {
         along += weights[i] * s[i] / diagonal[i] * r[i];
         squares += weights[i] * s[i] / diagonal[i] * weights[i] * s[i];
     }
-    for (int64_t i = 0; i < n; i++) {
+    for (int64_t i = 0; i < self->n; i++) {
         r[i] -= along / squares * weights[i] * s[i];
-        y[i] = r[i] / diagonal[i];
+        cpu_data(y)[i] = r[i] / diagonal[i];
     }
-    return host_dot(n, r, y);
 }
 
-/* Projected conjugate gradients with Jacobi's preconditioner, while w is shorter than s. */
+static bool is_too_long(void *context, int64_t steps, double residual)
+{
+    (void)steps;
+    (void)residual;
+    const correction *system = context;
+    const step_solver *solver = system->search->solver;
+    if (!(step_solver_norm(solver, system->iterate) < system->search->best.step.length))
+        return true;
+    copy_doubles(solver->model->n, system->iterate, system->w);
+    return false;
+}
+
+/* Projected conjugate gradients (Gould, Hribar and Nocedal, SIAM J. Sci. Comput. 23, 2001). */
 static error_code find_correction(step_search *search, double *w, error_record *error)
 {
     const step_solver *solver = search->solver;
-    const model_step *step = &search->best.step;
     const int64_t n = solver->model->n;
-    double *diagonal = search->work + n, *r = diagonal + n, *d = r + n, *y = d + n;
+    double *diagonal = search->work + n, *r = diagonal + n;
     for (int64_t i = 0; i < n; i++) {
         diagonal[i] = fabs(matrix_diagonal_entry(solver->model->H, i)) +
-                      step->multiplier * solver->weights[i];
+                      search->best.step.multiplier * solver->weights[i];
         diagonal[i] = diagonal[i] > 0 ? diagonal[i] : INFINITY;
         r[i] = -search->best.gradient[i];
         w[i] = 0;
     }
-    double ry = project(search, diagonal, r, d);
-    const double enough = CORRECTION_RESIDUAL * CORRECTION_RESIDUAL * ry;
-    for (int k = 0; k < CORRECTION_STEPS && ry > enough; k++) {
-        TRY(matrix_product(solver->model->H, d, y, error));
-        for (int64_t i = 0; i < n; i++)
-            y[i] += step->multiplier * solver->weights[i] * d[i];
-        const double length = ry / host_dot(n, d, y), last = ry;
-        host_add_multiple(n, -length, y, r);
-        displace(solver->model, w, length, d, y);
-        if (!(length > 0 && step_solver_norm(solver, y) < step->length))
-            break;
-        copy_doubles(n, y, w);
-        ry = project(search, diagonal, r, y);
-        displace(solver->model, y, ry / last, d, d);
-    }
-    return OK;
+    backend cpu;
+    backend_open_cpu(&cpu);
+    correction system = {search, diagonal, search->probe, w};
+    cg_solve(&(cg_system){{&cpu, n, multiply, &system},
+                          host_vector(system.iterate, n),
+                          host_vector(r, n),
+                          host_vector(r + n, n),
+                          host_vector(r + 2 * n, n),
+                          .P = {&cpu, n, project, &system}},
+             (cg_stopping){CORRECTION_RESIDUAL, CORRECTION_STEPS, false, is_too_long, &system});
+    return backend_check(&cpu, error);
 }
 
 static error_code correct(step_search *search, error_record *error)

@@ -1,13 +1,10 @@
-/* Conjugate gradients on D^-1 W D^-1, with D^2 = diag W. After k steps, x'W^-1 x is the sum of
- * alpha_j |r_j|^2 over j < k, plus a term of the order of |r_k|^2 (Hestenes and Stiefel,
- * Theorem 6.1), so the solution itself is never formed. */
+/* Conjugate gradients on D^-1 W D^-1, with D^2 = diag W. For the right side b, any u with the
+ * residual r gives b'(D^-1 W D^-1)^-1 b = (b + r)'u, plus a term of the order of |r|^2. */
 #include "cqr/problem/mass_matrix.h"
 
-#include <math.h>
-
-#include "kernels/base/probabilistic_test.h"
-#include "kernels/base/random.h"
 #include "kernels/base/vector.h"
+#include "kernels/krylov/definiteness.h"
+#include "kernels/krylov/gram_schmidt.h"
 
 enum { TEST_STEPS = 150, MAX_STEPS = 4 * TEST_STEPS };
 
@@ -15,56 +12,52 @@ static const double NORM_REDUCTION = 1e-5;
 
 typedef struct {
     const csr_matrix *W;
-    double *scale, *direction, *scaled, *image;
+    double *scale, *scaled;
 } scaled_weight;
 
-/* Returns r'(D^-1 W D^-1)^-1 r for a unit vector r, or NaN if the steps do not reduce it so far. */
-static double inverse_form(const scaled_weight *work, double *r, double reduction, int steps)
+static void scale(const scaled_weight *weight, const double *from, double *to)
 {
-    const int64_t n = work->W->rows;
-    double *p = work->direction, squares = 1, form = 0;
-    copy_doubles(n, r, p);
-    for (int step = 0; step < steps; step++) {
-        for (int64_t i = 0; i < n; i++)
-            work->scaled[i] = work->scale[i] * p[i];
-        csr_product(work->W, work->scaled, work->image);
-        const double length = squares / host_dot(n, work->scaled, work->image), previous = squares;
-        if (!(length > 0))
-            return NAN;
-        form += length * squares;
-        for (int64_t i = 0; i < n; i++)
-            r[i] -= length * work->scale[i] * work->image[i];
-        squares = host_dot(n, r, r);
-        if (squares <= reduction * reduction)
-            return form;
-        for (int64_t i = 0; i < n; i++)
-            p[i] = r[i] + squares / previous * p[i];
-    }
-    return NAN;
+    for (int64_t i = 0; i < weight->W->rows; i++)
+        to[i] = weight->scale[i] * from[i];
 }
 
-/* Without x, it runs the test on a random vector. */
+static void multiply(const linear_operator *self, view x, view y)
+{
+    const scaled_weight *weight = self->context;
+    scale(weight, cpu_data(x), weight->scaled);
+    csr_product(weight->W, weight->scaled, cpu_data(y));
+    scale(weight, cpu_data(y), cpu_data(y));
+}
+
+/* The norm is NaN if the iteration fails. Without x it runs the test, and the norm is NaN or 0. */
 static error_code run(arena *scratch, const csr_matrix *W, double *x, double *norm,
                       error_record *error)
 {
     const int64_t n = W->rows;
-    double *vectors = NEW(scratch, double, 5 * n), *r = x ? x : vectors + 4 * n;
+    double *vectors = NEW(scratch, double, 6 * n), *u = vectors + 2 * n, *r = u + n;
     TRY(arena_check(scratch, error));
-    const scaled_weight work = {W, vectors, vectors + n, vectors + 2 * n, vectors + 3 * n};
-    random_stream random = {1};
-    random_normals(&random, x ? 0 : n, r);
+    scaled_weight weight = {W, vectors, vectors + n};
     for (int64_t i = 0; i < n; i++) {
         const int64_t diagonal = csr_find(W, i, i);
-        work.scale[i] = diagonal < 0 ? NAN : 1 / sqrt(W->value[diagonal]);
-        r[i] *= x ? work.scale[i] : 1;
+        weight.scale[i] = diagonal < 0 ? NAN : 1 / sqrt(W->value[diagonal]);
     }
-    *norm = host_norm(n, r);
-    if (*norm == 0)
+    backend cpu;
+    backend_open_cpu(&cpu);
+    const cg_system system = {{&cpu, n, multiply, &weight},
+                              host_vector(u, n),
+                              host_vector(r, n),
+                              host_vector(r + n, n),
+                              host_vector(r + 2 * n, n)};
+    if (!x) {
+        const cg_stopping stopping = {.max_steps = TEST_STEPS};
+        *norm = definiteness_test(&system, &(random_stream){1}, stopping) == CG_CONVERGED ? 0 : NAN;
         return OK;
-    for (int64_t i = 0; i < n; i++)
-        r[i] /= *norm;
-    *norm *= sqrt(x ? inverse_form(&work, r, NORM_REDUCTION, MAX_STEPS)
-                    : inverse_form(&work, r, probabilistic_reduction(n), TEST_STEPS));
+    }
+    scale(&weight, x, x);
+    const double length = divide_by_length(&cpu, host_norm(n, x), host_vector(x, n));
+    copy_doubles(n, x, r);
+    const cg_outcome outcome = cg_solve(&system, (cg_stopping){NORM_REDUCTION, MAX_STEPS});
+    *norm = outcome == CG_CONVERGED ? length * sqrt(host_dot(n, x, u) + host_dot(n, r, u)) : NAN;
     return OK;
 }
 

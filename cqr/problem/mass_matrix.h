@@ -7,7 +7,7 @@
 
 #include "kernels/base/csr.h"
 
-/* Whether W is such a matrix. Its definiteness is shown by the test of probabilistic_reduction().
+/* Whether W is such a matrix. Its definiteness is shown by kernels/krylov/definiteness.h.
  */
 error_code mass_matrix_test(const csr_matrix *W, bool *passed, error_record *error);
 

@@ -9,6 +9,7 @@
 
 #include "kernels/base/blas.h"
 #include "kernels/base/vector.h"
+#include "kernels/krylov/lanczos.h"
 
 enum {
     MIN_ORDER = 64,
@@ -37,6 +38,8 @@ struct chebyshev_subspace {
     view block, image, scratch, small, numbers;
     double *values, *fetched;
     random_stream random;
+    lanczos bound; /* for the unwanted end of the spectrum */
+    view A;        /* its matrix */
 };
 
 static int64_t capacity_for(int64_t order, int64_t widest)
@@ -48,7 +51,13 @@ double chebyshev_bytes(backend *device, int64_t order, int64_t widest)
 {
     const double capacity = (double)capacity_for(order, widest);
     return sizeof(double) * capacity * (3 * (double)order + capacity + 2) +
+           sizeof(double) * (capacity > 0 ? 1 + LANCZOS_RING : 0) * (double)order +
            device->eigen->bytes(device, order, 0);
+}
+
+static void multiply_vector(const linear_operator *self, view x, view y)
+{
+    self->device->dense->symmetric_product(self->device, *(const view *)self->context, x, y);
 }
 
 chebyshev_subspace *chebyshev_create(arena *owner, backend *device, int64_t order, int64_t widest)
@@ -66,7 +75,9 @@ chebyshev_subspace *chebyshev_create(arena *owner, backend *device, int64_t orde
     iteration->image = backend_matrix(device, owner, order, capacity);
     iteration->scratch = backend_matrix(device, owner, order, capacity);
     iteration->small = backend_matrix(device, owner, capacity, capacity);
-    iteration->numbers = backend_matrix(device, owner, 2, max_index(capacity, BOUND_STEPS));
+    iteration->numbers = backend_matrix(device, owner, 2, capacity);
+    lanczos_create(owner, (linear_operator){device, order, multiply_vector, &iteration->A, true},
+                   (lanczos_plan){BOUND_STEPS, 1}, &iteration->bound);
     iteration->values = NEW(owner, double, capacity);
     iteration->fetched = NEW(owner, double, 2 * capacity);
     arena_check(owner, &device->error);
@@ -103,28 +114,16 @@ static void multiply(const chebyshev_subspace *iteration, view A, view X, view Y
 /* The smallest Ritz value of a few Lanczos steps, less a margin for what they have not seen. */
 static double spectrum_bottom(chebyshev_subspace *iteration, view A)
 {
-    backend *device = iteration->device;
-    const view vectors = iteration->scratch, start = view_column(vectors, 0);
-    const view coefficients = view_columns(iteration->numbers, 0, BOUND_STEPS);
-    double fetched[BOUND_STEPS][2], diagonal[BOUND_STEPS], off[BOUND_STEPS];
-    device->vector->normals(device, &iteration->random, start);
-    backend_normalize(device, start, view_segment(coefficients, 0, 1));
-    for (int k = 0; k < BOUND_STEPS; k++) {
-        const lanczos_vectors step = {view_column(vectors, (k + 2) % 3),
-                                      view_column(vectors, k % 3),
-                                      view_column(vectors, (k + 1) % 3)};
-        device->dense->symmetric_product(device, A, step.current, step.next);
-        backend_lanczos_step(device, step, coefficients, k, false);
-    }
-    backend_download(device, coefficients, fetched[0]);
-    if (backend_failed(device))
+    lanczos *process = &iteration->bound;
+    double value = NAN;
+    iteration->A = A;
+    lanczos_start_at_random(process, &iteration->random);
+    lanczos_advance(process, BOUND_STEPS);
+    const int64_t last = process->steps - 1;
+    if (!lanczos_ritz_pairs(process, (index_range){iteration->sign > 0 ? 0 : last, 1}, &value,
+                            NULL))
         return NAN;
-    for (int k = 0; k < BOUND_STEPS; k++) {
-        diagonal[k] = iteration->sign * fetched[k][0];
-        off[k] = fetched[k][1];
-    }
-    const double margin = 0.5 * off[BOUND_STEPS - 1];
-    return LAPACKE_dsterf_work(BOUND_STEPS, diagonal, off) == 0 ? diagonal[0] - margin : NAN;
+    return iteration->sign * value - 0.5 * process->beta[last];
 }
 
 /* Cholesky QR. The growth limit keeps the normalized columns well conditioned. */

@@ -1,19 +1,17 @@
-/* The cost model of handover.h. Flops are counted as a dense product would do them in the same
- * time. */
+/* The rule of handover.h. Work is counted in the flops that a dense product would do in its time.
+ */
 #include "host/admm/handover.h"
 
 #include <math.h>
 
-/* Reviews come when the cost has grown by the factor, from this share of the budget on. The first
- * only notes the error. */
-static const double FIRST_REVIEW = 0.05, REVIEW_GROWTH = 1.6;
-/* A projection takes these multiples of order^3 and order^2 flops, and these many more for the
- * calls. A sparse product or solve takes this many for each entry. */
+static const double FIRST_CHECK = 0.05, CHECK_GROWTH = 1.6;
+/* An iteration costs CALL_FLOPS, plus 7 n^3 + 2500 n^2 for the projection of each block of order n,
+ * plus ENTRY_FLOPS for each entry that a sparse product, a solve or Anderson's method reads. */
 static const double CUBIC_FLOPS = 7, SQUARE_FLOPS = 2500, CALL_FLOPS = 2e4, ENTRY_FLOPS = 60;
 
 handover handover_start(double budget)
 {
-    return (handover){.budget = budget, .next_review = FIRST_REVIEW * budget};
+    return (handover){.budget = budget, .next_check = FIRST_CHECK * budget};
 }
 
 static double iteration_flops(const admm_state *state)
@@ -37,14 +35,15 @@ bool handover_is_due(handover *control, const admm_state *state, double error, d
     if (isinf(control->budget))
         return false;
     control->spent += iteration_flops(state);
-    if (control->spent < control->next_review)
+    if (control->spent < control->next_check)
         return false;
+    /* The error is taken to fall like exp(-rate flops). */
     const double rate =
-        log(control->reviewed_error / error) / (control->spent - control->reviewed_flops);
-    const bool promising = control->reviewed_flops == 0 ||
+        log(control->checked_error / error) / (control->spent - control->checked_flops);
+    const bool on_course = control->checked_flops == 0 ||
                            log(error / tolerance) < rate * (control->budget - control->spent);
-    control->reviewed_flops = control->spent;
-    control->reviewed_error = error;
-    control->next_review = REVIEW_GROWTH * control->spent;
-    return !promising || control->spent >= control->budget;
+    control->checked_flops = control->spent;
+    control->checked_error = error;
+    control->next_check = CHECK_GROWTH * control->spent;
+    return !on_course || control->spent >= control->budget;
 }

@@ -1,25 +1,24 @@
 /* When ADMM hands over to the interior-point method.
  *
- * Both costs come from counts of flops and not from a clock, so that a solve is repeatable. ADMM
- * gets a small share of what the interior-point method is expected to cost. It goes on beyond that
- * only while its own rate of convergence promises to finish sooner, and never for longer than that
- * cost. */
+ * Both costs are counts of flops and not times, so that a solve is repeatable. The budget is the
+ * expected cost of the interior-point method. We note ADMM's error after 5% of the budget, and
+ * estimate its rate of convergence at each 1.6-fold increase of its flops. It hands over as soon as
+ * that rate would not reach the tolerance within the budget. */
 #ifndef HOST_ADMM_HANDOVER_H
 #define HOST_ADMM_HANDOVER_H
 
 #include "host/admm/admm.h"
 
 typedef struct {
-    double
-        budget; /* the interior-point solve's flops; infinite if it may not run, or does not fit */
-    double spent; /* by ADMM */
-    double next_review;
-    double reviewed_flops, reviewed_error; /* at the last review */
+    double budget;     /* infinite if the interior-point method may not run, or does not fit */
+    double spent;      /* by ADMM */
+    double next_check; /* in flops */
+    double checked_flops, checked_error; /* at the last check */
 } handover;
 
 handover handover_start(double budget);
 
-/* Counts an iteration of ADMM, after which this is the least error so far. */
+/* To be called after each iteration of ADMM, with the least error so far. */
 bool handover_is_due(handover *control, const admm_state *state, double error, double tolerance);
 
 #endif

@@ -200,7 +200,7 @@ static double longest_step(interior_cone *cone, sdp_side side, double limit)
         if (device->cholesky->factor(device, own->cholesky, own->product))
             return limit;
     }
-    return step_to_boundary(device, &own->lanczos, own->factor[side], direction, limit);
+    return step_to_boundary(&own->lanczos, own->factor[side], direction, limit);
 }
 
 static void store(const interior_cone *cone, double *X)
@@ -247,7 +247,7 @@ error_code matrix_cone_create(arena *owner, backend *device, interior_cone *cone
     TRY(arena_check(owner, error));
     cone->op = &operations;
     own->device = device;
-    own->staging = NEW(owner, double, block->count); /* at least n, since it has the diagonal */
+    own->staging = NEW(owner, double, block->count);
     own->diagonal = NEW(owner, bool, block->count);
     TRY(arena_check(owner, error));
     for (int64_t k = 0; k < block->count; k++)
@@ -261,6 +261,6 @@ error_code matrix_cone_create(arena *owner, backend *device, interior_cone *cone
     own->cholesky = device->cholesky->create(device, owner, n);
     own->pattern = backend_symmetric_pattern(device, owner, n, block->positions, block->count);
     own->positions = backend_shared_pattern(device, owner, block->positions, block->count);
-    own->lanczos = step_workspace_create(device, owner, n, own->staging);
+    step_workspace_create(device, owner, n, &own->lanczos);
     return backend_check(device, error);
 }

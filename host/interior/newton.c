@@ -4,6 +4,8 @@
 #include <float.h>
 #include <math.h>
 
+#include "kernels/krylov/conjugate_gradients.h"
+
 /* An iteration's factorizations, products and step lengths take about these multiples of order^3
  * flops for a sparse and a dense block, and these many more for the calls. */
 static const double SPARSE_BLOCK_FLOPS = 9, DENSE_BLOCK_FLOPS = 22, CALL_FLOPS = 3e5;
@@ -170,35 +172,53 @@ static error_code solve_direction(interior_state *state, double target, bool sec
     return backend_check(state->device, error);
 }
 
-/* Solves M u = r, and keeps the iterate with the least residual, whose norm replaces *norm. */
-static error_code conjugate_gradients(const interior_state *state, double accuracy, double *r,
-                                      double *best, double *norm, error_record *error)
+/* M u = r, for the Schur complement M. Rounding errors may make the residual grow, so the iterate
+ * with the least is kept. */
+typedef struct {
+    const interior_state *state;
+    double *u, *best, residual;
+} refinement;
+
+static void multiply(const linear_operator *self, view x, view y)
+{
+    const interior_state *state = self->context;
+    csr_product(&state->form->A_transposed, cpu_data(x), state->spare[0]);
+    apply(state, state->spare[0], false, cpu_data(y));
+}
+
+static void precondition(const linear_operator *self, view x, view y)
+{
+    const interior_state *state = self->context;
+    copy_doubles(self->n, cpu_data(x), cpu_data(y));
+    schur_matrix_solve(&state->schur, cpu_data(y), &self->device->error);
+}
+
+static bool keep_best(void *context, int64_t steps, double residual)
+{
+    (void)steps;
+    refinement *run = context;
+    if (residual < run->residual)
+        copy_doubles(run->state->form->constraints, run->u, run->best);
+    run->residual = fmin(run->residual, residual);
+    return false;
+}
+
+/* From the defect in gradients[0] to a correction in gradients[1]. It replaces the defect's norm
+ * by what the correction would leave. */
+static error_code refine(interior_state *state, double accuracy, double *norm, error_record *error)
 {
     const int64_t m = state->form->constraints;
-    double *u = state->gradients[2], *p = state->gradients[3], *q = state->gradients[4],
-           last = INFINITY;
-    zero_doubles(m, u);
-    zero_doubles(m, p);
-    for (int step = 0; step < GRADIENT_STEPS && accuracy < *norm; step++) {
-        copy_doubles(m, r, q);
-        TRY(schur_matrix_solve(&state->schur, q, error));
-        const double size = host_dot(m, r, q);
-        for (int64_t i = 0; i < m; i++)
-            p[i] = q[i] + size / last * p[i];
-        last = size;
-        csr_product(&state->form->A_transposed, p, state->spare[0]);
-        apply(state, state->spare[0], false, q);
-        const double length = size / host_dot(m, p, q);
-        if (!(length > 0 && isfinite(length)))
-            break;
-        host_add_multiple(m, length, p, u);
-        host_add_multiple(m, -length, q, r);
-        if (host_norm(m, r) < *norm) {
-            *norm = host_norm(m, r);
-            copy_doubles(m, u, best);
-        }
-    }
-    return OK;
+    double *const *vectors = state->gradients;
+    refinement run = {state, vectors[2], vectors[1], 1};
+    cg_solve(&(cg_system){{&state->host, m, multiply, state},
+                          host_vector(run.u, m),
+                          host_vector(vectors[0], m),
+                          host_vector(vectors[3], m),
+                          host_vector(vectors[4], m),
+                          .P = {&state->host, m, precondition, state}},
+             (cg_stopping){accuracy / *norm, GRADIENT_STEPS, true, keep_best, &run});
+    *norm *= run.residual;
+    return backend_check(&state->host, error);
 }
 
 error_code newton_predictor(interior_state *state, double target, error_record *error)
@@ -220,8 +240,8 @@ error_code newton_corrector(interior_state *state, double target, double accurac
     for (int round = 0;; round++) {
         find_defect(state, defect);
         double promised = *reached = host_norm(state->form->constraints, defect);
-        if (round < CORRECTIONS && !state->is_orthogonal)
-            TRY(conjugate_gradients(state, accuracy, defect, correction, &promised, error));
+        if (round < CORRECTIONS && !state->is_orthogonal && accuracy < promised)
+            TRY(refine(state, accuracy, &promised, error));
         if (!(promised < *reached / 2))
             return backend_check(state->device, error);
         correct_dual(state, correction);

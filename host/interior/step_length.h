@@ -5,19 +5,18 @@
 #ifndef HOST_INTERIOR_STEP_LENGTH_H
 #define HOST_INTERIOR_STEP_LENGTH_H
 
-#include "kernels/backend.h"
+#include "kernels/krylov/lanczos.h"
 
-enum { STEP_LANCZOS = 30, STEP_VECTORS = STEP_LANCZOS + 3 };
+enum { STEP_LANCZOS = 30, STEP_VECTORS = STEP_LANCZOS + LANCZOS_RING + 2 };
 
 typedef struct {
-    view basis; /* its first column is the start */
-    view spare, coefficients;
+    lanczos process; /* every run has the same random start */
+    view L, D, spare;
 } step_workspace;
 
-/* Needs `order` doubles of scratch. */
-step_workspace step_workspace_create(backend *device, arena *owner, int64_t order, double *scratch);
+void step_workspace_create(backend *device, arena *owner, int64_t order, step_workspace *work);
 
 /* The step, or the limit if that is shorter. */
-double step_to_boundary(backend *device, const step_workspace *work, view L, view D, double limit);
+double step_to_boundary(step_workspace *work, view L, view D, double limit);
 
 #endif

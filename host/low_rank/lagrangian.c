@@ -5,6 +5,10 @@
 
 #include "kernels/base/vector.h"
 
+/* For each entry of R, the flops of the dense work that goes with an evaluation. Most are those of
+ * L-BFGS's two loops. */
+static const double DENSE_FLOPS = 60;
+
 static bool is_diagonal(const lagrangian *L, int64_t j)
 {
     return L->position[j] % (L->form->order + 1) == 0;
@@ -126,31 +130,60 @@ error_code lagrangian_create(arena *owner, backend *device, const standard_form 
     L->next_y = backend_matrix(device, owner, L->general_count, 1);
     backend_scale(device, 0, L->y, L->y);
     backend_scale(device, 0, L->sphere_multipliers, L->sphere_multipliers);
-    L->flops_a_row = 4 * (double)L->cost.rows + 8 * (double)L->entries.rows;
+    L->flops_per_rank = 4 * (double)L->cost.rows + 8 * (double)L->entries.rows;
     return backend_check(device, error);
 }
 
-double lagrangian_evaluate(lagrangian *L, view R, view gradient)
+error_code lagrangian_cost_matrix(arena *owner, const lagrangian *L, bool both_triangles,
+                                  csr_matrix *C, error_record *error)
 {
+    const standard_form *form = L->form;
+    arena scratch = {0};
+    int64_t *row = NEW(&scratch, int64_t, form->size), *column = NEW(&scratch, int64_t, form->size);
+    double *value = NEW(&scratch, double, form->size);
+    error_code code = arena_check(&scratch, error);
+    for (int64_t j = 0; j < form->size && code == OK; j++) {
+        row[j] = L->position[j] % form->order;
+        column[j] = L->position[j] / form->order;
+        value[j] = row[j] == column[j] ? form->c[j] : M_SQRT1_2 * form->c[j];
+    }
+    if (code == OK)
+        code =
+            csr_from_triplets(owner, form->order, form->order,
+                              (triplets){form->size, row, column, value}, both_triangles, C, error);
+    arena_release(&scratch);
+    return code;
+}
+
+void lagrangian_evaluate_trial(lagrangian *L, factored_point *point)
+{
+    const view Rt = point->Rt, gradient = point->gradient;
     backend *device = L->device;
     const bool has_spheres = L->general_count < L->form->constraints;
     if (has_spheres)
-        device->spheres->normalize(device, L->radii, R);
-    device->sparse->multiply(device, L->cost_pattern, L->cost, R, 0, gradient);
-    double value = L->objective = device->vector->dot(device, view_flat(R), view_flat(gradient));
+        device->spheres->normalize(device, L->radii, Rt);
+    device->sparse->multiply(device, L->cost_pattern, L->cost, Rt, 0, gradient);
+    double value = L->objective = frobenius_product(device, Rt, gradient);
     if (L->general_count > 0) {
-        device->sparse->sampled_product(device, L->pattern, R, R, L->entries);
+        device->sparse->sampled_product(device, L->pattern, Rt, Rt, L->entries);
         device->sparse->product(device, L->forward, L->entries, L->violation);
         device->vector->combine(device, -1, L->b, 0, L->b, 1, L->violation);
         device->vector->combine(device, 1, L->y, -L->penalty / 2, L->violation, 0, L->next_y);
         value -= device->vector->dot(device, L->next_y, L->violation);
         device->vector->combine(device, -L->penalty / 2, L->violation, 0, L->y, 1, L->next_y);
         device->sparse->product(device, L->adjoint, L->next_y, L->entries);
-        device->sparse->multiply(device, L->pattern, L->entries, R, 1, gradient);
+        device->sparse->multiply(device, L->pattern, L->entries, Rt, 1, gradient);
     }
     if (has_spheres)
-        device->spheres->orthogonalize(device, L->radii, R, gradient, L->sphere_multipliers);
-    return value / 2;
+        device->spheres->orthogonalize(device, L->radii, Rt, gradient, L->sphere_multipliers);
+    point->value = value / 2;
+    L->flops += (double)Rt.rows * (L->flops_per_rank + DENSE_FLOPS * (double)Rt.cols);
+}
+
+void lagrangian_evaluate(lagrangian *L, factored_point *point)
+{
+    lagrangian_evaluate_trial(L, point);
+    point->gradient_norm = sqrt(frobenius_product(L->device, point->gradient, point->gradient));
 }
 
 void lagrangian_download(const lagrangian *L, double *y, double *violation)

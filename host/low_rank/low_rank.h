@@ -1,10 +1,10 @@
-/* Solves an SDP with semidefinite and nonnegative blocks as X = R'R, in O(order rank + entries)
+/* Solves an SDP with semidefinite and nonnegative blocks as X = R R', in O(order rank + entries)
  * memory.
  *
- * It is the method of multipliers on the Lagrangian of lagrangian.h. The rank grows while Z has a
- * negative eigenvalue that the gradient R Z does not explain. The answer has Z = C - A'y exactly,
- * and is solved only once slack_test.h has bounded that matrix's least eigenvalue. It finds no
- * certificates of infeasibility. */
+ * It is the method of multipliers on the Lagrangian of lagrangian.h. The rank grows while Z has an
+ * eigenvalue further below 0 than the inexact minimization over R can account for. The answer has Z
+ * = C - A'y exactly, and is solved only once slack_test.h has bounded that matrix's least
+ * eigenvalue. It finds no certificates of infeasibility. */
 #ifndef HOST_LOW_RANK_LOW_RANK_H
 #define HOST_LOW_RANK_LOW_RANK_H
 
@@ -13,12 +13,12 @@
 typedef struct {
     int64_t first_rank; /* 0 for the default */
     uint64_t seed;
-    /* It gives up at these. */
+    /* It gives up once it has spent more, or needs a higher rank. */
     double most_flops;
     int64_t most_rank;
 } low_rank_settings;
 
-/* The least memory that a solve takes. */
+/* The memory of a solve by the mixing method, at the default first rank. L-BFGS needs more. */
 double low_rank_bytes(double order);
 
 /* The settings' tolerance, iteration limit and observer apply. The owner gets the solution's

@@ -4,14 +4,15 @@
 #include <math.h>
 
 #include "kernels/base/vector.h"
+#include "kernels/krylov/conjugate_gradients.h"
 
 /* On the root mean square of the logarithms: the least that is worth treating, and the largest
  * share of it that may remain. */
 static const double LEAST_SPREAD = 1, REMAINING_SHARE = 0.7;
-/* The iteration ends at this reduction of the squared gradient. */
-static const double REDUCTION = 1e-8;
+/* The iteration ends at this reduction of the gradient. */
+static const double REDUCTION = 1e-4;
 
-enum { MOST_STEPS = 100 };
+enum { MAX_STEPS = 100 };
 
 /* An entry's three unknowns: those of the rows, then the cost's, b's, and the indices'. */
 typedef struct {
@@ -81,26 +82,32 @@ static double evaluate(const log_problem *problem, double weight, const double *
     return squares;
 }
 
-/* `work` holds the gradient at u, and room for two more vectors. */
-static void minimize(const log_problem *problem, double *u, double *work)
+static void multiply(const linear_operator *self, view x, view y)
+{
+    evaluate(self->context, 0, cpu_data(x), cpu_data(y));
+}
+
+static void precondition(const linear_operator *self, view x, view y)
+{
+    const log_problem *problem = self->context;
+    for (int64_t j = 0; j < self->n; j++)
+        cpu_data(y)[j] = problem->inverse_weight[j] * cpu_data(x)[j];
+}
+
+/* Newton's step. `work` holds the gradient at u, and room for three more vectors. */
+static void minimize(log_problem *problem, double *u, double *work)
 {
     const int64_t n = problem->unknowns;
-    double *gradient = work, *direction = work + n, *curvature = work + 2 * n, first = 0,
-           last = INFINITY;
-    for (int step = 0; step < MOST_STEPS; step++) {
-        double size = 0;
-        for (int64_t j = 0; j < n; j++)
-            size += problem->inverse_weight[j] * gradient[j] * gradient[j];
-        first = step == 0 ? size : first;
-        if (size <= REDUCTION * first)
-            return;
-        for (int64_t j = 0; j < n; j++)
-            direction[j] = size / last * direction[j] - problem->inverse_weight[j] * gradient[j];
-        const double length = size / evaluate(problem, 0, direction, curvature);
-        host_add_multiple(n, length, direction, u);
-        host_add_multiple(n, length, curvature, gradient);
-        last = size;
-    }
+    backend cpu;
+    backend_open_cpu(&cpu);
+    cg_solve(&(cg_system){{&cpu, n, multiply, problem},
+                          host_vector(work + n, n),
+                          host_vector(work, n),
+                          host_vector(work + 2 * n, n),
+                          host_vector(work + 3 * n, n),
+                          .P = {&cpu, n, precondition, problem}},
+             (cg_stopping){REDUCTION, MAX_STEPS});
+    host_add_multiple(n, -1, work + n, u);
 }
 
 error_code geometric_scaling(arena *scratch, const standard_form *form, double *factors,
@@ -113,7 +120,7 @@ error_code geometric_scaling(arena *scratch, const standard_form *form, double *
         return OK;
     TRY(list_entries(scratch, form, &problem, error));
     double *u = NEW(scratch, double, problem.unknowns),
-           *work = NEW(scratch, double, 3 * problem.unknowns);
+           *work = NEW(scratch, double, 4 * problem.unknowns);
     TRY(arena_check(scratch, error));
     evaluate(&problem, 1, u, work);
     for (int64_t i = 0; i <= m; i++)

@@ -16,7 +16,7 @@ typedef struct {
     view p;     /* after CG_NEGATIVE_CURVATURE, p'(A + shift I) p <= 0 */
     view image; /* work */
     /* The rest may be left zero. */
-    linear_operator P; /* about the inverse of A + shift I, and positive definite */
+    linear_operator P; /* about the inverse of A + shift I; it may first project r, in place */
     double shift;
     view deflated; /* orthonormal columns, to which the residual is kept orthogonal */
     view scalars;  /* CG_SCALARS + deflated.cols numbers; the CPU needs them only to deflate */
