@@ -152,9 +152,22 @@ typedef struct {
     mwIndex index;
 } record;
 
-static mxArray *records(int64_t count)
+/* Released fields keep their positions, for struct2cell. All others follow them. */
+#define MEMBER_ORDER                                                              \
+    "status value lower_bound sdp_value tight minimizer_count certificate proof " \
+    "failure_probability residual method device admm_iterations admm_converged message "
+#define SOLVE_ORDER MEMBER_ORDER "minimizer_sets products seconds "
+#define SET_ORDER "radius multiplier nullity nullity_is_lower_bound center basis "
+#define SDP_ORDER                                                                              \
+    "status primal_objective dual_objective dimacs_errors lower_bound certificate iterations " \
+    "method device seconds z factor "
+
+static mxArray *records(int64_t count, const char *order)
 {
-    return mxCreateStructMatrix(1, (mwSize)count, 0, NULL);
+    mxArray *array = mxCreateStructMatrix(1, (mwSize)count, 0, NULL);
+    for (char name[WORD_SIZE]; sscanf(order, "%63s", name) == 1; order += strlen(name) + 1)
+        mxAddField(array, name);
+    return array;
 }
 
 static void put(record to, const char *name, mxArray *value)
@@ -190,8 +203,8 @@ static void put_fields(record to, cqr_record kind, const void *from)
 static void describe_result(const cqr_result *result, mxArray **out)
 {
     const cqr_summary *s = cqr_result_summary(result);
-    const record info = {out[1] = records(1), 0};
-    mxArray *sets = records(s->set_count);
+    const record info = {out[1] = records(1, SOLVE_ORDER), 0};
+    mxArray *sets = records(s->set_count, SET_ORDER);
     out[0] = matrix_of(s->n, 1, s->minimizer);
     put_fields(info, CQR_RECORD_SUMMARY, s);
     put_fields(info, CQR_RECORD_RESULT, result);
@@ -210,14 +223,15 @@ static void describe_batch(const job *self, mxArray **out)
     const int64_t count = (int64_t)self->values[BATCH_SIZES][0];
     out[0] =
         matrix_of((int64_t)self->values[BATCH_SIZES][1], count, cqr_batch_minimizers(self->batch));
-    for (record to = {out[1] = records(count), 0}; (int64_t)to.index < count; to.index++)
+    for (record to = {out[1] = records(count, MEMBER_ORDER), 0}; (int64_t)to.index < count;
+         to.index++)
         put_fields(to, CQR_RECORD_SUMMARY, cqr_batch_summary(self->batch, (int64_t)to.index));
 }
 
 static void describe_sdp(const job *self, mxArray **out)
 {
     const cqr_sdp_summary *s = cqr_sdp_result_summary(self->sdp_result);
-    const record info = {out[1] = records(1), 0};
+    const record info = {out[1] = records(1, SDP_ORDER), 0};
     int64_t size = 0, order = 0;
     for (int64_t k = 0; k < self->counts[SDP_CONES]; k++) {
         const int64_t n = ((const int64_t *)(void *)self->values[SDP_SIZES])[k];

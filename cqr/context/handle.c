@@ -15,7 +15,9 @@ cqr_code publish(error_code code, const error_record *cause, cqr_error *error)
 {
     if (error) {
         error->code = (cqr_code)code;
-        snprintf(error->message, sizeof error->message, "%s", code == OK ? "" : cause->message);
+        error->message[0] = '\0';
+        if (code != OK)
+            snprintf(error->message, sizeof error->message, "%s", cause->message);
     }
     return (cqr_code)code;
 }

@@ -96,6 +96,7 @@ assert_shows(info, json, {'minimizer', 'minimizer_sets'});
 assert_shows(info.minimizer_sets, json.minimizer_sets, {'center', 'basis'});
 assert(all(isfield(info, strcat(setdiff(fieldnames(json.seconds), 'solve'), '_seconds'))));
 assert({info.noise, info.message, info.minimizer_sets.nullity_is_lower_bound}, {0, '', false});
+assert(fieldnames(info)([11, 15, 18])', {'method', 'message', 'seconds'});  % as released
 [~, member] = cqr_batch(p.H, p.g, 0, 1);
 work = {'device_name', 'subspace_dimension', 'products', 'factorizations', 'seconds'};
 assert(all(isfield(member, [setdiff(fieldnames(json), [work, {'minimizer', 'minimizer_sets'}])(:); 'noise'])));
@@ -103,6 +104,7 @@ p = load(fullfile(files, 'cut.mat'));
 [~, ~, info] = cqr_sdp(p.At, p.b, p.c, p.K, struct('method', 'low-rank', 'tol', 1e-8));
 assert_shows(info, printed(root, 'sdp', fullfile(files, 'cut.mat'), '--method', 'low-rank', '--tol', '1e-8'), {});
 assert(isempty(info.message) && info.worst_error <= 1e-8 && ~info.inconsistent);
+assert(fieldnames(info)([2, 12])', {'primal_objective', 'factor'});
 
 % YALMIP's K; and a square A, for x1 = 2 and x1 + x2 = 3, which by rows would be infeasible.
 no_sets = struct('type', '', 'variables', {{}}, 'weight', []);

@@ -196,7 +196,7 @@ int as_address(PyObject *object, void *view)
     return !PyErr_Occurred();
 }
 
-PyObject *empty_array(int64_t count, char type, array_view *view)
+PyObject *empty_array(int64_t count, int type, array_view *view)
 {
     PyObject *array =
         PyObject_CallFunction(make_vector, type == 'd' ? "L" : "LC", (long long)count, type);

@@ -66,7 +66,7 @@ PyObject *with_fields(PyObject *dict, cqr_record kind, const void *record);
 PyObject *columns_of(const cqr_batch *batch, int64_t count);
 
 /* A NumPy vector of that type code, with its memory in the view. */
-PyObject *empty_array(int64_t count, char type, array_view *view);
+PyObject *empty_array(int64_t count, int type, array_view *view);
 
 /* Makes the fields' names once. False with an exception. */
 bool create_field_names(void);

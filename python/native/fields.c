@@ -92,9 +92,9 @@ static PyObject *list_column(const cqr_field *field, const cqr_batch *batch, int
 
 static PyObject *array_column(const cqr_field *field, const cqr_batch *batch, int64_t count)
 {
-    const char type = field->type == CQR_FIELD_REAL   ? 'd'
-                      : field->type == CQR_FIELD_FLAG ? '?'
-                                                      : 'l';
+    const int type = field->type == CQR_FIELD_REAL   ? 'd'
+                     : field->type == CQR_FIELD_FLAG ? '?'
+                                                     : 'l';
     array_view view = {0};
     PyObject *array = empty_array(count, type, &view);
     for (int64_t k = 0; array && k < count; k++) {

@@ -95,7 +95,9 @@ def test_a_batch(run_cqr, tmp_path):
     np.save(tmp_path / "H.npy", H)
     np.save(tmp_path / "g.npy", g)
     batch = cqr.solve_batch(H, g, beta=0, sigma=1)
-    printed = run_cqr(*"batch --hessian H.npy --gradient g.npy --beta 0 --sigma 1".split())
+    printed = run_cqr(
+        "batch", "--hessian", "H.npy", "--gradient", "g.npy", "--beta", 0, "--sigma", 1
+    )
     for k in range(len(H)):
         member = {name: getattr(batch, name)[k] for name in places(SUMMARY)}
         assert_agree(member, printed["results"][k], SUMMARY)
