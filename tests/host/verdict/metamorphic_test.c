@@ -1,7 +1,7 @@
 /* What cannot change the answer must not change the verdict: planted problems with idle bounds and
  * costs, other units, repeated rows and a shifted objective, for every method.
  *
- * CQR_PROPERTY_CASES and CQR_PROPERTY_FROM choose the seeds of the long form. */
+ * The seeds run from CQR_PROPERTY_FROM up to CQR_PROPERTY_CASES; the default is a quick sample. */
 #include <stdlib.h>
 
 #include "tests/support/planted_sdp.h"
@@ -72,7 +72,8 @@ static double sweep(int64_t cases, const char *settings, bool low_rank)
     const cqr_options *options[] = {options_from(formatted("threads=1 tol=1e-4 %s", settings)),
                                     options_from(formatted("threads=1 tol=1e-6 %s", settings))};
     const char *count = getenv("CQR_PROPERTY_CASES"), *from = getenv("CQR_PROPERTY_FROM");
-    const int64_t first = from ? atoll(from) : 0, end = first + (count ? atoll(count) : cases);
+    const int64_t first = from ? strtoll(from, NULL, 10) : 0,
+                  end = count ? strtoll(count, NULL, 10) : cases;
     planted_sdp *p = NEW(test_arena(), planted_sdp, 1);
     double decided = 0, decidable = 0;
     for (int64_t seed = first; seed < end; seed++) {
