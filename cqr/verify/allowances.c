@@ -132,12 +132,27 @@ static void visit_terms(const sdp_data *data, const side *self, term_visitor vis
     }
 }
 
+static void use_sizes_off_the_diagonal(const sdp_data *data, const side *self)
+{
+    for (int64_t i = 0; i < data->m; i++) {
+        for (int64_t k = data->rows.start[i]; k < data->rows.start[i + 1]; k++) {
+            const int64_t place = data->rows.column[k];
+            const double size = sqrt(self->sizes[data->row_of[place]].least) *
+                                sqrt(self->sizes[data->places.column[place]].least);
+            if (multiplicity(data, place) == 2 && data->rows.value[k] != 0)
+                self->equations[i].f = fmin(self->equations[i].f, fabs(data->rows.value[k]) * size);
+        }
+    }
+}
+
 static void apply_rule(const sdp_data *data, side *self, double tolerance, double *allowed,
                        double *right_sides)
 {
     drop_noise_and_find_unit(self);
     visit_terms(data, self, note_size);
     visit_terms(data, self, use_size);
+    if (!self->dual)
+        use_sizes_off_the_diagonal(data, self);
     for (int64_t k = 0; k < self->count; k++) {
         const equation own = self->equations[k];
         const double cap = own.c_hat > 0

@@ -139,6 +139,11 @@ static void find_least_terms(const equation_set *set, double *sized, double *lea
     }
     EACH_ENTRY (entry, set->problem) {
         const diagonal_term term = term_of(set, entry);
+        if (term.equation < 0 && entry->constraint != SDP_COST && set->side == PRIMAL) {
+            const double size = sqrt(set->sizes[row_index(set->form, entry)].least) *
+                                sqrt(set->sizes[column_index(set->form, entry)].least);
+            least[entry->constraint] = fmin(least[entry->constraint], fabs(entry->value) * size);
+        }
         if (term.equation < 0)
             continue;
         const variable_size *size = &set->sizes[term.variable];

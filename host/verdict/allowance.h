@@ -15,7 +15,8 @@
  * the size (|c_k| + w_k) / |a_kv|. g is the least term |a_v| x_v with the variables at those sizes.
  *
  * f serves an equation whose terms all tend to zero (after Arioli, Demmel and Duff, 1989). It is
- * the least of g, a u, and |a_v| u for the variables that have no such size.
+ * the least of g, a u, and |a_v| u for the variables that have no such size. An entry off the
+ * diagonal counts too, with X_jk at the geometric mean of the sizes of X_jj and X_kk.
  *
  * The cap keeps huge variables that cancel from excusing a residual. It is 10 |c| + min(a, 1) u, or
  * 100 max(g, a u) if c = 0. There and in u, the |c| of a semidefinite block's index is the largest

@@ -228,7 +228,8 @@ void add_idle_bounds(planted_sdp *p, double size, bool factorable)
 void add_idle_costs(planted_sdp *p, double size, bool factorable)
 {
     const int64_t n = p->orders[0], corner = (n - 1) * (stride_of(p, 0) + 1);
-    if (p->X[corner] == 0 && below(p, 2)) {
+    /* An unbounded problem may need that entry to be feasible. */
+    if (p->X[corner] == 0 && p->status != CQR_DUAL_INFEASIBLE && below(p, 2)) {
         p->C[corner] += size;
         return;
     }
