@@ -16,13 +16,13 @@ static const struct timespec POLL_INTERVAL = {.tv_nsec = 100000000};
 typedef struct {
     void (*task)(void *), (*release)(void *);
     void *context;
-    atomic_int one_has_left;
+    atomic_int handed_over; /* set by whichever thread is first to be done with the job */
 } background_job;
 
 static void *run_job(void *resource)
 {
     background_job *job = resource;
-    atomic_int *word = &job->one_has_left;
+    atomic_int *word = &job->handed_over;
     job->task(job->context);
     if (atomic_exchange(word, 1)) {
         job->release(job->context);
@@ -44,9 +44,9 @@ bool run_abandonable(void (*task)(void *), void (*release)(void *), void *contex
         return true;
     }
     do
-        syscall(SYS_futex, &job->one_has_left, FUTEX_WAIT_PRIVATE, 0, &POLL_INTERVAL, NULL, 0);
-    while (!job->one_has_left && !work_should_stop(0));
-    if (!atomic_exchange(&job->one_has_left, 1))
+        syscall(SYS_futex, &job->handed_over, FUTEX_WAIT_PRIVATE, 0, &POLL_INTERVAL, NULL, 0);
+    while (!job->handed_over && !work_should_stop(0));
+    if (!atomic_exchange(&job->handed_over, 1))
         return false;
     free(job);
     return true;

@@ -1,8 +1,9 @@
 /* The gate is a counting semaphore. It belongs to the process, as OpenBLAS's table does.
  *
- * It starts with one permit, and widens when a thread finds it full: at once to the library's
- * capacity if address space is unlimited, and otherwise by doubling, as far as buffers can be
- * mapped in advance. OpenBLAS never unmaps a buffer, so an admitted thread always finds one. */
+ * It starts with one permit, and doubles when a thread finds it full, as far as the library's
+ * capacity and the address space allow. A permit is issued only once its buffer is mapped, since a
+ * limit may be set at any time. OpenBLAS never unmaps one, so an admitted thread always finds one.
+ */
 #include "kernels/base/blas_gate.h"
 
 #include <cblas.h>
@@ -15,10 +16,13 @@
 
 #include "kernels/base/memory.h"
 #include "kernels/base/system_files.h"
+#include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
 /* Of limited address space, further buffers may take this share. The rest is for the problem. */
 static const double BUFFER_SHARE = 0.25;
+/* Address space may come free again, but asking reads files, so it is not done at every call. */
+static const double RETRY_SECONDS = 0.1;
 enum { UNREPORTED_CAPACITY = 16 }; /* every threaded build has at least 50 buffers */
 
 /* OpenBLAS exports its allocator, but declares it in no header. */
@@ -32,9 +36,11 @@ static struct {
     sem_t vacancies;
     pthread_mutex_t widening;
     atomic_int permits;
-    bool is_widest;
+    atomic_bool is_draining; /* threads that leave may not come straight back in */
+    double next_attempt;     /* to widen, by clock_seconds() */
     pthread_mutex_t holding;
-    int holders, hosts_threads;
+    int holders;
+    int saved_threads; /* OpenBLAS's number before it was held to 1, or 0 */
 } gate = {.once = PTHREAD_ONCE_INIT,
           .widening = PTHREAD_MUTEX_INITIALIZER,
           .holding = PTHREAD_MUTEX_INITIALIZER};
@@ -70,7 +76,7 @@ static void after_fork(void)
 }
 
 /* The other holders are gone. OpenBLAS may start threads when it is told their number, which is no
- * work for a fork handler, so the host's number comes back at the end of the child's first call. */
+ * work for a fork handler, so the saved number comes back at the end of the child's first call. */
 static void after_fork_in_child(void)
 {
     sem_init(&gate.vacancies, 0, 0);
@@ -115,24 +121,28 @@ static void map_buffers(int count)
     blas_memory_free(buffer);
 }
 
+static int affordable_permits(void)
+{
+    const int old = gate.permits;
+    const double more = floor(BUFFER_SHARE * system_free_address_space("") / BLAS_BUFFER_BYTES);
+    return (int)fmin(gate.capacity, fmax(old + fmin(more, old), 1));
+}
+
 /* The caller has locked gate.widening. */
 static void widen(void)
 {
     const int old = gate.permits;
-    const double room = system_free_address_space("");
-    int wider = old == 0 ? 1 : gate.capacity;
-    if (old == 0 || isfinite(room)) {
-        const double affordable = fmin(floor(BUFFER_SHARE * room / BLAS_BUFFER_BYTES), old);
-        wider = (int)fmin(wider, fmax(old + affordable, 1));
-        if (wider > old) {
-            take_permits(old);
-            map_buffers(wider);
-            give_permits(old);
-        }
+    if (affordable_permits() == old) {
+        gate.next_attempt = clock_seconds() + RETRY_SECONDS;
+        return;
     }
-    gate.is_widest = wider == old || wider == gate.capacity;
+    gate.is_draining = true;
+    take_permits(old);
+    const int wider = affordable_permits(); /* the wait may have been long */
+    map_buffers(wider);
     gate.permits = wider;
-    give_permits(wider - old);
+    gate.is_draining = false;
+    give_permits(wider);
 }
 
 error_code blas_prepare(error_record *error)
@@ -147,19 +157,21 @@ error_code blas_prepare(error_record *error)
     pthread_mutex_unlock(&gate.widening);
     if (gate.permits > 0)
         return OK;
+    const char *ulimits = system_address_ulimits();
     return FAIL(error, ERROR_MEMORY,
-                "OpenBLAS needs %s of address space, and %s is available: see ulimit -v",
-                readable_size(BLAS_BUFFER_BYTES).text, readable_size(room).text);
+                "OpenBLAS needs %s of address space, and %s is available: see %s",
+                readable_size(BLAS_BUFFER_BYTES).text, readable_size(room).text,
+                ulimits ? ulimits : "vm.overcommit_memory");
 }
 
 void blas_enter(void)
 {
-    if (depth++ > 0 || (gate.permits > 0 && sem_trywait(&gate.vacancies) == 0))
+    if (depth++ > 0 || (gate.permits > 0 && !gate.is_draining && sem_trywait(&gate.vacancies) == 0))
         return;
     pthread_once(&gate.once, ask_library);
     pthread_mutex_lock(&gate.widening);
     const bool admitted = sem_trywait(&gate.vacancies) == 0;
-    if (!admitted && !gate.is_widest)
+    if (!admitted && gate.permits < gate.capacity && clock_seconds() >= gate.next_attempt)
         widen();
     pthread_mutex_unlock(&gate.widening);
     take_permits(!admitted);
@@ -179,12 +191,12 @@ void blas_hold_to_one_thread(bool hold)
     pthread_mutex_lock(&gate.holding);
     is_holder = hold;
     gate.holders += hold ? 1 : -1;
-    if (hold && gate.hosts_threads == 0) {
-        gate.hosts_threads = openblas_get_num_threads();
+    if (hold && gate.saved_threads == 0) {
+        gate.saved_threads = openblas_get_num_threads();
         openblas_set_num_threads(1);
     } else if (gate.holders == 0) {
-        openblas_set_num_threads(gate.hosts_threads);
-        gate.hosts_threads = 0;
+        openblas_set_num_threads(gate.saved_threads);
+        gate.saved_threads = 0;
     }
     pthread_mutex_unlock(&gate.holding);
 }

@@ -107,6 +107,9 @@ static bool mount_shows(char *line, const char *root, const char *controller, co
     if (strncmp(path, subtree, hidden) != 0 || (path[hidden] != '/' && path[hidden] != '\0'))
         return false;
     const char *below = strcmp(path, "/") == 0 ? "" : path + hidden;
+    /* A group outside the process's cgroup namespace has a path that leads out of the mount. */
+    if (strncmp(below, "/..", 3) == 0 && (below[3] == '/' || below[3] == '\0'))
+        return false;
     group->top = strlen(root) + strlen(mount_point);
     return snprintf(group->folder, PATH_MAX, "%s%s%s", root, mount_point, below) < PATH_MAX;
 }
@@ -148,8 +151,8 @@ static double memory_room(const control_group *group)
 {
     const char *folder = group->folder;
     const bool first = group->version == 1;
-    /* Version 1 also reports the limit of groups above the mount point. Version 2 all but stops a
-     * process that stays above memory.high. */
+    /* Version 1 also reports the limit of groups above the mount point. Version 2 throttles a
+     * process heavily above memory.high, so that counts as a limit too. */
     const double limit =
         first ? fmin(read_number(folder, "memory.limit_in_bytes", NULL, 0),
                      read_number(folder, "memory.stat", "hierarchical_memory_limit", 0))
@@ -182,13 +185,28 @@ double system_free_memory(const char *root)
     return fmin(machine, least_over_groups(root, "memory", memory_room));
 }
 
-static double room_under(int resource, const char *root, const char *usage_key)
+static double soft_limit(int resource)
 {
     struct rlimit limit;
-    if (getrlimit(resource, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY)
+    const bool limited = getrlimit(resource, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY;
+    return limited ? (double)limit.rlim_cur : INFINITY;
+}
+
+const char *system_address_ulimits(void)
+{
+    const bool of_data = isfinite(soft_limit(RLIMIT_DATA));
+    if (isfinite(soft_limit(RLIMIT_AS)))
+        return of_data ? "ulimit -v and ulimit -d" : "ulimit -v";
+    return of_data ? "ulimit -d" : NULL;
+}
+
+static double room_under(int resource, const char *root, const char *usage_key)
+{
+    const double limit = soft_limit(resource);
+    if (isinf(limit))
         return INFINITY;
     const double used = 1024 * read_number(root, "proc/self/status", usage_key, 0);
-    return fmax((double)limit.rlim_cur - fmax(used, 0), 0);
+    return fmax(limit - fmax(used, 0), 0);
 }
 
 double system_free_address_space(const char *root)

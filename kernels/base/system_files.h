@@ -13,6 +13,9 @@ double system_free_memory(const char *root);
  * overcommitted memory, or infinity. */
 double system_free_address_space(const char *root);
 
+/* The names of the `ulimit` settings among those that are in force, or NULL if neither is. */
+const char *system_address_ulimits(void);
+
 /* The least CPU quota of those groups, in cores, or infinity. */
 double system_cpu_quota(const char *root);
 
