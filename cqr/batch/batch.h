@@ -2,11 +2,20 @@
 #ifndef CQR_BATCH_BATCH_H
 #define CQR_BATCH_BATCH_H
 
+#include <string.h>
+
 #include "cqr/solve.h"
 #include "cqr_batch.h"
 #include "kernels/cpu/lanes.h"
 
 #define NOT_STARTED "not started: the batch was stopped"
+
+/* The library calls a problem that was not started failed. For the batch as a whole it only means
+ * that the work is unfinished. */
+static inline bool batch_skipped(cqr_status status, const char *message)
+{
+    return status == CQR_FAILED && strcmp(message, NOT_STARTED) == 0;
+}
 
 /* Starts the monitor of a batch, and opens its thread scope. */
 void batch_enter(const cqr_options *options, progress_monitor *monitor, thread_scope *scope);

@@ -98,6 +98,7 @@ error_code read_stack(session *run, const array *shape, stacked_input *input, er
 
 typedef struct {
     int64_t counts[CQR_FAILED + 1];
+    int64_t unstarted; /* among those that count as failed */
     cqr_status worst;
     const char *method, *device; /* "mixed" if the problems differ */
 } tally;
@@ -113,9 +114,12 @@ static tally count_statuses(const session *run, const cqr_summary *members, int6
     int64_t remarks = 0;
     for (int64_t k = 0; k < count; k++) {
         const cqr_summary *summary = &members[k];
-        total.worst = summary->status > total.worst ? summary->status : total.worst;
-        if (total.counts[summary->status]++ < MESSAGES_SHOWN && summary->status == CQR_FAILED &&
-            !was_interrupted())
+        const bool skipped = batch_skipped(summary->status, summary->message);
+        const cqr_status status = skipped ? CQR_UNCERTIFIED : summary->status;
+        total.worst = status > total.worst ? status : total.worst;
+        total.unstarted += skipped;
+        total.counts[summary->status]++;
+        if (status == CQR_FAILED && total.counts[CQR_FAILED] - total.unstarted <= MESSAGES_SHOWN)
             fprintf(stderr, "cqr: %s: problem %lld: %s\n", run->given.hessian, (long long)k,
                     members[k].message);
         if (summary->status == CQR_OPTIMAL && summary->message && !run->given.json &&
@@ -183,19 +187,24 @@ static error_code print_stack_json(const session *run, const stacked_input *inpu
 error_code report_stack(session *run, const stacked_input *input, stack_answers answers,
                         double seconds, output_file *file, error_record *error)
 {
-    end_progress(run);
+    clear_bar(run);
     if (file)
         write_array(file, input->count, input->n, answers.minimizers);
-    const tally total = count_statuses(run, answers.members, input->count);
+    tally total = count_statuses(run, answers.members, input->count);
+    end_batch_progress(run, total.unstarted, 0);
     save_files(run, total.worst, 1, &file);
     if (run->given.json)
         return print_stack_json(run, input, answers.members, &total, seconds, error);
     printf("%lld problems of order %lld:", (long long)input->count, (long long)input->n);
+    total.counts[CQR_FAILED] -= total.unstarted;
     for (int status = 0; status <= CQR_FAILED; status++)
         if (total.counts[status] > 0)
             printf(" %lld %s;", (long long)total.counts[status],
                    cqr_status_name((cqr_status)status));
+    if (total.unstarted > 0)
+        printf(" %lld not started;", (long long)total.unstarted);
     printf(" %s on %s, %.3g s\n", total.method, total.device, seconds);
+    print_unsaved_array(run, input->count, input->n, answers.minimizers);
     return OK;
 }
 

@@ -13,6 +13,8 @@
 #include "kernels/base/threads.h"
 
 enum { CHUNK_LINES = 1024, CHUNK_BYTES = 1 << 24, FIRST_LINE_CAPACITY = 1 << 12 };
+/* Parsed, the two characters "0," take about 32 bytes: a node of Jansson's and a pointer to it. */
+static const double PARSED_BYTES_PER_CHARACTER = 16;
 
 typedef struct {
     arena memory;
@@ -20,16 +22,18 @@ typedef struct {
     buffer text;
     const char *name;
     char *report;
+    bool skipped;
 } member;
 
 typedef struct {
     session *run;
     gzFile stream;
     line_reader decoded; /* instead of the stream, for a file that is not in UTF-8 */
-    bool after_return;
+    bool after_return, at_end;
     char *line;
     size_t capacity;
-    int64_t line_number, count, total;
+    int64_t line_number, count, total, unstarted;
+    int64_t last_line; /* that was read, if a stop has left the input unfinished */
     int flags;
     FILE *out;
     cqr_status worst;
@@ -71,11 +75,12 @@ static int next_byte(line_batch *self)
     return self->after_return ? '\n' : c;
 }
 
-/* *found is false at the end of the input. */
+/* *found is false at the end of the input, or if a signal has ended the wait for it. */
 static error_code read_line(line_batch *self, span *line, bool *found, error_record *error)
 {
     if (self->decoded.next) {
         *found = next_line(&self->decoded, line);
+        self->at_end = !*found;
         return OK;
     }
     size_t length = 0;
@@ -83,8 +88,9 @@ static error_code read_line(line_batch *self, span *line, bool *found, error_rec
     while ((c = next_byte(self)) >= 0 && c != '\n') {
         if (length == self->capacity) {
             const size_t capacity = 2 * self->capacity + FIRST_LINE_CAPACITY;
-            char *longer =
-                memory_fits(16 * (double)capacity) ? realloc(self->line, capacity) : NULL;
+            char *longer = memory_fits(PARSED_BYTES_PER_CHARACTER * (double)capacity)
+                               ? realloc(self->line, capacity)
+                               : NULL;
             if (!longer)
                 return FAIL(error, ERROR_MEMORY, "the line does not fit in memory");
             self->line = longer;
@@ -96,7 +102,8 @@ static error_code read_line(line_batch *self, span *line, bool *found, error_rec
     if (c < 0 && status != Z_OK && !was_interrupted())
         return FAIL(error, ERROR_INPUT, "%s",
                     status == Z_ERRNO ? strerror(errno) : "the gzip data is truncated or corrupt");
-    *found = c >= 0 || length > 0;
+    self->at_end = c < 0 && status == Z_OK;
+    *found = c >= 0 || (self->at_end && length > 0);
     *line = length > 0 ? trim((span){self->line, self->line + length}) : (span){NULL, NULL};
     return OK;
 }
@@ -105,7 +112,8 @@ static error_code read_chunk(line_batch *self, error_record *error)
 {
     span line;
     bool found = true;
-    for (size_t bytes = 0; self->count < CHUNK_LINES && bytes < CHUNK_BYTES && found;) {
+    for (size_t bytes = 0;
+         self->count < CHUNK_LINES && bytes < CHUNK_BYTES && found && !was_interrupted();) {
         self->line_number++;
         TRY(read_line(self, &line, &found, error));
         if (!found || line.begin == line.end)
@@ -140,6 +148,7 @@ static void format_member(line_batch *self, int64_t k)
     const cqr_result *result = self->results[k];
     error_record ignored = {0}; /* a missing report is noticed when it is printed */
     if (!result) {
+        own->skipped = batch_skipped(CQR_FAILED, self->errors[k].message);
         error_record cause = {ERROR_INPUT, ""};
         memcpy(cause.message, self->errors[k].message, sizeof cause.message);
         error_prefix(&cause, "line %lld", (long long)own->line);
@@ -185,11 +194,14 @@ static error_code solve_chunk(line_batch *self, error_record *error)
               &cause, error));
     parallel_for(self->count, 1, format_members, self);
     for (int64_t k = 0; k < self->count; k++) {
-        const cqr_status status = self->results[k] ? self->results[k]->summary.status : CQR_FAILED;
+        const cqr_status status = self->results[k]           ? self->results[k]->summary.status
+                                  : self->members[k].skipped ? CQR_UNCERTIFIED
+                                                             : CQR_FAILED;
+        self->unstarted += self->members[k].skipped;
         if (!self->members[k].report)
             return FAIL(error, ERROR_MEMORY, "out of memory while writing results");
         fprintf(self->out, "%s\n", self->members[k].report);
-        if (status == CQR_FAILED && !was_interrupted())
+        if (status == CQR_FAILED)
             fprintf(stderr, "cqr: %s: %s\n", self->run->given.file, self->errors[k].message);
         self->worst = status > self->worst ? status : self->worst;
     }
@@ -225,18 +237,23 @@ static error_code stream_chunks(line_batch *self, error_record *error)
 {
     const double started = clock_seconds(), limit = self->run->options->time_limit;
     error_record unreadable = {0};
+    int64_t answered = 0; /* the last line */
     /* The lines before a damaged part are still answered. */
     for (bool more = true; more; clear_chunk(self)) {
+        const double chunk_started = clock_seconds();
+        let_signals_interrupt(true);
         read_chunk(self, &unreadable);
-        more = self->count > 0 && unreadable.code == OK;
-        if (unreadable.code != ERROR_MEMORY && self->count > 0)
+        let_signals_interrupt(false);
+        more = !self->at_end && unreadable.code == OK;
+        if (unreadable.code != ERROR_MEMORY && self->count > 0) {
             TRY(solve_chunk(self, error));
-        const double elapsed = clock_seconds() - started;
-        show_batch_progress(self->run, gzoffset(self->stream), elapsed);
-        self->run->options->time_limit = limit > 0 ? fmax(limit - elapsed, 1e-9) : 0;
-        if (more && (was_interrupted() || (limit > 0 && elapsed >= limit))) {
-            options_say(self->run->options, true, "stopped after line %lld",
-                        (long long)self->members[self->count - 1].line);
+            answered = self->members[self->count - 1].line;
+        }
+        const double now = clock_seconds();
+        show_batch_progress(self->run, gzoffset(self->stream), now - started);
+        spend_time(self->run, now - chunk_started);
+        if (more && (was_interrupted() || (limit > 0 && now - started >= limit))) {
+            self->last_line = answered;
             self->worst = self->worst == CQR_OPTIMAL ? CQR_UNCERTIFIED : self->worst;
             more = false;
         }
@@ -244,7 +261,7 @@ static error_code stream_chunks(line_batch *self, error_record *error)
     if (unreadable.code != OK)
         return FAIL(error, ERROR_INPUT, "%s: line %lld: %s", self->run->given.file,
                     (long long)self->line_number, unreadable.message);
-    return self->total > 0
+    return self->total > 0 || !self->at_end
                ? OK
                : FAIL(error, ERROR_INPUT, "%s: the file holds no problem", self->run->given.file);
 }
@@ -268,7 +285,7 @@ error_code command_batch_lines(session *run, error_record *error)
     self->out = file ? file->stream : stdout;
     start_progress(run);
     TRY(stream_chunks(self, error));
-    end_progress(run);
+    end_batch_progress(run, self->unstarted, self->last_line);
     save_files(run, self->worst, 1, &file);
     return OK;
 }

@@ -36,6 +36,7 @@ typedef struct session {
     cqr_options *options;
     bool loaded; /* once the input is in, running out of memory is no longer the input's error */
     int exit_status;
+    const char *unsaved; /* the path of --output, if that file has failed */
     /* For one process of several: passes its interruption on, and says whether any has had one. */
     bool (*relay_stop)(struct session *run);
     /* The live log */
@@ -101,11 +102,19 @@ void to_sdpa_terms(cqr_status *status, double *primal, double *dual, double *bou
 json_t *sdp_to_json(cqr_record kind, const void *record, double value, bool from_sdpa);
 void print_objectives(double value, double primal, double dual, const double *dimacs_errors);
 
-/* Installs the log and the handler for Ctrl-C, and for SIGTERM too in one process of several. */
+/* Installs the log, and the handler that turns Ctrl-C, SIGTERM and SIGXCPU into a stop. */
 void start_progress(session *run);
 void end_progress(session *run);
 bool was_interrupted(void);
+/* Whether those signals end a blocked system call. They must not while results are written. */
+void let_signals_interrupt(bool interrupt);
+/* In place of end_progress(). One line tells of a stop: how many problems were not started, and
+ * the last line that was read, unless that is 0. */
+void end_batch_progress(session *run, int64_t unstarted, int64_t last_line);
+/* Takes so much off any time limit. */
+void spend_time(session *run, double seconds);
 void show_batch_progress(session *run, int64_t done, double seconds);
+void clear_bar(session *run);
 
 int exit_status_of(cqr_status status);
 

@@ -3,6 +3,8 @@
 #include "cqr/cli/device_checks.h"
 #include "kernels/backend.h"
 #include "kernels/base/blas_gate.h"
+#include "kernels/base/cores.h"
+#include "kernels/base/vector.h"
 
 typedef struct {
     session *run;
@@ -39,6 +41,7 @@ error_code command_devices(session *run, error_record *error)
     backend cpu;
     cqr_error absent, cause;
     int count = 0;
+    const int threads = (int)min_index(thread_count(), job_cores());
     backend_open_cpu(&cpu);
     const bool found = cqr_gpu_count(&count, &absent) == CQR_OK;
     if (!found && run->given.test)
@@ -46,8 +49,8 @@ error_code command_devices(session *run, error_record *error)
     if (!run->given.json)
         printf("cpu     %s, %d threads, %s available\n"
                "        its %s build, which serves %d threads at once\n",
-               cpu.description, thread_count(), readable_size(memory_available()).text,
-               blas_build(), blas_capacity());
+               cpu.description, threads, readable_size(memory_available()).text, blas_build(),
+               blas_capacity());
     json_t *gpus = json_array();
     test_record record = {run, 0, run->given.test ? json_array() : NULL};
     for (; record.gpu < count; record.gpu++) {
@@ -62,8 +65,8 @@ error_code command_devices(session *run, error_record *error)
     }
     if (run->given.json)
         return print_json(json_pack("{s:s, s:i, s:s, s:i, s:o, s:o*, s:o*}", "cpu", cpu.description,
-                                    "threads", thread_count(), "blas_build", blas_build(),
-                                    "blas_capacity", blas_capacity(), "cuda", gpus, "message",
+                                    "threads", threads, "blas_build", blas_build(), "blas_capacity",
+                                    blas_capacity(), "cuda", gpus, "message",
                                     found ? NULL : json_message(absent.message), "checks",
                                     record.checks),
                           error);

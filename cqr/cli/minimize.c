@@ -57,6 +57,7 @@ static error_code report(const session *run, int64_t n, const cqr_run_summary *s
     print_vector("x", n, summary->x);
     printf("solved by    %lld iterations, %s on %s, %.3g s\n", (long long)summary->iterations,
            summary->method, summary->device, summary->seconds);
+    print_unsaved_array(run, 0, n, summary->x);
     return OK;
 }
 
@@ -74,8 +75,7 @@ error_code command_minimize(session *run, error_record *error)
     TRY(read_start(run, &n, &start, error));
     TRY(example_function(&run->memory, run->given.function, n, &function, error));
     run->loaded = true;
-    TRY(output_open(&run->memory, run->given.output, &files[0], error));
-    TRY(output_open(&run->memory, run->given.history, &files[1], error));
+    TRY(open_files(run, "history", run->given.history, files, error));
     start_progress(run);
     TRY(adopt(cqr_minimize(function, start, run->options, &outcome, &cause), &cause, error));
     end_progress(run);

@@ -1,4 +1,5 @@
-/* The live log, the progress bar and Ctrl-C. */
+/* The live log, the progress bar and the signals that stop a run. */
+#include <float.h>
 #include <math.h>
 #include <signal.h>
 #include <string.h>
@@ -9,6 +10,9 @@
 /* A solve shows its log once it has run this long, and then this often. */
 static const double LOG_DELAY = 1, LOG_INTERVAL = 0.5, BAR_INTERVAL = 0.1;
 enum { BAR_WIDTH = 30 };
+
+static const int STOP_SIGNALS[] = {SIGINT, SIGTERM, SIGXCPU};
+enum { STOP_SIGNAL_COUNT = sizeof STOP_SIGNALS / sizeof *STOP_SIGNALS };
 
 static volatile sig_atomic_t
     interrupted; // NOLINT(*-avoid-non-const-global-variables): for the handler
@@ -24,6 +28,22 @@ bool was_interrupted(void)
     return interrupted != 0;
 }
 
+void let_signals_interrupt(bool interrupt)
+{
+    for (int k = 0; k < STOP_SIGNAL_COUNT; k++) {
+        struct sigaction action;
+        sigaction(STOP_SIGNALS[k], NULL, &action);
+        action.sa_flags = interrupt ? action.sa_flags & ~SA_RESTART : action.sa_flags | SA_RESTART;
+        sigaction(STOP_SIGNALS[k], &action, NULL);
+    }
+}
+
+void spend_time(session *run, double seconds)
+{
+    if (run->options->time_limit > 0) /* 0 means none */
+        run->options->time_limit = fmax(run->options->time_limit - seconds, DBL_MIN);
+}
+
 void show_batch_progress(session *run, int64_t done, double seconds)
 {
     if (run->given.quiet || !isatty(STDERR_FILENO) || seconds < LOG_DELAY / 2 ||
@@ -36,6 +56,13 @@ void show_batch_progress(session *run, int64_t done, double seconds)
         run->batch_total > 0 ? fmin((double)done / (double)run->batch_total, 1) : 0;
     memset(bar, '#', (size_t)(share * BAR_WIDTH));
     fprintf(stderr, "\r[%-*s] %3.0f%%  %.1f s", BAR_WIDTH, bar, 100 * share, seconds);
+}
+
+void clear_bar(session *run)
+{
+    if (run->bar_shown)
+        fprintf(stderr, "\r%*s\r", BAR_WIDTH + 24, "");
+    run->bar_shown = false;
 }
 
 static void show_cell(int width, int digits, double value)
@@ -84,20 +111,34 @@ static void on_message(int is_warning, const char *message, void *context)
 
 void start_progress(session *run)
 {
-    /* A second Ctrl-C ends the program at once. */
-    struct sigaction action = {.sa_handler = on_interrupt, .sa_flags = (int)SA_RESETHAND};
-    sigaction(SIGINT, &action, NULL);
-    action.sa_flags = SA_RESTART; /* a scheduler and a launcher may each send one */
-    if (run->relay_stop)
-        sigaction(SIGTERM, &action, NULL);
+    /* A second Ctrl-C ends the program at once. The others come repeatedly: from a scheduler and a
+     * launcher, from timeout(1) to the process and its group, or each second past a CPU limit. */
+    for (int k = 0; k < STOP_SIGNAL_COUNT; k++) {
+        const int once = STOP_SIGNALS[k] == SIGINT ? (int)SA_RESETHAND : 0;
+        const struct sigaction action = {.sa_handler = on_interrupt, .sa_flags = SA_RESTART | once};
+        sigaction(STOP_SIGNALS[k], &action, NULL);
+    }
     cqr_options_set_progress(run->options, on_progress, run);
     cqr_options_set_messages(run->options, on_message, run);
 }
 
 void end_progress(session *run)
 {
-    if (run->bar_shown)
-        fprintf(stderr, "\r%*s\r", BAR_WIDTH + 24, "");
     if (interrupted && !run->given.quiet)
         fprintf(stderr, "cqr: interrupted: this is the best found so far\n");
+}
+
+void end_batch_progress(session *run, int64_t unstarted, int64_t last_line)
+{
+    clear_bar(run);
+    if (unstarted == 0 && last_line == 0) {
+        end_progress(run);
+        return;
+    }
+    fprintf(stderr, "cqr: %s", interrupted ? "interrupted" : "stopped by the time limit");
+    if (last_line > 0)
+        fprintf(stderr, " after line %lld", (long long)last_line);
+    if (unstarted > 0)
+        fprintf(stderr, ", with %lld of the problems not started", (long long)unstarted);
+    fputc('\n', stderr);
 }

@@ -1,20 +1,44 @@
 /* cqr sdp. It speaks the language of the file. SeDuMi's is the library's; in SDPA's, primal and
  * dual, and the objective's sign, are reversed. */
 #include <math.h>
+#include <stdlib.h>
 
 #include "cqr/cli/save.h"
 #include "cqr/context/handle.h"
 #include "cqr/io/sdpa.h"
 
-static error_code report(const session *run, cqr_sdp_summary summary, bool from_sdpa,
-                         error_record *error)
+/* Adds the text of the solution's file to the report, unless there is no memory for it. */
+static json_t *json_with_solution(session *run, json_t *object, const sdp_problem *problem,
+                                  const cqr_sdp_summary *solution)
 {
+    char *text = NULL;
+    size_t size = 0;
+    error_record cause = {0};
+    FILE *stream = open_memstream(&text, &size);
+    const bool written = stream &&
+                         write_sdpa_solution(&run->memory, stream, problem, solution,
+                                             run->objective_sign, &cause) == OK &&
+                         !ferror(stream);
+    if (!stream || fclose(stream) != 0 || !written ||
+        json_object_set_new(object, "solution", json_stringn_nocheck(text, size)) != 0)
+        fprintf(stderr, "cqr: there is no memory to put the solution in the report\n");
+    free(text);
+    return object;
+}
+
+static error_code report(session *run, const sdp_problem *problem, const cqr_sdp_summary *solution,
+                         bool from_sdpa, error_record *error)
+{
+    cqr_sdp_summary summary = *solution;
     if (from_sdpa)
         to_sdpa_terms(&summary.status, &summary.primal_objective, &summary.dual_objective,
                       &summary.lower_bound);
     const double value = (summary.primal_objective + summary.dual_objective) / 2;
-    if (run->given.json)
-        return print_json(sdp_to_json(CQR_RECORD_SDP, &summary, value, from_sdpa), error);
+    if (run->given.json) {
+        json_t *object = sdp_to_json(CQR_RECORD_SDP, &summary, value, from_sdpa);
+        return print_json(
+            run->unsaved ? json_with_solution(run, object, problem, solution) : object, error);
+    }
     printf("status       %s\n", cqr_status_name(summary.status));
     if (summary.message)
         printf("message      %s\n", summary.message);
@@ -27,7 +51,9 @@ static error_code report(const session *run, cqr_sdp_summary summary, bool from_
         printf("%s bound  %.9g\n", from_sdpa ? "upper" : "lower", summary.lower_bound);
     printf("solved by    %s on %s, %lld iterations, %.3g s\n", summary.method, summary.device,
            (long long)summary.iterations, summary.seconds);
-    return OK;
+    if (!announce_unsaved(run))
+        return OK;
+    return write_sdpa_solution(&run->memory, stdout, problem, solution, run->objective_sign, error);
 }
 
 error_code command_sdp(session *run, error_record *error)
@@ -54,5 +80,5 @@ error_code command_sdp(session *run, error_record *error)
                                     run->objective_sign, &file->failure) != OK)
         error_prefix(&file->failure, "%s", file->path);
     save_files(run, summary->status, 1, &file);
-    return report(run, *summary, from_sdpa, error);
+    return report(run, &sdp->problem, summary, from_sdpa, error);
 }

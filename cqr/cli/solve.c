@@ -38,20 +38,19 @@ error_code solve_and_report(session *run, cqr_problem *problem, error_record *er
 {
     cqr_result *result = NULL;
     cqr_error cause;
-    output_file *vector = NULL, *proof = NULL;
-    /* Before the solve, so that a bad path costs no work. */
-    TRY(output_open(&run->memory, run->given.output, &vector, error));
-    TRY(output_open(&run->memory, run->given.certificate, &proof, error));
+    output_file *files[2];
+    TRY(open_files(run, "certificate", run->given.certificate, files, error));
     run->objective_offset = problem->f0;
     start_progress(run);
     TRY(adopt(cqr_solve(problem, run->options, &result, &cause), &cause, error));
     end_progress(run);
     arena_defer(&run->memory, handle_free, result);
     TRY(arena_check(&run->memory, error));
-    write_files(run, result, vector, proof);
+    write_files(run, result, files[0], files[1]);
     if (run->given.json)
         return print_json(json_with_result(json_object(), result, !run->given.output), error);
     print_summary(result, run->given.verbose != NULL);
+    print_unsaved_array(run, 0, result->summary.n, result->summary.minimizer);
     return OK;
 }
 
@@ -59,6 +58,7 @@ error_code command_solve(session *run, error_record *error)
 {
     cqr_problem *problem = NULL;
     TRY(load_problem(run, &problem, error));
+    spend_time(run, problem->setup_seconds); /* in which W was factored */
     return solve_and_report(run, problem, error);
 }
 

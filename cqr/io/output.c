@@ -81,6 +81,12 @@ static int folder_length(const output_file *file)
     return slash ? (int)(slash - file->target) + 1 : 0;
 }
 
+static const char *folder_of(const output_file *file, char folder[PATH_MAX])
+{
+    snprintf(folder, PATH_MAX, "%.*s.", folder_length(file), file->target);
+    return folder;
+}
+
 /* Creates a file beside the target, under a new name. Returns its descriptor, or -1. */
 static int create_named(output_file *file)
 {
@@ -95,9 +101,9 @@ static int create_named(output_file *file)
 static int create_unnamed(const output_file *file)
 {
     char folder[PATH_MAX];
-    snprintf(folder, sizeof folder, "%.*s.", folder_length(file), file->target);
-    return access("/proc/self/fd", X_OK) == 0 ? open(folder, O_TMPFILE | O_RDWR | O_CLOEXEC, 0600)
-                                              : -1;
+    return access("/proc/self/fd", X_OK) == 0
+               ? open(folder_of(file, folder), O_TMPFILE | O_RDWR | O_CLOEXEC, 0600)
+               : -1;
 }
 
 /* A link cannot replace a file, so it goes by way of a temporary name. */
@@ -156,6 +162,21 @@ error_code output_open(arena *owner, const char *path, output_file **opened, err
         file->stream = fopencookie(file, "w", (cookie_io_functions_t){.write = write_bytes});
     *opened = file;
     return file->stream ? OK : cannot_write(file, error);
+}
+
+static bool stat_folder(const output_file *file, struct stat *status)
+{
+    char folder[PATH_MAX];
+    return file && file->target[0] && stat(folder_of(file, folder), status) == 0;
+}
+
+bool output_same_target(const output_file *first, const output_file *second)
+{
+    struct stat one, other;
+    return stat_folder(first, &one) && stat_folder(second, &other) && one.st_dev == other.st_dev &&
+           one.st_ino == other.st_ino &&
+           strcmp(first->target + folder_length(first), second->target + folder_length(second)) ==
+               0;
 }
 
 static void commit(output_file *file)

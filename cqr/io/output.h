@@ -26,6 +26,9 @@ typedef struct {
 /* With a NULL path there is no file, and the result is NULL. */
 error_code output_open(arena *owner, const char *path, output_file **opened, error_record *error);
 
+/* Whether committing one would replace the other. Either may be NULL. */
+bool output_same_target(const output_file *first, const output_file *second);
+
 /* Puts each file in place once it is safely on disk, and returns the first failure. One that fails
  * does not keep the others from it. NULL entries are passed over. */
 error_code output_commit(int count, output_file *const *files, error_record *error);

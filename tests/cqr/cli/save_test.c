@@ -114,3 +114,60 @@ SAVE_TEST(the_json_of_a_stack_is_streamed)
     cr_assert_lt((peak_of_children() - without_json) / 20000, 1);
     cr_assert_eq(json_array_size(json_object_get(got.json, "results")), 20000);
 }
+
+#define SMALL_SDP "printf '1\\n1\\n1\\n2\\n0 1 1 1 3\\n1 1 1 1 1\\n' >p.dat-s"
+
+SAVE_TEST(a_report_in_text_ends_with_the_file_that_failed)
+{
+    const char *commands[] = {"solve " PROBLEM, "batch " STACK, "sdp p.dat-s",
+                              "minimize --function rosenbrock --n 10"};
+    write_stack(20);
+    run(SMALL_SDP, 0);
+    for (size_t k = 0; k < sizeof commands / sizeof *commands; k++) {
+        run(formatted("cqr %s --output saved", commands[k]), 0);
+        run(formatted("cqr %s --output /dev/full >report", commands[k]), 2);
+        run("sed '1,/^not saved/d' report | cmp - saved", 0);
+    }
+}
+
+SAVE_TEST(the_json_of_an_sdp_holds_the_solution_that_was_not_saved)
+{
+    run(SMALL_SDP, 0);
+    cr_assert_null(
+        json_object_get(run("cqr sdp p.dat-s --json --output saved", 0).json, "solution"));
+    const outcome got = run("cqr sdp p.dat-s --json --output /dev/full", 2);
+    cr_assert_str_eq(json_string_value(json_object_get(got.json, "solution")), contents("saved"));
+}
+
+SAVE_TEST(a_file_never_takes_the_place_of_a_closed_stream)
+{
+    run("cqr solve " PROBLEM " --output expected", 0);
+    ASSERT_MENTIONS(run("{ cqr solve " PROBLEM " --output a >&-; }", 2).err, "standard output");
+    run("{ cqr solve " PROBLEM " --output b --verbose 2>&-; }", 0);
+    run("{ cqr solve " PROBLEM " --output c --verbose <&- >&- 2>&-; }", 2);
+    run("cmp a expected && cmp b expected && cmp c expected", 0);
+}
+
+SAVE_TEST(one_file_cannot_take_two_outputs)
+{
+    run("echo old >kept; ln -s kept link; mkdir folder", 0);
+    ASSERT_MENTIONS(run("cqr solve " PROBLEM " --output a --certificate ./a", 2).err, "same file");
+    run("cqr minimize --function rosenbrock --n 4 --output kept --history link", 2);
+    run("[ ! -e a ] && [ $(cat kept) = old ]", 0);
+    run("cqr solve " PROBLEM " --output a --certificate folder/a", 0);
+    run("cqr solve " PROBLEM " --output /dev/null --certificate /dev/null", 0);
+}
+
+SAVE_TEST(a_stopped_batch_is_unfinished_and_says_so_in_one_line)
+{
+    const char *inputs[] = {STACK, "p.jsonl", "p.jsonl --quiet"};
+    write_stack(2500);
+    run("sed 's/.*/{\"H\": [[1]], \"g\": [1], \"beta\": 1, \"sigma\": &}/' sigma.txt >p.jsonl", 0);
+    for (size_t k = 0; k < sizeof inputs / sizeof *inputs; k++) {
+        const outcome got =
+            run(formatted("cqr batch %s --method admm --time-limit 1e-9", inputs[k]), 1);
+        ASSERT_MENTIONS(got.err, "not started");
+        cr_assert_str_eq(strchr(got.err, '\n'), "\n");
+    }
+    run("{ echo bad; cat p.jsonl; } | cqr batch - --time-limit 1e-9", 2);
+}
