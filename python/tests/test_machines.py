@@ -5,12 +5,15 @@ import json
 import os
 import re
 import resource
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+from cqr import _load
 
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = Path(importlib.util.find_spec("cqr._core").origin).parent / "bin" / "cqr"
@@ -195,6 +198,9 @@ value(0, n=1200, threads=2)
 going = False
 print(len(os.sched_getaffinity(0)), max(masks, default=1))
 """
+    if devices(folder, {})["threads"] == 1:  # one CPU, or a quota of one: no helper may start
+        assert run(folder, python(program), setting).stdout.split() == ["1", "1"]
+        return
     pinned, helpers = map(int, run(folder, python(program), setting).stdout.split())
     assert pinned == 1 and helpers == len(os.sched_getaffinity(0))
 
@@ -214,8 +220,11 @@ def test_limited_address_space_gives_the_answer_or_a_refusal(folder, job):
 
 def test_a_limit_on_address_space_keeps_the_number_of_threads(folder):
     for environment in [{}, {"OMP_NUM_THREADS": "3"}]:
-        threads = devices(folder, environment)["threads"]
-        assert devices(folder, environment, megabytes=1 << 20)["threads"] == threads
+        crowded = environment | many_cores(folder)
+        assert (
+            devices(folder, crowded, megabytes=1 << 20)["threads"]
+            == devices(folder, crowded)["threads"]
+        )
 
 
 @pytest.mark.parametrize("spare", [100, 400, 1200])
@@ -249,3 +258,70 @@ assert cramped.interior_iterations == 0 and cramped.admm_iterations > 0
 assert cramped.status != "uncertified" or cramped.admm_iterations == 2000
 """
     run(folder, python(program), {})
+
+
+def test_a_limit_that_is_set_after_concurrent_solves_does_not_hang_later_ones(folder):
+    program = """
+import re, resource
+concurrently(2)
+A, start = np.diag(np.arange(100.0)) + 1, threading.Barrier(9)
+def work():
+    start.wait(), start.wait()
+    try:
+        cqr.solve(A, np.ones(100), beta=1, sigma=1, device="cpu", threads=1, subspace=False)
+    except MemoryError:
+        pass
+workers = [threading.Thread(target=work) for _ in range(8)]
+[worker.start() for worker in workers]
+start.wait()
+used = int(re.search(r"VmSize:\\s*(\\d+)", open("/proc/self/status").read())[1]) << 10
+resource.setrlimit(resource.RLIMIT_AS, (used + (120 << 20),) * 2)
+start.wait()
+[worker.join() for worker in workers]
+"""
+    run(folder, python(program), many_cores(folder) | {"OMP_NUM_THREADS": "1"})
+
+
+def test_devices_shows_no_more_threads_than_the_job_has_cpus(folder):
+    command = ["taskset", "-c", min(os.sched_getaffinity(0)), PROGRAM, "devices", "--json"]
+    assert answer(run(folder, command, {"OMP_NUM_THREADS": "8"}))["threads"] == 1
+
+
+@pytest.mark.parametrize("flag", ["-v", "-d"])
+def test_a_refusal_names_the_limit_and_the_size_that_python_expects(folder, flag):
+    command = ["sh", "-c", f'ulimit {flag} 250000; exec "$0" devices', PROGRAM]
+    refusal = run(folder, command, {}, (4,)).stderr
+    assert refusal.endswith(f"see ulimit {flag}\n")
+    assert f"needs {2 * _load._BUFFER_BYTES / 1e6:.0f} MB" in refusal
+
+
+@pytest.mark.parametrize(
+    ("asked", "announced"), [(None, 4), ("", 4), ("6,2", None), ("20,2", 10), ("20", 10)]
+)
+def test_python_never_raises_the_number_of_threads(monkeypatch, asked, announced):
+    monkeypatch.setattr(os, "cpu_count", lambda: 256)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(4))
+    room_for_ten = _load._LIBRARY_BYTES + 10 * _load._BUFFER_BYTES / _load._BUFFER_SHARE
+    assert _load._threads_to_announce(asked, room_for_ten) == announced
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGXCPU])
+def test_a_signal_keeps_the_finished_part_of_a_batch(tmp_path, stop):
+    line = json.dumps({"H": [[1]], "g": [1], "beta": 1, "sigma": 1}) + "\n"
+    command = cqr("batch", "-", "--output", tmp_path / "results")
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as batch:
+        batch.stdin.write(line.encode() * 5000)  # far more than a pipe holds, so some are solved
+        batch.stdin.flush()
+        batch.send_signal(stop)
+        assert batch.wait(600) == 1
+        assert re.fullmatch(r"cqr: interrupted after line .*\n", batch.stderr.read().decode())
+    assert (tmp_path / "results").read_text().count('"status": "optimal"') >= 1024
+
+
+def test_the_restart_leaves_each_variable_once():
+    command = ["sh", "-c", 'ulimit -v 8000000; exec "$0" batch -', PROGRAM]
+    environment = os.environ | {"OMP_NUM_THREADS": "7"}
+    with subprocess.Popen(command, stdin=subprocess.PIPE, env=environment) as batch:
+        batch.stdin.write(b"\n" * (1 << 20))  # returns once the program is reading
+        variables = Path(f"/proc/{batch.pid}/environ").read_bytes().split(b"\0")
+    assert [v for v in variables if v.startswith(b"OMP_NUM_THREADS=")] == [b"OMP_NUM_THREADS=1"]
