@@ -50,8 +50,8 @@ static int64_t capacity_for(int64_t order, int64_t widest)
 double chebyshev_bytes(backend *device, int64_t order, int64_t widest)
 {
     const double capacity = (double)capacity_for(order, widest);
-    return sizeof(double) * capacity * (3 * (double)order + capacity + 2) +
-           sizeof(double) * (capacity > 0 ? 1 + LANCZOS_RING : 0) * (double)order +
+    const double vectors = capacity > 0 ? 3 * capacity + 1 + LANCZOS_RING : 0;
+    return sizeof(double) * (vectors * (double)order + capacity * (capacity + 2)) +
            device->eigen->bytes(device, order, 0);
 }
 
