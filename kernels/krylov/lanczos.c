@@ -21,17 +21,23 @@ static void reserve_ritz_work(lanczos *process, int64_t steps)
     arena_check(process->owner, &process->A.device->error);
 }
 
+/* The stride is even, since cuSPARSE wants each vector aligned to 16 bytes. */
+static view allocate_vectors(arena *owner, linear_operator A, int64_t kept)
+{
+    const view padded = backend_matrix(A.device, owner, A.n + A.n % 2, kept + LANCZOS_RING);
+    return view_block(padded, 0, 0, A.n, padded.cols);
+}
+
 void lanczos_create(arena *owner, linear_operator A, lanczos_plan plan, lanczos *process)
 {
-    const int64_t columns = plan.kept + LANCZOS_RING;
     *process = (lanczos){
         .A = A,
         .plan = plan,
         .alpha = NEW(owner, double, plan.max_steps),
         .beta = NEW(owner, double, plan.max_steps),
         .owner = owner,
-        .basis = backend_matrix(A.device, owner, A.n, columns),
-        .duals = plan.preconditioned ? backend_matrix(A.device, owner, A.n, columns) : no_view(),
+        .basis = allocate_vectors(owner, A, plan.kept),
+        .duals = plan.preconditioned ? allocate_vectors(owner, A, plan.kept) : no_view(),
         .scalars = backend_matrix(A.device, owner, 2 * (plan.max_steps + 1) + plan.kept, 1),
         .fetched = NEW(owner, double, 2 * (MAX_STEPS_PER_SYNC + 1) + plan.kept)};
     reserve_ritz_work(process, FIRST_RITZ_ROOM);
