@@ -161,7 +161,8 @@ TEST(gpu_budget, the_optimizer_opens_the_gpu_once)
     cqr_run *run = NULL;
     cqr_error error;
     cr_assert_eq(example_function(test_arena(), "rosenbrock", 6, &function, &failure), OK);
-    ASSERT_OK(cqr_minimize(function, doubles(6), options_from("device=cuda"), &run, &error));
+    const double start[] = {-1.2, 1, -1.2, 1, -1.2, 1};
+    ASSERT_OK(cqr_minimize(function, start, options_from("device=cuda"), &run, &error));
     cr_assert(emulation.eigensolves > 3 && emulation.streams == 1);
     cqr_run_free(run);
 }
