@@ -5,7 +5,6 @@
 
 #include <math.h>
 
-#include "cqr/subspace/energy_basis.h"
 #include "kernels/base/vector.h"
 
 /* A set's basis is cut to about this many numbers, but never below a few vectors. */

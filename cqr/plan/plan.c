@@ -4,7 +4,6 @@
 #include <stdio.h>
 
 #include "cqr/context/device_choice.h"
-#include "cqr/subspace/ritz_basis.h"
 
 /* Up to these orders, all eigenvectors cost less than a subspace, and so does the full block. */
 enum { FULL_BASIS_ORDER = 64, FULL_BLOCK_ORDER = 32 };

@@ -64,7 +64,7 @@ error_code matrix_create_diagonal(int64_t n, const double *diagonal, cqr_matrix 
 error_code matrix_create_operator(int64_t n, cqr_product product, void *context,
                                   cqr_matrix **matrix, error_record *error);
 
-/* Whether only its link can reach it. */
+/* Whether its entries are only on a GPU or on MPI ranks. */
 static inline bool matrix_is_remote(const cqr_matrix *A)
 {
     return A->link && !A->dense && !A->sparse.start;

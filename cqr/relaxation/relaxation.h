@@ -23,7 +23,7 @@ error_code scales_of_model(const spectral_model *model, relaxation_scales *scale
                            error_record *error);
 
 /* From a few products with H, which go through its back end if there is one. */
-error_code scales_estimate(const cqr_problem *problem, hessian *H, relaxation_scales *scales,
+error_code scales_estimate(cqr_problem *problem, const hessian *H, relaxation_scales *scales,
                            error_record *error);
 
 error_code relaxation_build(arena *owner, const relaxation_data *data, relaxation_scales scales,

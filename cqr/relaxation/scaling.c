@@ -5,8 +5,7 @@
 
 #include <math.h>
 
-#include "kernels/base/blas.h"
-#include "kernels/base/random.h"
+#include "cqr/subspace/ritz_space.h"
 #include "kernels/base/vector.h"
 
 /* Half of the estimate's vectors grow from g and half from a random start. */
@@ -42,53 +41,41 @@ error_code scales_of_model(const spectral_model *model, relaxation_scales *scale
                 "the minimizer's scale is beyond the range of double precision");
 }
 
-/* Makes column k orthonormal to those before it. False if nothing of it is left. */
-static bool orthonormalize(int64_t n, double *basis, int64_t k)
+/* It works on a copy of H, so that its products are not counted. */
+static error_code estimate(const cqr_problem *problem, hessian *H, relaxation_scales *scales,
+                           error_record *error)
 {
-    double *v = basis + k * n;
-    const double before = host_norm(n, v);
-    for (int64_t j = 0; j < 2 * k; j++)
-        host_add_multiple(n, -host_dot(n, basis + j % k * n, v), basis + j % k * n, v);
-    const double after = host_norm(n, v);
-    for (int64_t i = 0; i < n; i++)
-        v[i] /= after;
-    return after > 1e-8 * before;
-}
-
-static error_code estimate(arena *scratch, const cqr_problem *problem, hessian *H,
-                           relaxation_scales *scales, error_record *error)
-{
-    const int64_t n = problem->n, size = min_index(n, ESTIMATE_VECTORS);
-    double *basis = NEW(scratch, double, n *(size + 2));
-    TRY(arena_check(scratch, error));
-    double projected[ESTIMATE_VECTORS * ESTIMATE_VECTORS], work[3 * ESTIMATE_VECTORS];
-    double along[ESTIMATE_VECTORS], values[ESTIMATE_VECTORS], components[ESTIMATE_VECTORS];
+    backend *device = H->device;
+    const view work = backend_matrix(device, H->owner, H->n, 3), g = view_column(work, 2);
+    ritz_space space = ritz_space_create(H, min_index(H->n, ESTIMATE_VECTORS), g);
+    TRY(arena_check(H->owner, error));
     random_stream random = {1};
-    copy_doubles(n, problem->standard_g, basis);
-    for (int64_t k = 0; k < size; k++) {
-        while (!orthonormalize(n, basis, k))
-            random_normals(&random, n, basis + k * n);
-        double *image = basis + (k + 2) * n;
-        TRY(H ? hessian_host_product(H, basis + k * n, image, error)
-              : pencil_product(&problem->pair, basis + k * n, image, error));
-        for (int64_t j = 0; j <= k; j++)
-            projected[j + k * size] = host_dot(n, basis + j * n, image);
-        along[k] = host_dot(n, basis + k * n, problem->standard_g);
+    device->memory->upload(device, problem->standard_g, g);
+    backend_scale(device, 1, g, view_column(work, 0));
+    backend_scale(device, 0, g, view_column(work, 1));
+    for (int64_t k = 0; k < space.capacity && !backend_failed(device); k++) {
+        space.image = view_column(work, k % 2); /* it holds H v_(k-2), and receives H v_k */
+        while (!ritz_space_add(&space, space.image) && !backend_failed(device))
+            device->vector->normals(device, &random, space.image);
     }
-    if (LAPACKE_dsyev_work(LAPACK_COL_MAJOR, 'V', 'U', (int)size, projected, (int)size, values,
-                           work, 3 * ESTIMATE_VECTORS) != 0)
-        return FAIL(error, ERROR_NUMERICAL, "products with H overflowed");
-    for (int64_t j = 0; j < size; j++)
-        components[j] = host_dot(size, projected + j * size, along);
-    return scales_of_model(&(spectral_model){size, values, components, problem->regularizer, 0, 0},
-                           scales, error);
+    const spectral_model model = ritz_space_model(&space, g, problem->regularizer);
+    TRY(backend_check(device, error));
+    return scales_of_model(&model, scales, error);
 }
 
-error_code scales_estimate(const cqr_problem *problem, hessian *H, relaxation_scales *scales,
+error_code scales_estimate(cqr_problem *problem, const hessian *H, relaxation_scales *scales,
                            error_record *error)
 {
     arena scratch = {0};
-    const error_code code = estimate(&scratch, problem, H, scales, error);
+    backend cpu;
+    hessian copy;
+    backend_open_cpu(&cpu);
+    if (H)
+        copy = *H;
+    else
+        hessian_open(&scratch, &problem->pair, NULL, &cpu, &copy);
+    copy.owner = &scratch;
+    const error_code code = estimate(problem, &copy, scales, error);
     arena_release(&scratch);
     return code;
 }

@@ -18,7 +18,6 @@
 #define CQR_SUBSPACE_BASIS_H
 
 #include "cqr/context/monitor.h"
-#include "cqr/subspace/convergence.h"
 #include "cqr/subspace/hessian.h"
 #include "kernels/krylov/definiteness.h"
 
@@ -133,6 +132,29 @@ static inline double basis_pole(const reduced_basis *self)
 {
     return -self->model.eigenvalues[0];
 }
+
+/* ---- convergence.c ---- */
+
+/* Eigenvalues within this many cluster widths of the leftmost are resolved one by one. */
+enum { NULL_WINDOW = 256 };
+
+/* The relative residual that equations are solved to. */
+double residual_accuracy(const reduced_basis *self);
+
+/* The part of the allowed gap that residuals may use. */
+double gap_for_residuals(const reduced_basis *self);
+
+/* The least multiplier of the certificate. */
+double lowest_multiplier(const reduced_basis *self);
+
+/* The radius of the outermost minimizers. */
+double outer_radius(const model_solution *solution);
+
+/* The number of Ritz vectors at or near the null space of H + lambda W. */
+int64_t near_null_count(const reduced_basis *self);
+
+/* Whether rounding in the Ritz values, which is normwise, is a sizeable share of the decrease. */
+bool rounding_hides_decrease(const spectral_model *model, const model_solution *solution);
 
 /* ---- expansion.c ---- */
 

@@ -1,6 +1,17 @@
-/* The operations of basis.h, for the basis of energy_basis.h. There are two shifts: mu, of the
- * systems that are solved, and nu, of the inner product of energy_space.h. */
-#include "cqr/subspace/energy_basis.h"
+/* The energy basis, which the shift-and-invert method builds on the host.
+ *
+ * With A(mu) = H + mu W positive definite, the points s(lambda) = -A(lambda)^-1 g and the leftmost
+ * eigenvectors lie close to a small Krylov space of A(mu)^-1 W (Ruhe's rational Krylov method; for
+ * trust-region problems, Al Daas and Gould's extended Krylov method). A residual r is corrected by
+ * adding A(mu)^-1 r. One factorization serves many steps and many multipliers. The last one, at a
+ * shift just below the optimal multiplier, is also the proof.
+ *
+ * Every error is measured as r'A(mu)^-1 r, which is what it costs the lower bound, and which does
+ * not depend on the units of the variables. This is therefore the basis for a graded H. It is also
+ * the one for a sparse H that is worth factoring, and for a preconditioner.
+ *
+ * Beside mu there is a second shift, nu, in the inner product of energy_space.h. */
+#include "cqr/subspace/bases.h"
 
 #include "cqr/subspace/cost_model.h"
 #include "cqr/subspace/energy_space.h"
@@ -99,8 +110,9 @@ static void restrict_problem(reduced_basis *base)
     set_resolution(self);
 }
 
-/* The Ritz values are nu's distances inverted. So nu moves if it is too near the pole, where the
- * other values would lose their digits, or too far from it, where the leftmost would. */
+/* energy_space.h computes 1 / (nu + Ritz value), to eps times the largest. So nu moves if it is too
+ * near the pole, where the other values would lose their digits, or too far from it, where the
+ * leftmost would. */
 static bool adjust_energy_shift(energy_basis *self)
 {
     const model_solution *solution = &self->base.solution;
@@ -109,7 +121,7 @@ static bool adjust_energy_shift(energy_basis *self)
     const double curvature = radius > 0 ? fabs((double)(solution->value / radius / radius)) : 0;
     const double rounding = fmax(self->rounding, DBL_EPSILON * fabs(self->space.shift));
     const double ideal =
-        fmax(fmax(fabs(lowest_multiplier(solution)), fabs(pole)),
+        fmax(fmax(fabs(lowest_multiplier(&self->base)), fabs(pole)),
              fmax(fmin(ABOVE_RESOLUTION * rounding, now * ENERGY_SHIFT_RANGE * ENERGY_SHIFT_RANGE),
                   SHARE_OF_CURVATURE * curvature));
     if (now <= ENERGY_SHIFT_RANGE * ideal && ideal <= ENERGY_SHIFT_RANGE * now)
@@ -118,7 +130,7 @@ static bool adjust_energy_shift(energy_basis *self)
     return true;
 }
 
-/* A full basis starts again from the leading Ritz vectors and the outermost minimizer. */
+/* A basis with no room starts again from the leading Ritz vectors and the outermost minimizer. */
 static step_outcome review(reduced_basis *base)
 {
     energy_basis *self = (energy_basis *)base;
@@ -129,7 +141,7 @@ static step_outcome review(reduced_basis *base)
     if (self->space.count <= room)
         return STEP_DONE;
     const int64_t wanted = solution->cuts ? room / 2 : LEADING_VECTORS_KEPT;
-    const int64_t kept = min_index(near_null_count(&base->model, solution) + wanted, room - 3);
+    const int64_t kept = min_index(near_null_count(base) + wanted, room - 3);
     model_point(&base->model, &solution->sets[solution->set_count - 1], base->coordinates);
     energy_space_lift(&self->space, base->coordinates, self->trial);
     model_stationary_point(&base->model, solution->cuts ? solution->cuts[0].lambda : solution->dual,
@@ -184,7 +196,7 @@ static bool factor_is_stale(const reduced_basis *base, double ideal)
     if (ideal <= refuted) /* then the next shift only narrows the bracket, so that must be wide */
         return mu - refuted > fmax(fabs(refuted), base->model.resolution) &&
                (slow || mu > 32 * (fabs(pole) + fabs(refuted)));
-    const bool cannot_prove = mu > lowest_multiplier(&base->solution) + (ideal - pole);
+    const bool cannot_prove = mu > lowest_multiplier(base) + (ideal - pole);
     return fabs(mu - ideal) > (ideal - pole) / 4 &&
            (slow ||
             (cannot_prove && progress->last_error <= SETTLED * fabsl(base->solution.value)));
@@ -200,7 +212,7 @@ static bool prepare_correction(energy_basis *self)
              self->A.factored ? basis_pole(base) + DRIFT_AHEAD * self->drift : -INFINITY);
     if (!self->A.factored && factoring_is_quicker(base->H, base->monitor->options))
         use_factors(self);
-    self->pcg_shift = fmax(ideal, lowest_multiplier(&base->solution));
+    self->pcg_shift = fmax(ideal, lowest_multiplier(base));
     if (self->A.factored && (isnan(base->factor_shift) || factor_is_stale(base, ideal)))
         return factor_at_or_above(base, ideal, INFINITY);
     return true;
@@ -214,10 +226,9 @@ typedef struct {
 
 static error_target target_for(const reduced_basis *base, equation_kind kind)
 {
-    const cqr_options *options = base->monitor->options;
-    const double accuracy = residual_accuracy(options), radius = outer_radius(&base->solution);
+    const double accuracy = residual_accuracy(base), radius = outer_radius(&base->solution);
     const double length = radius > 0 || kind != OF_EIGENVECTOR ? radius : 1;
-    const double gap = gap_for_residuals(&base->model, &base->solution, options);
+    const double gap = gap_for_residuals(base);
     const double rounding = base->model.resolution * length * length;
     const double wanted = kind == OF_CUT ? gap
                           : radius == 0  ? DBL_EPSILON * rounding
@@ -272,7 +283,7 @@ static step_outcome check_equation(reduced_basis *base, equation_kind kind, doub
 static double clearance(const reduced_basis *base)
 {
     const double radius = outer_radius(&base->solution);
-    const double gap = gap_for_residuals(&base->model, &base->solution, base->monitor->options);
+    const double gap = gap_for_residuals(base);
     return fmax(fmax(base->model.resolution, base->learned_clearance),
                 radius > 0 && !base->solution.affine ? CLEARANCE_SHARE * gap / radius / radius : 0);
 }
@@ -280,9 +291,9 @@ static double clearance(const reduced_basis *base)
 /* Unless the case is hard they lie under the multiplier, which shows uniqueness. */
 static proof_shifts shifts_to_prove(const reduced_basis *base)
 {
-    const double sufficient = fmax(lowest_multiplier(&base->solution) - 2 * base->model.resolution -
-                                       2 * base->model.noise,
-                                   basis_pole(base) + 2 * clearance(base));
+    const double sufficient =
+        fmax(lowest_multiplier(base) - 2 * base->model.resolution - 2 * base->model.noise,
+             basis_pole(base) + 2 * clearance(base));
     const double ideal = ideal_shift(base, 0);
     return (proof_shifts){sufficient, ideal, ideal > base->refuted ? ideal : sufficient};
 }

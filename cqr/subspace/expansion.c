@@ -30,7 +30,7 @@ static step_outcome check_equations(reduced_basis *self)
                                            (double)multiplier_value(solution->sets[k].lambda));
     }
     const double radius = outer_radius(solution);
-    const int64_t near_null = near_null_count(model, solution);
+    const int64_t near_null = near_null_count(self);
     for (int64_t i = 0; i < near_null && outcome == STEP_DONE; i++) {
         zero_doubles(model->size, self->coordinates);
         self->coordinates[i] = radius > 0 ? radius : 1;

@@ -1,5 +1,5 @@
-/* One eigendecomposition on the back end, which serves every later g, beta and sigma. */
-#include "cqr/subspace/full_basis.h"
+/* The full basis: one eigendecomposition on the back end, for every later g, beta and sigma. */
+#include "cqr/subspace/bases.h"
 
 #include "kernels/base/blas.h"
 #include "kernels/base/vector.h"

@@ -95,20 +95,6 @@ linear_operator hessian_operator(hessian *H)
                              H->stored.dense.rows > 0 || H->stored.sparse || H->stored.link};
 }
 
-error_code hessian_host_product(hessian *H, const double *x, double *y, error_record *error)
-{
-    backend *device = H->device;
-    if (device->on_host || H->stored.dense.rows == 0)
-        return pencil_product(H->pair, x, y, error);
-    if (H->pair_of_vectors.rows == 0)
-        H->pair_of_vectors = backend_matrix(device, H->owner, H->n, 2);
-    const view in = view_column(H->pair_of_vectors, 0), out = view_column(H->pair_of_vectors, 1);
-    device->memory->upload(device, x, in);
-    device->dense->symmetric_product(device, H->stored.dense, in, out);
-    backend_download(device, out, y);
-    return backend_check(device, error);
-}
-
 bool hessian_factor(hessian *H, double shift, const double *margin)
 {
     backend *device = H->device;

@@ -44,7 +44,6 @@ typedef struct {
     backend *device;
     int64_t n;
     matrix_storage stored;
-    view pair_of_vectors; /* for hessian_host_product() */
     factor_storage factors;
     error_levels levels;
     solve_cost cost;
@@ -58,9 +57,6 @@ double hessian_bytes(const pencil *pair, bool dense, backend *device);
 
 void hessian_product(hessian *H, view x, view y);
 
-/* The same, on the host's vectors. It is not counted. */
-error_code hessian_host_product(hessian *H, const double *x, double *y, error_record *error);
-
 /* Its products are those of hessian_product(). */
 linear_operator hessian_operator(hessian *H);
 
@@ -73,6 +69,10 @@ static inline double hessian_noise(const hessian *H)
 {
     return H->levels.noise > 0 ? H->levels.noise * H->levels.norm : 0;
 }
+
+/* In noise.c. Sets H->levels.noise for an operator: to `given` if that is positive, and otherwise
+ * by measurement, which takes three products if they are exact and five if not. */
+error_code noise_measure(hessian *H, double given, error_record *error);
 
 /* Factors a dense H + shift I - diag(margin). Unless the margin is NULL, H must have a link. */
 bool hessian_factor(hessian *H, double shift, const double *margin);

@@ -1,4 +1,6 @@
-/* Let a computed product be H x + e(x). An exact one is linear and symmetric, so for unit vectors
+/* The error of a product callback that works in single precision, or by finite differences.
+ *
+ * Let a computed product be H x + e(x). An exact one is linear and symmetric, so for unit vectors
  * x and y, with w = (x + y) / sqrt(2), two differences expose the error:
  *
  *     e(w) - (e(x) + e(y)) / sqrt(2),   whose length is about sqrt(2) |e|, and
@@ -7,11 +9,10 @@
  * The first sees rounding and truncation, and the second an error that is itself linear. The
  * truncation error of a finite difference is largest where x has few entries, so a coordinate
  * vector is tried too. The result is an estimate and not a proof. */
-#include "cqr/subspace/noise.h"
+#include "cqr/subspace/hessian.h"
 
 #include <math.h>
 
-#include "cqr/spectral/model.h"
 #include "kernels/base/random.h"
 #include "kernels/base/vector.h"
 

@@ -49,7 +49,7 @@ static step_outcome probe(reduced_basis *self, proof_method method, int64_t know
 step_outcome search_null_space(reduced_basis *self)
 {
     struct basis_progress *progress = &self->progress;
-    const int64_t known = near_null_count(&self->model, &self->solution);
+    const int64_t known = near_null_count(self);
     const bool only_origin = outer_radius(&self->solution) == 0 && !self->solution.affine;
     progress->found_null_vector = false;
     progress->nullity_is_known =

@@ -87,7 +87,7 @@ void refute_by_trial(reduced_basis *self, double shift)
 
 double ideal_shift(const reduced_basis *self, double uncertainty)
 {
-    const double pole = basis_pole(self), lambda = lowest_multiplier(&self->solution);
+    const double pole = basis_pole(self), lambda = lowest_multiplier(self);
     const double offset = fmax(SHIFT_OFFSET * fmin(lambda - pole, fabs(lambda)),
                                4 * self->model.resolution + 4 * self->model.noise);
     const bool at_pole = lambda - pole < AT_POLE * uncertainty;

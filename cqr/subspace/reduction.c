@@ -4,9 +4,6 @@
 
 #include "cqr/context/device_choice.h"
 #include "cqr/subspace/cost_model.h"
-#include "cqr/subspace/energy_basis.h"
-#include "cqr/subspace/noise.h"
-#include "cqr/subspace/ritz_basis.h"
 
 /* Lanczos takes no preconditioner, and needs a factor of W. A dense H needs no preconditioner. */
 static bool skips_lanczos(const pencil *pair)

@@ -3,7 +3,7 @@
 #ifndef CQR_SUBSPACE_REDUCTION_H
 #define CQR_SUBSPACE_REDUCTION_H
 
-#include "cqr/subspace/full_basis.h"
+#include "cqr/subspace/bases.h"
 
 typedef struct reduction {
     arena memory;

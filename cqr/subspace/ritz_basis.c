@@ -1,5 +1,10 @@
-/* The operations of basis.h, for the basis of ritz_basis.h. */
-#include "cqr/subspace/ritz_basis.h"
+/* The Ritz basis: a few orthonormal vectors on the back end, for the standard matrix H.
+ *
+ * As in GLTR (Gould, Lucidi, Roma and Toint, 1999), Lanczos runs from g until s(lambda) has
+ * converged. Its space is then condensed to g, s(lambda) and the leftmost Ritz vector. A residual r
+ * that is too large is corrected as in the Jacobi-Davidson method: the basis gains an approximate
+ * solution of (H + lambda I) t = r, from a dense factor or from deflated conjugate gradients. */
+#include "cqr/subspace/bases.h"
 
 #include "cqr/subspace/cost_model.h"
 #include "cqr/subspace/gltr.h"
@@ -39,9 +44,12 @@ typedef struct {
     double largest_residual; /* of this round, which the proof must allow for */
 } ritz_basis;
 
-static void note_leftmost(ritz_basis *self)
+static bool find_leftmost(ritz_basis *self)
 {
+    if (!gltr_find_leftmost(&self->krylov))
+        return false;
     self->likely_shift = 2 * self->krylov.ritz_residual - self->krylov.ritz_value;
+    return true;
 }
 
 /* Condenses the Krylov space of g to g, s(lambda) and the leftmost Ritz vector. */
@@ -53,14 +61,12 @@ static void seed_from_gradient(ritz_basis *self, progress_monitor *monitor)
     self->krylov_holds_gradient = true;
     const double *wanted[2];
     int count = 0;
-    if (gltr_solve(krylov, self->base.request.regularizer, residual_accuracy(monitor->options) / 2,
+    if (gltr_solve(krylov, self->base.request.regularizer, residual_accuracy(&self->base) / 2,
                    monitor))
         wanted[count++] = krylov->solution;
     if ((count == 0 || krylov->process.steps * self->base.H->n <= CHEAP_RITZ_VECTOR) &&
-        gltr_find_leftmost(krylov)) {
+        find_leftmost(self))
         wanted[count++] = krylov->ritz;
-        note_leftmost(self);
-    }
     lanczos_combine(&krylov->process, wanted, view_columns(self->space.locked, 0, count));
     for (int j = 0; j < count; j++)
         ritz_space_add(&self->space, view_column(self->space.locked, j));
@@ -79,10 +85,9 @@ static void seed_at_random(ritz_basis *self, double level)
     self->krylov_holds_gradient = false;
     device->vector->normals(device, &self->random, self->point);
     gltr_start(krylov, self->point);
-    gltr_converge_leftmost(krylov, residual_accuracy(monitor->options) / 16, level, monitor);
-    if (!gltr_find_leftmost(krylov))
+    gltr_converge_leftmost(krylov, residual_accuracy(&self->base) / 16, level, monitor);
+    if (!find_leftmost(self))
         return;
-    note_leftmost(self);
     lanczos_combine(&krylov->process, &ritz, self->point);
     ritz_space_add(&self->space, self->point);
 }
@@ -155,7 +160,7 @@ static step_outcome review(reduced_basis *base)
     self->largest_residual = 0;
     if (self->space.count <= room)
         return rounding_hides_decrease(&base->model, &base->solution) ? STEP_HAND_OVER : STEP_DONE;
-    const int64_t leading = max_index(near_null_count(&base->model, &base->solution) + 1, room / 3);
+    const int64_t leading = max_index(near_null_count(base) + 1, room / 3);
     restart(self, min_index(leading, room - 1), base->solution.set_count);
     return STEP_AGAIN;
 }
@@ -225,7 +230,6 @@ static step_outcome check_equation(reduced_basis *base, equation_kind kind, doub
 {
     ritz_basis *self = (ritz_basis *)base;
     struct basis_progress *progress = &base->progress;
-    const cqr_options *options = base->monitor->options;
     backend *device = base->H->device;
     const double length = host_norm(self->space.count, base->coordinates);
     if (length == 0)
@@ -237,14 +241,12 @@ static step_outcome check_equation(reduced_basis *base, equation_kind kind, doub
     const double residual = device->vector->norm(device, self->residual);
     /* A cut needs only its value, whose error is |r|^2 / (lambda - pole). Of |r|^2, the part
      * gap (lambda - lowest) is absorbed whatever shift under `lowest` is proved. */
-    const double gap =
-                     kind == OF_CUT ? gap_for_residuals(&base->model, &base->solution, options) : 0,
-                 lowest = lowest_multiplier(&base->solution);
+    const double gap = kind == OF_CUT ? gap_for_residuals(base) : 0,
+                 lowest = lowest_multiplier(base);
     const wide absorbed = (wide)gap * fmax(lambda - lowest, 0);
     const double for_cut =
         (double)sqrtl(absorbed + (wide)gap * fmax(lowest - basis_pole(base), 0) / 16);
-    const double wanted =
-        residual_accuracy(options) * (self->gradient_norm + fabs(lambda) * length);
+    const double wanted = residual_accuracy(base) * (self->gradient_norm + fabs(lambda) * length);
     const double target =
         fmax(fmax(wanted, for_cut), fmax(progress->attainable_error, base->model.noise) * length);
     const bool stalled =
@@ -279,14 +281,14 @@ static proof_shifts shifts_to_prove(const reduced_basis *base)
 {
     const ritz_basis *self = (const ritz_basis *)base;
     const model_solution *solution = &base->solution;
-    const double gap = gap_for_residuals(&base->model, solution, base->monitor->options);
+    const double gap = gap_for_residuals(base);
     const double pole = basis_pole(base), radius = outer_radius(solution),
                  residual = self->largest_residual;
     const double distance =
         fmax(2 * solution->cluster_width, residual > 0 ? residual * (residual / gap) : 0);
     const double needed =
-        fmax(lowest_multiplier(solution) - (distance + base->model.noise), pole + clearance(base));
-    const bool hard = radius > 0 && near_null_count(&base->model, solution) > 0;
+        fmax(lowest_multiplier(base) - (distance + base->model.noise), pole + clearance(base));
+    const bool hard = radius > 0 && near_null_count(base) > 0;
     const double sufficient =
         fmax(needed, pole + (hard ? SLACK_SHARE * gap / (radius * radius) : 0));
     const double hopeful = fmax(self->likely_shift, pole) + NULL_WINDOW * base->model.resolution;
@@ -387,9 +389,8 @@ int64_t ritz_basis_vectors(const pencil *pair, const backend *device, const cqr_
     if (pair->standard->kind != MATRIX_DENSE)
         return DEFAULT_VECTORS;
     const int64_t wanted = 2 * (int64_t)MAX_CAPACITY + max_index(DENSE_KRYLOV_VECTORS, n / 16);
-    const bool on_host = device->on_host;
-    return on_host ? min_index(wanted, 2 * (int64_t)MAX_CAPACITY + 2 * n)
-                   : max_index(least, min_index(wanted, n / ORDER_PER_DEVICE_VECTOR));
+    return device->on_host ? min_index(wanted, 2 * (int64_t)MAX_CAPACITY + 2 * n)
+                           : max_index(least, min_index(wanted, n / ORDER_PER_DEVICE_VECTOR));
 }
 
 reduced_basis *ritz_basis_create(hessian *H, const cqr_options *options)

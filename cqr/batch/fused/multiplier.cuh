@@ -1,6 +1,6 @@
 // The optimal multiplier of a problem with a tridiagonal Hessian T, by one thread. The direct
 // method is that of cqr/spectral/root_bracket.h. ADMM runs on the problem compressed, as in
-// cqr/subspace/compression.h, to g, s(lambda) and an estimate of the leftmost eigenvector.
+// cqr/subspace/ritz_basis.c, to g, s(lambda) and an estimate of the leftmost eigenvector.
 #ifndef CQR_BATCH_FUSED_MULTIPLIER_CUH
 #define CQR_BATCH_FUSED_MULTIPLIER_CUH
 

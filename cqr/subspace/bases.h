@@ -1,18 +1,26 @@
-/* The energy basis, which the shift-and-invert method builds on the host.
- *
- * With A(mu) = H + mu W positive definite, the points s(lambda) = -A(lambda)^-1 g and the leftmost
- * eigenvectors lie close to a small Krylov space of A(mu)^-1 W (Ruhe's rational Krylov method; for
- * trust-region problems, Al Daas and Gould's extended Krylov method). A residual r is corrected by
- * adding A(mu)^-1 r. One factorization serves many steps and many multipliers. The last one, at a
- * shift just below the optimal multiplier, is also the proof.
- *
- * Every error is measured as r'A(mu)^-1 r, which is what it costs the lower bound, and which does
- * not depend on the units of the variables. This is therefore the basis for a graded H. It is also
- * the one for a sparse H that is worth factoring, and for a preconditioner. */
-#ifndef CQR_SUBSPACE_ENERGY_BASIS_H
-#define CQR_SUBSPACE_ENERGY_BASIS_H
+/* What each of the three bases has beside the operations of basis.h. */
+#ifndef CQR_SUBSPACE_BASES_H
+#define CQR_SUBSPACE_BASES_H
 
 #include "cqr/subspace/basis.h"
+
+typedef struct {
+    reduced_basis base;
+    const double *entries; /* of the standard matrix */
+    /* On the host. They are computed when first needed, unless they have been set. */
+    const double *eigenvalues, *eigenvectors;
+    double *components; /* of g */
+    int64_t gradient_version;
+} full_basis;
+
+/* H must have been opened with these entries. Errors are left on its back end. */
+full_basis *full_basis_create(hessian *H, const double *entries);
+
+/* The vectors of length n that a Ritz basis keeps on the back end. */
+int64_t ritz_basis_vectors(const pencil *pair, const backend *device, const cqr_options *options);
+
+/* Errors are left on the back end. */
+reduced_basis *ritz_basis_create(hessian *H, const cqr_options *options);
 
 /* With `factored` it factors from the start. It takes the leftmost Ritz vector and the minimizer of
  * `start`, if that is not NULL and has them. */
