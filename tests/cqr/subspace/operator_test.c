@@ -1,4 +1,4 @@
-/* Matrix-free problems with inexact products, and with preconditioners. */
+/* Matrix-free problems: bounded memory, inexact products, and preconditioners. */
 #include "cqr/certificate/result.h"
 #include "cqr/problem/problem.h"
 #include "tests/support/testing.h"
@@ -145,5 +145,40 @@ TEST(preconditioner, a_poor_one_changes_nothing_and_a_broken_one_is_named)
             ASSERT_MENTIONS(error.message, k ? "preconditioner is not positive definite"
                                              : "preconditioner reported failure");
         }
+    }
+}
+
+TEST_ON_EACH_DEVICE(matrix_free, few_vectors_serve_for_many_steps)
+{
+    instance data = random_instance(600, 0, 1);
+    data.H = second_difference(data.n, 1);
+    data.sigma = 1e-5;
+    const cqr_result *result = solve_problem(problem_from(&data, AS_PRODUCTS),
+                                             formatted("device=%s max_vectors=32", device));
+    const double value = certified(solve_problem(problem_from(&data, AS_SPARSE), ""))->value;
+    cr_assert_gt(result->work.products, 10 * 32);
+    ASSERT_NEAR(certified(result)->value, value, 1e-10 * fabs(value));
+}
+
+static int fail_or_poison(const double *x, double *y, void *context)
+{
+    y[0] = x[0] * NAN;
+    return *(const int *)context;
+}
+
+TEST(matrix_free, a_bad_callback_ends_the_solve)
+{
+    for (int returned = 0; returned < 2; returned++) {
+        cqr_matrix *H = NULL;
+        cqr_problem *problem = NULL;
+        cqr_result *result = NULL;
+        cqr_error error;
+        ASSERT_OK(cqr_matrix_operator(100, fail_or_poison, &returned, &H, &error));
+        ASSERT_OK(
+            cqr_problem_create(H, NULL, random_instance(100, 0, 1).g, 1, 1, &problem, &error));
+        cr_assert(cqr_solve(problem, NULL, &result, &error) == CQR_ERROR_CALLBACK && !result);
+        ASSERT_MENTIONS(error.message, returned ? "reported failure" : "NaN");
+        cqr_problem_free(problem);
+        cqr_matrix_free(H);
     }
 }
