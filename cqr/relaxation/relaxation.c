@@ -47,7 +47,7 @@ sdp_settings relaxation_settings(const cqr_options *options)
     return (sdp_settings){
         .tolerance = polish ? TOLERANCE_BEFORE_POLISH : SHARE_OF_GAP_ALONE * options_gap(options),
         .max_iterations = options->max_iterations > 0 ? options->max_iterations : budget,
-        .projection = (sdp_projection)options->projection,
+        .projection = options->projection,
     };
 }
 

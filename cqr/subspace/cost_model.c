@@ -60,14 +60,9 @@ static double ordering_cost(const hessian *H)
 /* Whether the ordering exists afterwards. */
 static bool order_if(hessian *H, bool due)
 {
-    const cqr_matrix *W = H->pair->W;
-    if (!H->factors.sparse && !backend_failed(H->device) &&
-        (due || ordering_cost(H) <= ORDERING_SHARE * remaining_cost(H)) && !work_should_stop(0) &&
-        matrix_fetch(H->pair->H, &H->device->error) == OK &&
-        sparse_cholesky_analyze(H->owner, &H->pair->H->sparse, W ? &W->sparse : NULL,
-                                &H->factors.sparse, &H->device->error) == ERROR_STOPPED)
-        H->device->error = (error_record){0}; /* the products so far give a point */
-    return H->factors.sparse && !backend_failed(H->device);
+    return !backend_failed(H->device) &&
+           (H->factors.sparse || due || ordering_cost(H) <= ORDERING_SHARE * remaining_cost(H)) &&
+           hessian_analyze(H, &H->device->error);
 }
 
 static double cost_of_factor(const hessian *H)

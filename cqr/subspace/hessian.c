@@ -95,6 +95,16 @@ linear_operator hessian_operator(hessian *H)
                              H->stored.dense.rows > 0 || H->stored.sparse || H->stored.link};
 }
 
+bool hessian_analyze(hessian *H, error_record *error)
+{
+    const cqr_matrix *W = H->pair->W;
+    if (!H->factors.sparse && !work_should_stop(0) && matrix_fetch(H->pair->H, error) == OK &&
+        sparse_cholesky_analyze(H->owner, &H->pair->H->sparse, W ? &W->sparse : NULL,
+                                &H->factors.sparse, error) == ERROR_STOPPED)
+        *error = (error_record){0};
+    return H->factors.sparse && error->code == OK;
+}
+
 bool hessian_factor(hessian *H, double shift, const double *margin)
 {
     backend *device = H->device;

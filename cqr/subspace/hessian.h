@@ -74,6 +74,10 @@ static inline double hessian_noise(const hessian *H)
  * by measurement, which takes three products if they are exact and five if not. */
 error_code noise_measure(hessian *H, double given, error_record *error);
 
+/* Orders a sparse H + mu W, unless that has been done, and returns whether it has. A stop is no
+ * error here, so that the best point so far stands. */
+bool hessian_analyze(hessian *H, error_record *error);
+
 /* Factors a dense H + shift I - diag(margin). Unless the margin is NULL, H must have a link. */
 bool hessian_factor(hessian *H, double shift, const double *margin);
 

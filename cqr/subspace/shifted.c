@@ -58,9 +58,6 @@ void shifted_use_factors(shifted_matrix *A)
     if (H->pair->entries->kind == MATRIX_DENSE || (W && W->kind == MATRIX_DENSE)) {
         A->dense_factor = NEW(H->owner, double, H->n * H->n);
         arena_check(H->owner, &A->error);
-    } else if (!H->factors.sparse) {
-        sparse_cholesky_analyze(H->owner, &H->pair->H->sparse, W ? &W->sparse : NULL,
-                                &H->factors.sparse, &A->error);
     }
 }
 
@@ -111,6 +108,8 @@ bool shifted_factor(shifted_matrix *A, double shift, double *factor_shift)
         definite = hessian_factor(A->H, shift, A->margin);
     else if (A->dense_factor)
         definite = factor_dense(A, shift);
+    else if (!hessian_analyze(A->H, &A->error))
+        definite = false;
     else if (sparse_cholesky_factor(A->H->factors.sparse, shift, A->margin, &definite, &A->error) ==
              ERROR_STOPPED)
         A->error = (error_record){0}; /* as for a dense matrix, the best point so far stands */
