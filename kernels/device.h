@@ -30,14 +30,15 @@ typedef struct {
     const double *value;
 } device_csr;
 
-/* An inspection has a row for each row of a matrix, and these columns (see row_measure.h). The
- * defect is the largest |A_ij - A_ji| over the absolute sum. It is infinite if an entry is not
- * finite, or if the row's columns are out of range or do not ascend. */
+/* inspect() writes these columns, with an entry for each row i of A (see row_measure.h): the sum of
+ * |A_ij|, A_ii, the Euclidean length, minus Gershgorin's bound, and the asymmetry. That is the
+ * largest |A_ij - A_ji| over the absolute sum. It is infinite if an entry is not finite, or if the
+ * row's columns are out of range or do not ascend. */
 enum { ROW_SUM, ROW_DIAGONAL, ROW_LENGTH, ROW_MINUS_BOUND, ROW_DEFECT, ROW_MEASURES };
 
 typedef enum { TO_DEVICE, TO_HOST, WITHIN_DEVICE } copy_direction;
 
-/* One thread block a task; see thread_block.h. */
+/* One thread block per task; see thread_block.h. */
 typedef struct {
     int program, threads;
     int64_t blocks, shared_bytes;
@@ -51,10 +52,12 @@ struct device_operations {
     void (*follow)(backend *self, void *stream);
     /* A copy to the host arrives at the next wait. */
     void (*copy)(backend *self, copy_direction direction, const void *from, void *to, size_t bytes);
-    /* Ends one use of the back end. False if it is not fit for another. */
+    /* Drops pending fetches and waits, for the next user. False if the back end has failed. */
     bool (*recycle)(backend *self);
 
-    /* On a full matrix in compressed rows, or else in `dense`. */
+    /* These six serve a matrix that the caller has on the GPU. They check and convert it there, so
+     * that its entries need not cross the bus. The matrix is `sparse`, or `dense` if that is NULL.
+     */
     void (*inspect)(backend *self, view dense, const device_csr *sparse, view rows);
     /* y = |A||x| */
     void (*absolute_product)(backend *self, view dense, const device_csr *sparse, view x, view y);
@@ -68,8 +71,9 @@ struct device_operations {
     /* The matrix is not copied. */
     backend_sparse *(*wrap_sparse)(backend *self, arena *owner, const device_csr *A);
 
-    /* Replaces matrices that stand side by side by their Cholesky factors, and writes 1 for each
-     * that is positive definite, or else 0. It needs two doubles of work a matrix. */
+    /* With these two, the launches of a batch do not grow with its number of problems. The first
+     * replaces matrices that stand side by side by their Cholesky factors, and writes 1 for each
+     * that is positive definite, or else 0. It needs two doubles of work per matrix. */
     void (*factor_batch)(backend *self, view A, view work, view definite);
     void (*run_program)(backend *self, block_launch launch);
 };

@@ -15,10 +15,10 @@ typedef enum {
     SOLVE,
     GATHER,
     DISMISS
-} verb;
+} command_kind;
 
 typedef struct {
-    int64_t verb, column;
+    int64_t kind, column;
     double factor, shift;
 } command;
 
@@ -75,41 +75,42 @@ static void add_diagonal(mpi_backend *self, double factor)
 }
 
 /* On every rank. False if a panel is not definite. */
-static bool carry_out(mpi_backend *self, command *order, double *whole)
+static bool carry_out(mpi_backend *self, command *request, double *whole)
 {
-    MPI_Bcast(order, sizeof *order, MPI_BYTE, 0, self->matrix.ranks->all);
-    if (order->verb == PRODUCT && self->gpu)
+    MPI_Bcast(request, sizeof *request, MPI_BYTE, 0, self->matrix.ranks->all);
+    if (request->kind == PRODUCT && self->gpu)
         product_on_gpus(self);
-    else if (order->verb == PRODUCT)
+    else if (request->kind == PRODUCT)
         block_cyclic_product(&self->matrix, self->vector, self->work);
-    else if (order->verb == ABSOLUTE_PRODUCT)
+    else if (request->kind == ABSOLUTE_PRODUCT)
         block_cyclic_absolute_product(&self->matrix, self->vector, self->work);
-    else if (order->verb == COPY_LOWER)
-        copy_lower(self, order->factor, order->shift);
-    else if (order->verb == ADD_DIAGONAL)
-        add_diagonal(self, order->factor);
-    else if (order->verb == SOLVE)
+    else if (request->kind == COPY_LOWER)
+        copy_lower(self, request->factor, request->shift);
+    else if (request->kind == ADD_DIAGONAL)
+        add_diagonal(self, request->factor);
+    else if (request->kind == SOLVE)
         block_cyclic_solve(&self->factor, self->vector, self->work);
-    else if (order->verb == GATHER)
+    else if (request->kind == GATHER)
         block_cyclic_gather(&self->matrix, whole, self->work);
-    return order->verb != FACTOR_PANEL || block_cyclic_factor_panel(&self->factor, order->column);
+    return request->kind != FACTOR_PANEL ||
+           block_cyclic_factor_panel(&self->factor, request->column);
 }
 
-static bool issue(mpi_backend *self, command order)
+static bool issue(mpi_backend *self, command request)
 {
-    return !backend_failed(&self->base) && carry_out(self, &order, NULL);
+    return !backend_failed(&self->base) && carry_out(self, &request, NULL);
 }
 
-static void apply(mpi_backend *self, verb operation, view x, view y)
+static void apply(mpi_backend *self, command_kind kind, view x, view y)
 {
     for (int64_t j = 0; j < x.cols && !backend_failed(&self->base); j++) {
         copy_doubles(x.rows, cpu_data(view_column(x, j)), self->vector);
-        issue(self, (command){operation});
+        issue(self, (command){kind});
         copy_doubles(x.rows, self->vector, cpu_data(view_column(y, j)));
     }
 }
 
-/* The factor has its memory already, and none of it need be the root's. */
+/* A plan counts the factor, which the ranks have allocated already. */
 static double free_bytes(backend *self)
 {
     const double n = mpi_of(self)->matrix.n;
@@ -124,20 +125,27 @@ static void symmetric_product(backend *self, view A, view x, view y)
         CPU_DENSE.symmetric_product(self, A, x, y);
 }
 
-/* Into the factor, it copies only the matrix. */
-static void combine_lower(backend *self, double a, view X, double c, double shift, view Y)
+static void refuse(backend *self, const char *operation)
 {
-    if (is_view_of(Y, &mpi_of(self)->factor))
-        issue(mpi_of(self), (command){COPY_LOWER, .factor = a, .shift = shift});
-    else
-        CPU_DENSE.combine_lower(self, a, X, c, shift, Y);
+    error_set(&self->error, ERROR_INPUT, "%s is not supported on a distributed factor", operation);
 }
 
-/* To the factor, it adds only a diagonal. */
+static void combine_lower(backend *self, double a, view X, double c, double shift, view Y)
+{
+    if (!is_view_of(Y, &mpi_of(self)->factor))
+        CPU_DENSE.combine_lower(self, a, X, c, shift, Y);
+    else if (is_view_of(X, &mpi_of(self)->matrix) && c == 0)
+        issue(mpi_of(self), (command){COPY_LOWER, .factor = a, .shift = shift});
+    else
+        refuse(self, "a combination other than a H + shift I");
+}
+
 static void add_rectangle(backend *self, double a, view X, double c, view Y)
 {
     if (!is_view_of(Y, &mpi_of(self)->factor)) {
         CPU_DENSE.add_rectangle(self, a, X, c, Y);
+    } else if (Y.rows != 1 || Y.stride != Y.cols + 1 || c != 1) {
+        refuse(self, "an addition other than to the diagonal");
     } else if (!backend_failed(self)) {
         copy_doubles(X.cols, cpu_data(X), mpi_of(self)->vector);
         issue(mpi_of(self), (command){ADD_DIAGONAL, .factor = a});
@@ -241,10 +249,10 @@ void mpi_backend_gather(mpi_backend *self, double *whole)
 
 bool mpi_backend_serve(mpi_backend *self)
 {
-    command order = {0};
+    command request = {0};
     self->base.error = (error_record){0}; /* only the root's errors are sticky */
-    carry_out(self, &order, NULL);
-    return order.verb != DISMISS;
+    carry_out(self, &request, NULL);
+    return request.kind != DISMISS;
 }
 
 void mpi_backend_dismiss(mpi_backend *self)

@@ -1,7 +1,7 @@
 /* A back end for the root of a cluster. It is the CPU's, but for two arrays that are spread over
- * the ranks: one symmetric matrix, and the triangle for its Cholesky factor. The root runs the
- * algorithm and broadcasts each operation on those two; the other ranks serve until it dismisses
- * them. */
+ * the ranks: one symmetric matrix, and the factor that cholesky->allocate() gives for it. The root
+ * runs the algorithm and broadcasts each operation on those two; the other ranks serve until it
+ * dismisses them. */
 #ifndef KERNELS_MPI_BACKEND_H
 #define KERNELS_MPI_BACKEND_H
 

@@ -242,6 +242,11 @@ MPI_TEST(threads_follow_the_jobs_cores_and_the_thread_level)
     cr_assert_str_empty(on_ranks(3, "mpi_placement serialized", 0).err);
 }
 
+MPI_TEST(only_the_distributed_matrix_has_a_distributed_factor)
+{
+    cr_assert_str_empty(on_ranks(4, "mpi_backend_check", 0).err);
+}
+
 MPI_TEST(the_library_takes_the_callers_grid)
 {
     cr_assert_str_empty(on_ranks(4, "mpi_caller", 0).err);

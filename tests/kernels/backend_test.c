@@ -269,6 +269,42 @@ TEST_ON_EACH_DEVICE(conformance, full_matrices)
         ASSERT_NEAR(solved[i], host_dot(n, found + i * n, x.host), CLOSE);
 }
 
+/* With L = A's lower triangle, multiplying a solution by L gives back the right side. */
+TEST_ON_EACH_DEVICE(conformance, triangular_systems_of_each_kind)
+{
+    backend *b = open_backend(device);
+    const mirrored A = make_symmetric(b, K, 1);
+    const view L = b->cholesky->allocate(b, test_arena(), A.on_device);
+    b->dense->combine_lower(b, 1, A.on_device, 0, 10, L);
+    for (int trial = 0; trial < 6; trial++) {
+        const triangular_system system = (triangular_system)(trial / 2);
+        const bool right = system == SOLVE_RIGHT_TRANSPOSED;
+        const int64_t count = trial % 2 ? 3 : 1;
+        const mirrored X = make(b, right ? count : K, right ? K : count, 2);
+        b->cholesky->solve_triangular(b, system, L, X.on_device);
+        const double *x = fetch(b, X.on_device);
+        for (int64_t at = 0; at < K * count; at++) {
+            const int64_t i = right ? at / count : at % K, step = right ? count : 1;
+            double sum = 10 * x[at];
+            for (int64_t j = 0; j < K; j++)
+                if (system == SOLVE_LEFT_TRANSPOSED ? j >= i : j <= i)
+                    sum += A.host[i + j * K] * x[at + (j - i) * step];
+            ASSERT_NEAR(sum, X.host[at], CLOSE);
+        }
+    }
+}
+
+TEST_ON_EACH_DEVICE(conformance, mirroring_and_adding_to_a_diagonal)
+{
+    backend *b = open_backend(device);
+    const mirrored A = make_symmetric(b, N, 1), x = make(b, 1, N, 2);
+    b->dense->mirror(b, A.on_device);
+    b->dense->add_rectangle(b, 2, x.on_device, -1, view_diagonal(A.on_device));
+    for (int64_t i = 0; i < N; i++)
+        A.host[i * (N + 1)] = 2 * x.host[i] - A.host[i * (N + 1)];
+    cr_assert_arr_eq(fetch(b, A.on_device), A.host, sizeof(double) * N * N);
+}
+
 TEST_ON_EACH_DEVICE(conformance, products_with_a_symmetric_pattern)
 {
     backend *b = open_backend(device);
