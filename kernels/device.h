@@ -34,7 +34,7 @@ typedef struct {
  * |A_ij|, A_ii, the Euclidean length, minus Gershgorin's bound, and the asymmetry. That is the
  * largest |A_ij - A_ji| over the absolute sum. It is infinite if an entry is not finite, or if the
  * row's columns are out of range or do not ascend. */
-enum { ROW_SUM, ROW_DIAGONAL, ROW_LENGTH, ROW_MINUS_BOUND, ROW_DEFECT, ROW_MEASURES };
+enum { ROW_SUM, ROW_DIAGONAL, ROW_LENGTH, ROW_MINUS_BOUND, ROW_ASYMMETRY, ROW_MEASURES };
 
 typedef enum { TO_DEVICE, TO_HOST, WITHIN_DEVICE } copy_direction;
 

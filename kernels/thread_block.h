@@ -1,13 +1,13 @@
 /* For programs in which one block of threads does one task, such as a problem of a batch. They are
  * CUDA C++, are linked into the CUDA module, and see nothing of CUDA but this file. A block has a
- * multiple of 32 threads, at most MOST_BLOCK_THREADS, and all of them must reach each call here. */
+ * multiple of 32 threads, at most MAX_BLOCK_THREADS, and all of them must reach each call here. */
 #ifndef KERNELS_THREAD_BLOCK_H
 #define KERNELS_THREAD_BLOCK_H
 
-enum { WARP_THREADS = 32, MOST_BLOCK_THREADS = 256 };
+enum { WARP_THREADS = 32, MAX_BLOCK_THREADS = 256 };
 
 /* The first doubles of a block's shared memory, which block_sum() takes. */
-enum { BLOCK_RESERVED = MOST_BLOCK_THREADS / WARP_THREADS };
+enum { BLOCK_SUM_DOUBLES = MAX_BLOCK_THREADS / WARP_THREADS };
 
 #ifdef __cplusplus
 extern "C" {
@@ -17,7 +17,7 @@ const void *block_program(int number);
 #ifdef __cplusplus
 }
 
-#define BLOCK_PROGRAM __global__ __launch_bounds__(MOST_BLOCK_THREADS, 1)
+#define BLOCK_PROGRAM __global__ __launch_bounds__(MAX_BLOCK_THREADS, 1)
 #define BLOCK_FUNCTION __device__ inline
 
 extern __shared__ double block_memory[];

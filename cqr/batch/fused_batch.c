@@ -118,7 +118,7 @@ void fused_batch_run(fused_batch *batch, fused_chunk chunk)
     fused_arguments arguments = arguments_of(batch, chunk);
     block_launch launch = {
         batch->solver ? PROGRAM_LOAD : PROGRAM_WHOLE,
-        (int)min_index((n + WARP_THREADS - 1) / WARP_THREADS * WARP_THREADS, MOST_BLOCK_THREADS),
+        (int)min_index((n + WARP_THREADS - 1) / WARP_THREADS * WARP_THREADS, MAX_BLOCK_THREADS),
         count, shared_bytes(batch->options, n, !batch->solver), &arguments};
     device->memory->upload(device, &batch->regularizers->beta,
                            view_columns(batch->sent_regularizers, 0, count));

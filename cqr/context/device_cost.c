@@ -4,10 +4,10 @@
 
 #include <math.h>
 
-static const double SHARE_OF_PEAK = 0.5, SHARE_OF_BANDWIDTH = 0.7, BUS_BYTES_A_SECOND = 1e10,
+static const double SHARE_OF_PEAK = 0.5, SHARE_OF_BANDWIDTH = 0.7, BUS_BANDWIDTH = 1e10,
                     WAIT_SECONDS = 1e-5, LAUNCH_SECONDS = 5e-6;
 /* Of one core. A few of them use up the machine's bandwidth. */
-static const double CORE_FLOPS = 4e10, CORE_BANDWIDTH = 1.5e10, MOST_STREAMING_CORES = 8;
+static const double CORE_FLOPS = 4e10, CORE_BANDWIDTH = 1.5e10, CORES_TO_SATURATE_MEMORY = 8;
 /* A problem of a batch on one core: its flops at this speed, and then the general solver's own time
  * where it is needed. */
 static const double BATCH_FLOPS = 1e10, ADMM_MEMBER_SECONDS = 5e-4;
@@ -28,9 +28,8 @@ enum {
 double gpu_seconds(device_figures figures, gpu_work work)
 {
     return work.flops / (SHARE_OF_PEAK * figures.flops) +
-           work.traffic / (SHARE_OF_BANDWIDTH * figures.bandwidth) +
-           work.transfer / BUS_BYTES_A_SECOND + WAIT_SECONDS * work.waits +
-           LAUNCH_SECONDS * work.launches;
+           work.traffic / (SHARE_OF_BANDWIDTH * figures.bandwidth) + work.transfer / BUS_BANDWIDTH +
+           WAIT_SECONDS * work.waits + LAUNCH_SECONDS * work.launches;
 }
 
 static job_estimate same_work(int64_t order, gpu_work work)
@@ -38,7 +37,8 @@ static job_estimate same_work(int64_t order, gpu_work work)
     const double threads = thread_count();
     return (job_estimate){order,
                           work.flops / (CORE_FLOPS * threads) +
-                              work.traffic / (CORE_BANDWIDTH * fmin(threads, MOST_STREAMING_CORES)),
+                              work.traffic /
+                                  (CORE_BANDWIDTH * fmin(threads, CORES_TO_SATURATE_MEMORY)),
                           work};
 }
 

@@ -66,7 +66,7 @@ static error_code measure(construction *job, double *defect, error_record *error
     }
     A->norm_estimate = largest[ROW_LENGTH];
     A->gershgorin_bound = -largest[ROW_MINUS_BOUND];
-    *defect = largest[ROW_DEFECT];
+    *defect = largest[ROW_ASYMMETRY];
     return OK;
 }
 

@@ -7,7 +7,7 @@
 
 enum {
     ALIGNMENT = 64,
-    /* From here on, first touching a block costs more in page errors than in writes. */
+    /* From here on, first touching a block costs more in page faults than in writes. */
     HUGE_PAGE_BYTES = 1 << 21,
     /* A pool's sizes rise from this in steps of at most a quarter, to 28 MB. */
     SMALLEST_CLASS_BYTES = 128,

@@ -10,8 +10,8 @@
 enum {
     CHUNK_ENTRIES = 1 << 16, /* of a matrix that is read once */
     CHUNK_FLOPS = 1 << 22,
-    MOST_PARTIAL_SUMS = 64,
-    LEAST_TILE = 96, /* a narrower gemm spends too long on packing */
+    MAX_PARTIAL_SUMS = 64,
+    MIN_TILE = 96, /* a narrower gemm spends too long on packing */
     UPDATE_TILE = 192,
     COLUMNS_AT_ONCE = 4,
     STOPPABLE_DEPTH = 384, /* terms of each sum, in one chunk of a long product */
@@ -54,7 +54,7 @@ void dense_product(bool transposed, double a, dense_matrix A, const double *x, d
     dense_job job = {.a = a, .c = c == 0 ? 1 : c, .A = A, .x = x, .y = y};
     if (A.cols == 0 || A.rows == 0)
         return;
-    job.grain = max_index(max_index(CHUNK_ENTRIES / A.cols, 1024), A.rows / MOST_PARTIAL_SUMS + 1);
+    job.grain = max_index(max_index(CHUNK_ENTRIES / A.cols, 1024), A.rows / MAX_PARTIAL_SUMS + 1);
     if (!transposed) {
         parallel_for(A.rows, job.grain, product_of_rows, &job);
         return;
@@ -131,7 +131,7 @@ void dense_symmetric_multiply(dense_matrix A, dense_matrix X, dense_matrix Y)
 {
     const int64_t order = A.rows;
     const int64_t parts = min_index(order * order / 2 / (CHUNK_ENTRIES / 2),
-                                    min_index(4 + order / 256, MOST_PARTIAL_SUMS));
+                                    min_index(4 + order / 256, MAX_PARTIAL_SUMS));
     dense_job job = {.A = A, .B = X, .parts = parts};
     job.y = parts >= 3 ? scope_scratch(parts * order * X.cols) : NULL;
     if (job.y)
@@ -171,9 +171,9 @@ static void multiply_rows(void *context, int64_t begin, int64_t end)
 static int64_t rows_per_product(const dense_job *job)
 {
     const dense_matrix C = job->C;
-    const int64_t flops_a_row = 2 * C.cols * (job->transpose_A ? job->A.rows : job->A.cols) + 1;
+    const int64_t flops_per_row = 2 * C.cols * (job->transpose_A ? job->A.rows : job->A.cols) + 1;
     const int64_t rows =
-        max_index(CHUNK_FLOPS / flops_a_row, max_index(LEAST_TILE, min_index(C.cols, C.rows / 8)));
+        max_index(CHUNK_FLOPS / flops_per_row, max_index(MIN_TILE, min_index(C.cols, C.rows / 8)));
     return (rows + 7) / 8 * 8;
 }
 
@@ -235,7 +235,7 @@ void dense_symmetric_update(double a, dense_matrix A, dense_matrix B, dense_matr
                        C.rows * C.rows < 4 * (int64_t)CHUNK_ENTRIES;
     const int64_t tile = C.rows > 16 * (int64_t)UPDATE_TILE  ? 2 * UPDATE_TILE
                          : C.rows > 6 * (int64_t)UPDATE_TILE ? UPDATE_TILE
-                                                             : LEAST_TILE;
+                                                             : MIN_TILE;
     parallel_for(A.cols > 0 ? C.cols : 0, small ? C.cols : tile, update_columns, &job);
 }
 

@@ -18,7 +18,7 @@ static inline PORTABLE double row_gershgorin_bound(double diagonal, double sum, 
     return diagonal - (sum - fabs(diagonal)) - (double)(count + 1) * DBL_EPSILON * sum;
 }
 
-/* From below, where the sum of squares has overflowed or underflowed. */
+/* The row's Euclidean length, or a lower bound on it if the sum of squares is out of range. */
 static inline PORTABLE double row_length(double squares, double sum, int64_t count)
 {
     return squares >= DBL_MIN && squares <= DBL_MAX ? sqrt(squares) : sum / sqrt((double)count + 1);

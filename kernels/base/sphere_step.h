@@ -1,4 +1,6 @@
-/* One column's step of relax() in backend.h, for the host and for a kernel. */
+/* One column's step of the mixing method (Wang, Chang and Kolter) with over-relaxation, for the
+ * host and for a kernel: r becomes (1 - omega) r - omega radius g / |g|, scaled to length radius.
+ */
 #ifndef KERNELS_BASE_SPHERE_STEP_H
 #define KERNELS_BASE_SPHERE_STEP_H
 
@@ -6,18 +8,20 @@
 
 #include "kernels/base/portable.h"
 
-/* The new column is keep r + follow g. */
+/* The new column is r_weight r + g_weight g. */
 typedef struct {
-    double keep, follow;
+    double r_weight, g_weight;
 } sphere_step;
 
 /* From r'r, r'g and g'g. */
 static inline PORTABLE sphere_step step_on_sphere(double radius, double omega, double rr, double rg,
                                                   double gg)
 {
-    const double keep = gg > 0 ? 1 - omega : 1, follow = gg > 0 ? -omega * radius / sqrt(gg) : 0;
-    const double back = radius / sqrt(keep * keep * rr + follow * (2 * keep * rg + follow * gg));
-    const sphere_step step = {back * keep, back * follow};
+    const double r_weight = gg > 0 ? 1 - omega : 1,
+                 g_weight = gg > 0 ? -omega * radius / sqrt(gg) : 0;
+    const double rescale =
+        radius / sqrt(r_weight * r_weight * rr + g_weight * (2 * r_weight * rg + g_weight * gg));
+    const sphere_step step = {rescale * r_weight, rescale * g_weight};
     return step;
 }
 

@@ -31,13 +31,13 @@ static const double SPIN_SECONDS = 2e-4;
 /* A wait that exceeds twice a chunk's time by this much means that a helper has lost its core. */
 static const double STALL_SECONDS = 3e-4;
 static const struct timespec POLL_INTERVAL = {.tv_nsec = 50000000};
-static const double SERIAL_PER_STALL = 10, MOST_SERIAL_SECONDS = 0.1;
+static const double SERIAL_PER_STALL = 10, MAX_SERIAL_SECONDS = 0.1;
 
 typedef struct thread_team {
     range_task task;
     void *context;
     int64_t count, grain;
-    int chunks, helpers, most_helpers;
+    int chunks, helpers, max_helpers;
     /* Whoever takes a chunk off `unclaimed` may read the fields above, until it has counted the
      * chunk off `unfinished`. A negative `unclaimed` ends the helpers. */
     _Alignas(64) atomic_int unclaimed;
@@ -159,7 +159,7 @@ static void add_helper(thread_team *team)
         team->helpers++;
     } else {
         atomic_fetch_sub(&team->references, 1);
-        team->most_helpers = team->helpers;
+        team->max_helpers = team->helpers;
     }
 }
 
@@ -169,8 +169,8 @@ static thread_team *team_of(thread_scope *scope)
         return scope->team;
     scope->team = aligned_alloc(_Alignof(thread_team), sizeof(thread_team));
     if (scope->team)
-        *scope->team = (thread_team){
-            .most_helpers = (int)min_index(scope->threads, job_cores()) - 1, .references = 1};
+        *scope->team = (thread_team){.max_helpers = (int)min_index(scope->threads, job_cores()) - 1,
+                                     .references = 1};
     return scope->team;
 }
 
@@ -179,7 +179,7 @@ static void share(const thread_scope *scope, thread_team *team)
     atomic_store(&team->unfinished, team->chunks - 1);
     atomic_store(&team->unclaimed, team->chunks - 1);
     wake(&team->unclaimed, &team->sleepers, team->chunks - 1);
-    while (team->helpers < team->most_helpers && team->helpers < team->chunks - 1)
+    while (team->helpers < team->max_helpers && team->helpers < team->chunks - 1)
         add_helper(team);
     const double started = clock_seconds();
     run_chunk(team->task, team->context, team->count, team->grain, 0);
@@ -193,8 +193,8 @@ static void share(const thread_scope *scope, thread_team *team)
     const double now = clock_seconds(), stall = now - worked - 2 * (worked - started) / own;
     if (stall > STALL_SECONDS && stall > (worked - started) / 2)
         serial_until =
-            now + (SERIAL_PER_STALL * stall < MOST_SERIAL_SECONDS ? SERIAL_PER_STALL * stall
-                                                                  : MOST_SERIAL_SECONDS);
+            now + (SERIAL_PER_STALL * stall < MAX_SERIAL_SECONDS ? SERIAL_PER_STALL * stall
+                                                                 : MAX_SERIAL_SECONDS);
 }
 
 void parallel_for(int64_t count, int64_t grain, range_task task, void *context)
@@ -214,7 +214,7 @@ void parallel_for(int64_t count, int64_t grain, range_task task, void *context)
                         (chunks <= scope->threads || clock_seconds() >= serial_until);
     thread_team *team = shared ? team_of(scope) : NULL;
     scope->in_loop = true;
-    if (team && team->most_helpers > 0) {
+    if (team && team->max_helpers > 0) {
         team->task = task;
         team->context = context;
         team->count = count;

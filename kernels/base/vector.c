@@ -27,7 +27,7 @@ int64_t first_not_finite(int64_t count, const double *values)
     return -1;
 }
 
-enum { MOST_PARTIAL_SUMS = 256 };
+enum { MAX_PARTIAL_SUMS = 256 };
 
 typedef struct {
     double a;
@@ -47,8 +47,8 @@ double host_dot(int64_t count, const double *x, const double *y)
 {
     if (count <= 2 * (int64_t)VECTOR_CHUNK)
         return cblas_ddot((int)count, x, 1, y, 1);
-    double sums[MOST_PARTIAL_SUMS], sum = 0;
-    vector_job job = {0, x, y, sums, max_index(VECTOR_CHUNK, count / MOST_PARTIAL_SUMS + 1)};
+    double sums[MAX_PARTIAL_SUMS], sum = 0;
+    vector_job job = {0, x, y, sums, max_index(VECTOR_CHUNK, count / MAX_PARTIAL_SUMS + 1)};
     parallel_for(count, job.grain, dot_chunk, &job);
     for (int64_t k = 0; k * job.grain < count; k++)
         sum += sums[k];

@@ -11,18 +11,18 @@
 #include "kernels/cpu/divide_and_conquer.h"
 
 enum {
-    MAX_ORDER = 46000,          /* LAPACK counts its n^2 workspace in 32 bits */
-    ORDER_PER_BISECTED = 24,    /* bisection beats QR for fewer values than order / this */
-    ORDER_PER_INVERSE_STEP = 4, /* inverse iteration beats divide and conquer likewise */
+    MAX_ORDER = 46000,               /* LAPACK counts its n^2 workspace in 32 bits */
+    ORDER_PER_BISECTED_VALUE = 24,   /* bisection beats QR for fewer values than order / this */
+    ORDER_PER_INVERSE_ITERATION = 4, /* inverse iteration beats divide and conquer likewise */
     /* Those three cannot be stopped, so divide and conquer takes over where they would last for
      * over half a second: by order * values for bisection, order * vectors^2 for inverse iteration,
      * and order for QR. */
-    MOST_BISECTION = 2000000,
-    MOST_ORTHOGONALIZATION = 300000000,
+    MAX_BISECTION_WORK = 2000000,
+    MAX_INVERSE_ITERATION_WORK = 300000000,
     LARGEST_QR_ORDER = 5000,
     SMALL_ORDER = 384,
     BACK_TRANSFORM_COLUMNS = 192,
-    BLOCK_WORK = 64, /* workspace a column, for LAPACK's blocked routines */
+    BLOCK_WORK = 64, /* workspace per column, for LAPACK's blocked routines */
     BLOCK_TRIANGLE = 65 * 64,
 };
 
@@ -87,7 +87,8 @@ static bool divide_and_conquer(backend_eigen *solver)
 
 static bool suits_inverse_iteration(int64_t n, int64_t count)
 {
-    return count * ORDER_PER_INVERSE_STEP <= n && n * count * count <= MOST_ORTHOGONALIZATION;
+    return count * ORDER_PER_INVERSE_ITERATION <= n &&
+           n * count * count <= MAX_INVERSE_ITERATION_WORK;
 }
 
 static bool bisect(backend_eigen *solver, index_range range)
@@ -126,7 +127,7 @@ static index_range exact_values(backend_eigen *solver, double *A, index_range wa
         first_not_finite(n - 1, solver->off_diagonal) >= 0)
         return (index_range){0, 0};
     solver->source = FROM_VALUES;
-    if (wanted.count * ORDER_PER_BISECTED <= n && wanted.count * n <= MOST_BISECTION &&
+    if (wanted.count * ORDER_PER_BISECTED_VALUE <= n && wanted.count * n <= MAX_BISECTION_WORK &&
         bisect(solver, wanted))
         return wanted;
     copy_tridiagonal(solver);

@@ -7,9 +7,9 @@
 
 enum {
     CHUNK_PRODUCTS = 1 << 17,
-    WIDEST_ROWS = 16,
+    ROWS_IN_REGISTERS = 16,
     /* The short columns of a matrix that is too large for the cache are fetched ahead. */
-    LONGEST_PREFETCH = 128,
+    MAX_PREFETCHED_ROWS = 128,
     CACHED_ENTRIES = 1 << 20,
     PREFETCH_COLUMNS = 2,
     PREFETCH_ENTRIES = 256,
@@ -67,7 +67,7 @@ static inline __attribute__((always_inline)) void multiply_rows(const sparse_job
                                                                 int64_t first, int width)
 {
     const int64_t *start = job->S->start, *row = job->S->row, *entry = job->S->entry;
-    double *y = dense_at(job->U, first, j), sums[WIDEST_ROWS];
+    double *y = dense_at(job->U, first, j), sums[ROWS_IN_REGISTERS];
     for (int i = 0; i < width; i++)
         sums[i] = job->c == 0 ? 0 : job->c * y[i];
     for (int64_t k = start[j]; k < start[j + 1]; k++) {
@@ -85,7 +85,7 @@ VECTORIZED static void multiply_columns(void *context, int64_t begin, int64_t en
     const sparse_job *job = context;
     const int64_t *start = job->S->start, *row = job->S->row, rows = job->V.rows;
     const bool prefetch =
-        rows > 1 && rows <= LONGEST_PREFETCH && rows * job->V.cols > CACHED_ENTRIES;
+        rows > 1 && rows <= MAX_PREFETCHED_ROWS && rows * job->V.cols > CACHED_ENTRIES;
     for (int64_t j = begin; j < end; j++) {
         const int64_t ahead = min_index(j + PREFETCH_COLUMNS, end - 1);
         for (int64_t k = start[ahead]; prefetch && k < start[ahead + 1]; k++) {
@@ -94,8 +94,8 @@ VECTORIZED static void multiply_columns(void *context, int64_t begin, int64_t en
                 __builtin_prefetch(dense_at(job->V, i, row[k]));
         }
         int64_t first = 0;
-        for (; first + WIDEST_ROWS <= rows; first += WIDEST_ROWS)
-            multiply_rows(job, j, first, WIDEST_ROWS);
+        for (; first + ROWS_IN_REGISTERS <= rows; first += ROWS_IN_REGISTERS)
+            multiply_rows(job, j, first, ROWS_IN_REGISTERS);
         for (; first + 8 <= rows; first += 8)
             multiply_rows(job, j, first, 8);
         for (; first + 4 <= rows; first += 4)
@@ -162,14 +162,14 @@ typedef struct {
     dense_matrix R, work;
 } relaxation_job;
 
-static inline __attribute__((always_inline)) void fetch_column(dense_matrix R, int64_t j)
+static inline __attribute__((always_inline)) void prefetch_column(dense_matrix R, int64_t j)
 {
     for (int64_t i = 0; i < R.rows; i += CACHE_LINE_ENTRIES)
         __builtin_prefetch(dense_at(R, i, j));
     __builtin_prefetch(dense_at(R, R.rows - 1, j));
 }
 
-VECTORIZED static void relax_some(void *context, int64_t begin, int64_t end)
+VECTORIZED static void relax_chunk(void *context, int64_t begin, int64_t end)
 {
     const relaxation_job *job = context;
     const csr_matrix *S = job->S;
@@ -178,12 +178,12 @@ VECTORIZED static void relax_some(void *context, int64_t begin, int64_t end)
     double *g = dense_at(job->work, 0, begin);
     for (int64_t k = job->first + begin; k <= last; k++) {
         double *r = dense_at(job->R, 0, job->columns[k]), rr = 0, rg = 0, gg = 0;
-        fetch_column(job->R, job->columns[min_index(k + PREFETCH_COLUMNS, last)]);
+        prefetch_column(job->R, job->columns[min_index(k + PREFETCH_COLUMNS, last)]);
         for (int64_t i = 0; i < rows; i++)
             g[i] = 0;
         for (int64_t at = S->start[k]; at < S->start[k + 1]; at++) {
             const double *v = dense_at(job->R, 0, S->column[at]), value = S->value[at];
-            fetch_column(job->R, S->column[min_index(at + ahead, S->start[last + 1] - 1)]);
+            prefetch_column(job->R, S->column[min_index(at + ahead, S->start[last + 1] - 1)]);
 #pragma omp simd
             for (int64_t i = 0; i < rows; i++)
                 g[i] += value * v[i];
@@ -198,7 +198,7 @@ VECTORIZED static void relax_some(void *context, int64_t begin, int64_t end)
             step_on_sphere(job->radii[job->columns[k]], job->omega, rr, rg, gg);
 #pragma omp simd
         for (int64_t i = 0; i < rows; i++)
-            r[i] = step.keep * r[i] + step.follow * g[i];
+            r[i] = step.r_weight * r[i] + step.g_weight * g[i];
     }
 }
 
@@ -215,7 +215,7 @@ static void relax_columns(backend *self, relaxation_sweep sweep, view R, view wo
                           cpu_matrix(R),
                           cpu_matrix(work)};
     parallel_for(sweep.part.count, CHUNK_PRODUCTS / (R.rows * (csr_entries(S) / S->rows + 2)) + 1,
-                 relax_some, &job);
+                 relax_chunk, &job);
 }
 
 typedef struct {
@@ -224,7 +224,7 @@ typedef struct {
     double *multiples; /* NULL to normalize */
 } sphere_job;
 
-VECTORIZED static void treat_columns(void *context, int64_t begin, int64_t end)
+VECTORIZED static void project_columns(void *context, int64_t begin, int64_t end)
 {
     const sphere_job *job = context;
     const int64_t rows = job->R.rows;
@@ -253,13 +253,15 @@ VECTORIZED static void treat_columns(void *context, int64_t begin, int64_t end)
 static void normalize_columns(backend *self, view radii, view R)
 {
     sphere_job job = {cpu_data(radii), cpu_matrix(R), cpu_matrix(R), NULL};
-    parallel_for(backend_failed(self) ? 0 : R.cols, VECTOR_CHUNK / R.rows + 1, treat_columns, &job);
+    parallel_for(backend_failed(self) ? 0 : R.cols, VECTOR_CHUNK / R.rows + 1, project_columns,
+                 &job);
 }
 
 static void orthogonalize_columns(backend *self, view radii, view R, view G, view multiples)
 {
     sphere_job job = {cpu_data(radii), cpu_matrix(R), cpu_matrix(G), cpu_data(multiples)};
-    parallel_for(backend_failed(self) ? 0 : R.cols, VECTOR_CHUNK / R.rows + 1, treat_columns, &job);
+    parallel_for(backend_failed(self) ? 0 : R.cols, VECTOR_CHUNK / R.rows + 1, project_columns,
+                 &job);
 }
 
 const sphere_operations CPU_SPHERES = {

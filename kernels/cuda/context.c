@@ -51,7 +51,7 @@ bool cuda_leave(cuda_backend *gpu, const char *call, int status)
     return succeeded;
 }
 
-bool cuda_settle(cuda_backend *gpu)
+bool cuda_synchronize(cuda_backend *gpu)
 {
     if (gpu->busy && gpu->stream)
         (void)CALL_REGARDLESS(gpu, cudaStreamSynchronize, gpu->stream);
@@ -75,7 +75,7 @@ static void free_allocation(void *resource)
 {
     const device_allocation *allocation = resource;
     cuda_backend *gpu = allocation->gpu;
-    if (cuda_settle(gpu))
+    if (cuda_synchronize(gpu))
         (void)CALL_REGARDLESS(gpu, cudaFree, allocation->memory);
     gpu->busy = false;
 }
@@ -98,7 +98,7 @@ void *cuda_share(cuda_backend *gpu, arena *owner, const void *host, size_t bytes
     return device;
 }
 
-bool cuda_needs_blas(cuda_backend *gpu)
+bool cuda_ensure_blas(cuda_backend *gpu)
 {
     return gpu->has_blas = gpu->has_blas ||
                            ((gpu->blas || CALL(gpu, cublasCreate, &gpu->blas)) &&
@@ -107,7 +107,7 @@ bool cuda_needs_blas(cuda_backend *gpu)
                             CALL(gpu, cublasSetAtomicsMode, gpu->blas, CUBLAS_ATOMICS_NOT_ALLOWED));
 }
 
-bool cuda_needs_solver(cuda_backend *gpu)
+bool cuda_ensure_solver(cuda_backend *gpu)
 {
     return gpu->solver_parameters || ((gpu->solver || CALL(gpu, cusolverDnCreate, &gpu->solver)) &&
                                       CALL(gpu, cusolverDnSetStream, gpu->solver, gpu->stream) &&
@@ -116,7 +116,7 @@ bool cuda_needs_solver(cuda_backend *gpu)
                                       CALL(gpu, cusolverDnCreateParams, &gpu->solver_parameters));
 }
 
-bool cuda_needs_sparse(cuda_backend *gpu)
+bool cuda_ensure_sparse(cuda_backend *gpu)
 {
     return gpu->has_sparse =
                gpu->has_sparse || ((gpu->sparse || CALL(gpu, cusparseCreate, &gpu->sparse)) &&
@@ -126,7 +126,7 @@ bool cuda_needs_sparse(cuda_backend *gpu)
 static void close_device(void *resource)
 {
     cuda_backend *gpu = resource;
-    if (!cuda_settle(gpu) || !cuda_enter(gpu))
+    if (!cuda_synchronize(gpu) || !cuda_enter(gpu))
         return;
     if (gpu->sparse)
         cusparseDestroy(gpu->sparse);

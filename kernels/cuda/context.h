@@ -10,27 +10,27 @@
 
 #include "kernels/device.h"
 
-enum { STAGING_BYTES = 1 << 23, MOST_ARRIVALS = 512 };
+enum { STAGING_BYTES = 1 << 23, MAX_PENDING_FETCHES = 512 };
 
 /* Data on its way to the host. */
 typedef struct {
     void *host;
     size_t offset, bytes;
-} arrival;
+} pending_fetch;
 
 /* Pinned memory. The host fills or empties one of two while the GPU copies the other. */
 typedef struct {
     char *bytes;
     size_t used;
     cudaEvent_t copied;
-    int arrival_count;
-    arrival arrivals[MOST_ARRIVALS];
+    int fetch_count;
+    pending_fetch fetches[MAX_PENDING_FETCHES];
 } staging_buffer;
 
 typedef struct {
     backend base;
-    int forks;       /* that lay behind the process that opened it */
-    int callers_gpu; /* during a call */
+    int forks;       /* the count of forks when it was opened; a child's is higher */
+    int callers_gpu; /* to restore after the call in progress */
     bool busy;       /* whether the stream may have work */
     parallel_loop loop;
     cudaStream_t stream;
@@ -68,17 +68,17 @@ bool cuda_leave(cuda_backend *gpu, const char *call, int status);
 #define LAUNCH(self, kernel, ...) \
     (void)CALL(cuda_of(self), kernel, cuda_of(self)->stream, __VA_ARGS__)
 
-#define BLAS(self, routine, ...)             \
-    (void)(cuda_needs_blas(cuda_of(self)) && \
+#define BLAS(self, routine, ...)              \
+    (void)(cuda_ensure_blas(cuda_of(self)) && \
            CALL(cuda_of(self), routine, cuda_of(self)->blas, __VA_ARGS__))
 
-/* Each makes sure of a library's handle. */
-bool cuda_needs_blas(cuda_backend *gpu);
-bool cuda_needs_solver(cuda_backend *gpu);
-bool cuda_needs_sparse(cuda_backend *gpu);
+/* Each creates a library's handle, unless it exists. False on failure. */
+bool cuda_ensure_blas(cuda_backend *gpu);
+bool cuda_ensure_solver(cuda_backend *gpu);
+bool cuda_ensure_sparse(cuda_backend *gpu);
 
-/* Waits for the stream if it has work, and delivers nothing. False in a forked child. */
-bool cuda_settle(cuda_backend *gpu);
+/* Waits for the stream if it has work; fetches stay pending. False in a forked child. */
+bool cuda_synchronize(cuda_backend *gpu);
 
 error_code cuda_open(arena *owner, int index, parallel_loop loop, backend **opened,
                      error_record *error);
@@ -99,7 +99,7 @@ void cuda_upload_lower(cuda_backend *gpu, int64_t order, const double *host, dou
 /* The data arrives by the next cuda_wait(), unless the back end fails. */
 void cuda_fetch(cuda_backend *gpu, const void *device, void *host, size_t bytes);
 bool cuda_wait(cuda_backend *gpu);
-void cuda_forget_transfers(cuda_backend *gpu);
+void cuda_drop_fetches(cuda_backend *gpu);
 
 extern const memory_operations CUDA_MEMORY;
 extern const vector_operations CUDA_VECTOR;

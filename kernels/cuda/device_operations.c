@@ -29,7 +29,7 @@ static void copy(backend *self, copy_direction direction, const void *from, void
 
 static bool recycle(backend *self)
 {
-    cuda_forget_transfers(cuda_of(self));
+    cuda_drop_fetches(cuda_of(self));
     cuda_of(self)->has_blas &= !backend_failed(self); /* its pointer mode may be left changed */
     return !backend_failed(self);
 }

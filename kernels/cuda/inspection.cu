@@ -72,9 +72,9 @@ __global__ void inspect_rows(device_csr A, double *rows)
         rows[i + ROW_DIAGONAL * n] = diagonal;
         rows[i + ROW_LENGTH * n] = row_length(squares, sum, count);
         rows[i + ROW_MINUS_BOUND * n] = -row_gershgorin_bound(diagonal, sum, count);
-        rows[i + ROW_DEFECT * n] = !(sound && sum <= DBL_MAX) ? HUGE_VAL
-                                   : difference > 0           ? fmax(difference / sum, DBL_MIN)
-                                                              : 0;
+        rows[i + ROW_ASYMMETRY * n] = !(sound && sum <= DBL_MAX) ? HUGE_VAL
+                                      : difference > 0           ? fmax(difference / sum, DBL_MIN)
+                                                                 : 0;
     }
 }
 

@@ -104,10 +104,10 @@ __global__ void inner_terms(int64_t n, const double *A, int64_t a_stride, const 
     }
 }
 
-// One thread a bucket. It tracks row and column as it goes, because 64-bit division is slow.
+// One thread per bucket. It tracks row and column as it goes, because 64-bit division is slow.
 __global__ void sketch(int64_t n, const double *A, int64_t size, double *buckets, double *squares)
 {
-    const int64_t rows_on = size % n, columns_on = size / n;
+    const int64_t row_increment = size % n, column_increment = size / n;
     for (int64_t bucket = first_row(); bucket < size; bucket += row_step()) {
         double sum = 0, sum_of_squares = 0;
         for (int64_t i = bucket % n, j = bucket / n; j < n;) {
@@ -116,8 +116,8 @@ __global__ void sketch(int64_t n, const double *A, int64_t size, double *buckets
                 sum += sketch_sign(i + j * n) * entry;
                 sum_of_squares += entry * entry;
             }
-            i += rows_on;
-            j += columns_on + (i >= n);
+            i += row_increment;
+            j += column_increment + (i >= n);
             i -= i >= n ? n : 0;
         }
         buckets[bucket] = sum;
@@ -193,7 +193,7 @@ __global__ void relax_listed(int64_t rows, int64_t count, const int64_t *columns
         }
         const sphere_step step = step_on_sphere(radii[columns[k]], omega, rr, rg, gg);
         for (int64_t i = 0; i < rows; i++)
-            r[i] = step.keep * r[i] + step.follow * g[i];
+            r[i] = step.r_weight * r[i] + step.g_weight * g[i];
     }
 }
 

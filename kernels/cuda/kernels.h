@@ -66,7 +66,7 @@ cudaError_t launch_check_entries(cudaStream_t stream, int64_t count, const doubl
 
 /* Divides each matrix of a batch by a power of two near its largest entry, because cuSOLVER has
  * failed on huge ones. A matrix that is not finite becomes zero, and its scale NaN. Needs n doubles
- * of work a matrix. */
+ * of work per matrix. */
 cudaError_t launch_normalize_batch(cudaStream_t stream, int64_t n, int64_t batch, double *A,
                                    double *work, double *scales);
 

@@ -63,7 +63,7 @@ backend_symmetric *cuda_share_symmetric(backend *self, arena *owner, const symme
         error_set(&self->error, ERROR_DEVICE,
                   "a sparse matrix on the GPU may have at most %d entries", INT32_MAX);
     backend_symmetric *shared = cuda_host_object(gpu, owner, sizeof *shared);
-    if (!shared || !cuda_needs_sparse(gpu))
+    if (!shared || !cuda_ensure_sparse(gpu))
         return NULL;
     shared->owner = owner;
     arena_defer(owner, destroy_parts, shared);
@@ -89,7 +89,7 @@ static cusparseDnMatDescr_t describe(cuda_backend *gpu, view V, bool transposed)
     return described;
 }
 
-static void forget(cusparseDnMatDescr_t first, cusparseDnMatDescr_t second)
+static void destroy_descriptors(cusparseDnMatDescr_t first, cusparseDnMatDescr_t second)
 {
     if (first)
         cusparseDestroyDnMat(first);
@@ -114,7 +114,7 @@ void cuda_sparse_multiply(backend *self, backend_symmetric *S, view values, view
         workspace(gpu, S, bytes))
         (void)CALL(gpu, cusparseSpMM, gpu->sparse, PLAIN, PLAIN, &ONE, S->whole.matrix, in, &ONE,
                    out, CUDA_R_64F, CUSPARSE_SPMM_CSR_ALG2, S->workspace);
-    forget(in, out);
+    destroy_descriptors(in, out);
 }
 
 /* Adds a U'V to the lower triangle's values. */
@@ -127,7 +127,7 @@ static void add_sample(cuda_backend *gpu, backend_symmetric *S, double a, view U
         workspace(gpu, S, bytes))
         (void)CALL(gpu, cusparseSDDMM, gpu->sparse, PLAIN, PLAIN, &a, left, right, &ONE,
                    S->lower.matrix, CUDA_R_64F, CUSPARSE_SDDMM_ALG_DEFAULT, S->workspace);
-    forget(left, right);
+    destroy_descriptors(left, right);
 }
 
 void cuda_sampled_product(backend *self, backend_symmetric *S, view U, view V, view values)

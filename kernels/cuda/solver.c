@@ -6,7 +6,7 @@
 #include "kernels/cuda/kernels.h"
 
 #define SOLVER(gpu, routine, ...) \
-    (cuda_needs_solver(gpu) &&    \
+    (cuda_ensure_solver(gpu) &&   \
      CALL(gpu, routine, (gpu)->solver, (gpu)->solver_parameters, __VA_ARGS__))
 #define VECTORS CUSOLVER_EIG_MODE_VECTOR
 #define LOWER CUBLAS_FILL_MODE_LOWER
@@ -17,7 +17,7 @@ typedef struct {
     int64_t order, matrices; /* that the sizes were last asked for */
     size_t device_bytes, host_bytes;
     void *device, *host;
-    int *info; /* on the device: one a matrix, and then a flag for output that is not sound */
+    int *info; /* on the device: one per matrix, then a flag that launch_check_entries() sets */
 } solver_workspace;
 
 #define WORKSPACE(space) \
@@ -57,7 +57,7 @@ static void fit_workspace(cuda_backend *gpu, solver_workspace needed, solver_wor
 }
 
 /* Sets each info to -1, so that a call which never writes it does not pass, and clears the flag. */
-static bool preset(cuda_backend *gpu, const solver_workspace *space, int64_t matrices)
+static bool reset_info(cuda_backend *gpu, const solver_workspace *space, int64_t matrices)
 {
     return CALL(gpu, cudaMemsetAsync, space->info, 0xFF, sizeof(int) * (size_t)matrices,
                 gpu->stream) &&
@@ -66,8 +66,8 @@ static bool preset(cuda_backend *gpu, const solver_workspace *space, int64_t mat
 
 /* Waits, and returns the call's info, or 1 if only the flag is set; -1 if the back end has failed.
  */
-static int finish(cuda_backend *gpu, const solver_workspace *space, const char *routine,
-                  bool positive_is_failure)
+static int read_info(cuda_backend *gpu, const solver_workspace *space, const char *routine,
+                     bool positive_is_failure)
 {
     int fetched[2] = {-1, 0};
     cuda_fetch(gpu, space->info, fetched, sizeof fetched);
@@ -136,7 +136,7 @@ static index_range eigenvalues(backend *self, backend_eigen *solver, view A, ind
     const index_range range = 2 * wanted.count > n ? (index_range){0, n} : wanted;
     if (!backend_failed(self) && solver->space.order != n)
         fit_workspace(gpu, size_eigen(gpu, n, 0), &solver->space);
-    if (backend_failed(self) || !preset(gpu, &solver->space, 1))
+    if (backend_failed(self) || !reset_info(gpu, &solver->space, 1))
         return range;
     solver->first = range.first;
     solver->found = n;
@@ -151,8 +151,8 @@ static index_range eigenvalues(backend *self, backend_eigen *solver, view A, ind
     (void)CALL(gpu, launch_check_entries, gpu->stream, n * range.count, device_data(A), 1,
                -INFINITY, solver->space.info + 1);
     cuda_fetch(gpu, solver->values, values + range.first, sizeof(double) * (size_t)range.count);
-    bool sound =
-        finish(gpu, &solver->space, "its eigensolver", true) == 0 && solver->found == range.count;
+    bool sound = read_info(gpu, &solver->space, "its eigensolver", true) == 0 &&
+                 solver->found == range.count;
     for (int64_t i = range.first; sound && i < range.first + range.count; i++)
         sound = isfinite(values[i]) && (i == range.first || values[i] >= values[i - 1]);
     if (!sound)
@@ -178,7 +178,7 @@ static void eigen_batch(backend *self, backend_eigen *solver, view A, view value
     if (solver->space.matrices != batch)
         fit_workspace(gpu, size_eigen(gpu, n, batch), &solver->space);
     /* One cuSOLVER release has needed a zeroed workspace here. */
-    if (preset(gpu, &solver->space, batch) &&
+    if (reset_info(gpu, &solver->space, batch) &&
         CALL(gpu, cudaMemsetAsync, solver->space.device, 0, solver->space.device_bytes,
              gpu->stream) &&
         CALL(gpu, launch_normalize_batch, gpu->stream, n, batch, device_data(A), solver->values,
@@ -226,21 +226,21 @@ static bool factor(backend *self, backend_cholesky *workspace, view A)
     if (!backend_failed(self) && workspace->space.order != A.rows)
         fit_workspace(gpu, size_cholesky(gpu, A.rows), &workspace->space);
     /* Xpotrf has been seen to leave a NaN on the diagonal, go on, and report success. */
-    return !backend_failed(self) && preset(gpu, &workspace->space, 1) &&
+    return !backend_failed(self) && reset_info(gpu, &workspace->space, 1) &&
            SOLVER(gpu, cusolverDnXpotrf, LOWER, A.rows, REAL, device_data(A), A.stride, REAL,
                   WORKSPACE(workspace->space)) &&
            CALL(gpu, launch_check_entries, gpu->stream, A.rows, device_data(A), A.stride + 1, 0,
                 workspace->space.info + 1) &&
-           finish(gpu, &workspace->space, "cusolverDnXpotrf", false) == 0;
+           read_info(gpu, &workspace->space, "cusolverDnXpotrf", false) == 0;
 }
 
 static void solve(backend *self, backend_cholesky *workspace, view L, view x)
 {
     cuda_backend *gpu = cuda_of(self);
-    if (!backend_failed(self) && preset(gpu, &workspace->space, 1) &&
+    if (!backend_failed(self) && reset_info(gpu, &workspace->space, 1) &&
         SOLVER(gpu, cusolverDnXpotrs, LOWER, L.rows, 1, REAL, device_data(L), L.stride, REAL,
                device_data(x), L.rows, workspace->space.info))
-        finish(gpu, &workspace->space, "cusolverDnXpotrs", true);
+        read_info(gpu, &workspace->space, "cusolverDnXpotrs", true);
 }
 
 static void solve_triangular(backend *self, triangular_system system, view L, view X)
@@ -282,7 +282,7 @@ void cuda_factor_batch(backend *self, view A, view work, view definite)
         double **matrices = (double **)device_data(work);
         int *info = (int *)(matrices + batch);
         cuda_upload(gpu, addresses, matrices, sizeof *addresses * (size_t)batch);
-        if (cuda_needs_solver(gpu) &&
+        if (cuda_ensure_solver(gpu) &&
             CALL(gpu, cudaMemsetAsync, info, 0xFF, sizeof *info * (size_t)batch, gpu->stream) &&
             CALL(gpu, cusolverDnDpotrfBatched, gpu->solver, LOWER, (int)n, matrices, (int)n, info,
                  (int)batch))

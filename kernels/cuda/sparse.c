@@ -51,7 +51,7 @@ static backend_sparse *describe(cuda_backend *gpu, arena *owner, int64_t cols, d
     shared->aligned_y = backend_matrix(self, owner, A.order, 1);
     size_t bytes = 0;
     const bool described =
-        cuda_needs_sparse(gpu) &&
+        cuda_ensure_sparse(gpu) &&
         CALL(gpu, cusparseCreateCsr, &shared->matrix, A.order, cols, A.entries, (void *)A.start,
              (void *)A.column, (void *)A.value, CUSPARSE_INDEX_32I, CUSPARSE_INDEX_32I,
              CUSPARSE_INDEX_BASE_ZERO, CUDA_R_64F) &&

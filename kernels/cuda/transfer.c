@@ -32,26 +32,26 @@ static void pack(const cuda_backend *gpu, packing job, size_t rows)
     gpu->loop((int64_t)(rows * job.width), CHUNK_BYTES, pack_bytes, &job);
 }
 
-static void empty(cuda_backend *gpu, staging_buffer *buffer)
+static void deliver_fetches(cuda_backend *gpu, staging_buffer *buffer)
 {
-    for (int k = 0; k < buffer->arrival_count && !backend_failed(&gpu->base); k++) {
-        const arrival *data = &buffer->arrivals[k];
+    for (int k = 0; k < buffer->fetch_count && !backend_failed(&gpu->base); k++) {
+        const pending_fetch *data = &buffer->fetches[k];
         pack(gpu, (packing){buffer->bytes + data->offset, data->host, data->bytes, 0}, 1);
     }
     buffer->used = 0;
-    buffer->arrival_count = 0;
+    buffer->fetch_count = 0;
 }
 
 /* Room in the buffer that is being filled, or NULL. */
 static char *reserve(cuda_backend *gpu, size_t bytes)
 {
     staging_buffer *buffer = &gpu->staging[gpu->filling];
-    if (buffer->used + bytes > STAGING_BYTES || buffer->arrival_count == MOST_ARRIVALS) {
+    if (buffer->used + bytes > STAGING_BYTES || buffer->fetch_count == MAX_PENDING_FETCHES) {
         (void)CALL(gpu, cudaEventRecord, buffer->copied, gpu->stream);
         buffer = &gpu->staging[gpu->filling ^= 1];
         if (buffer->used > 0)
             (void)CALL(gpu, cudaEventSynchronize, buffer->copied);
-        empty(gpu, buffer);
+        deliver_fetches(gpu, buffer);
     }
     char *room = buffer->bytes + buffer->used;
     buffer->used += (bytes + 15) / 16 * 16;
@@ -99,21 +99,21 @@ void cuda_fetch(cuda_backend *gpu, const void *device, void *host, size_t bytes)
                              cudaMemcpyDeviceToHost, gpu->stream))
             return;
         staging_buffer *buffer = &gpu->staging[gpu->filling];
-        buffer->arrivals[buffer->arrival_count++] =
-            (arrival){(char *)host + done, (size_t)(staged - buffer->bytes), size};
+        buffer->fetches[buffer->fetch_count++] =
+            (pending_fetch){(char *)host + done, (size_t)(staged - buffer->bytes), size};
     }
 }
 
 bool cuda_wait(cuda_backend *gpu)
 {
-    cuda_settle(gpu);
-    empty(gpu, &gpu->staging[gpu->filling ^ 1]);
-    empty(gpu, &gpu->staging[gpu->filling]);
+    cuda_synchronize(gpu);
+    deliver_fetches(gpu, &gpu->staging[gpu->filling ^ 1]);
+    deliver_fetches(gpu, &gpu->staging[gpu->filling]);
     return !backend_failed(&gpu->base);
 }
 
-void cuda_forget_transfers(cuda_backend *gpu)
+void cuda_drop_fetches(cuda_backend *gpu)
 {
-    gpu->staging[0].arrival_count = gpu->staging[1].arrival_count = 0;
+    gpu->staging[0].fetch_count = gpu->staging[1].fetch_count = 0;
     cuda_wait(gpu);
 }

@@ -9,7 +9,7 @@
 #include "kernels/base/system_files.h"
 #include "kernels/base/vector.h"
 
-enum { DENSE_DESCRIPTOR = 1, LEAST_PANEL = 256, TRANSPOSED_PANEL = 512 };
+enum { DENSE_DESCRIPTOR = 1, MIN_PANEL = 256, TRANSPOSED_PANEL = 512 };
 
 static const int FIRST = 1;
 static const double ONE = 1, ZERO = 0, MINUS_ONE = -1;
@@ -254,7 +254,7 @@ void block_cyclic_solve(const block_cyclic *L, double *x, double *work)
 
 int64_t block_cyclic_panel(const block_cyclic *A)
 {
-    return (int64_t)(LEAST_PANEL + A->block - 1) / A->block * A->block;
+    return (int64_t)(MIN_PANEL + A->block - 1) / A->block * A->block;
 }
 
 bool block_cyclic_factor_panel(const block_cyclic *A, int64_t first)

@@ -11,7 +11,7 @@
 
 // The names that kernels use, and the linker's bounds on constants and globals.
 // NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
-alignas(16) double block_memory[emulated::MOST_SHARED_BYTES / 8];
+alignas(16) double block_memory[emulated::MAX_SHARED_BYTES / 8];
 extern "C" const char __ehdr_start, _end;
 
 using namespace emulated;
@@ -37,7 +37,7 @@ struct watcher {
     unsigned thread;
     const char *fault;
     int64_t loads, bytes;
-    word_history shared[MOST_SHARED_BYTES / WORD];
+    word_history shared[MAX_SHARED_BYTES / WORD];
 } watch;
 
 bool conflicts(stamp earlier, uint64_t since)
@@ -76,7 +76,7 @@ inline __attribute__((always_inline)) void access(const void *address, size_t by
 {
     if (!watch.own)
         return;
-    if (const size_t offset = offset_in(block_memory, address); offset < MOST_SHARED_BYTES) {
+    if (const size_t offset = offset_in(block_memory, address); offset < MAX_SHARED_BYTES) {
         if (offset + bytes > watch.shared_bytes)
             report_fault("a kernel ran past its shared memory");
         watch.loads += !is_store;

@@ -9,7 +9,7 @@
 namespace emulated
 {
 
-constexpr size_t SHADOW_PER_BYTE = 4, MOST_SHARED_BYTES = 256 << 10;
+constexpr size_t SHADOW_PER_BYTE = 4, MAX_SHARED_BYTES = 256 << 10;
 
 // Between these two calls, a kernel may touch the regions, its shared memory and `own`, which holds
 // the stacks and the arguments. The second returns the first fault, or NULL.

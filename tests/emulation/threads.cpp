@@ -17,7 +17,7 @@ uint3 threadIdx, blockIdx, blockDim, gridDim;
 namespace
 {
 
-constexpr unsigned WARP = 32, MOST_THREADS = 1024;
+constexpr unsigned WARP = 32, MAX_THREADS = 1024;
 constexpr size_t STACK_BYTES = 64 << 10;
 
 // i -> (step i + first) mod size, with step and size coprime.
@@ -53,9 +53,9 @@ struct borrowed_stack {
 };
 
 struct block_runner {
-    std::vector<char> stacks = std::vector<char>(MOST_THREADS * STACK_BYTES);
-    worker workers[MOST_THREADS], *running = nullptr;
-    warp_state warps[MOST_THREADS / WARP];
+    std::vector<char> stacks = std::vector<char>(MAX_THREADS * STACK_BYTES);
+    worker workers[MAX_THREADS], *running = nullptr;
+    warp_state warps[MAX_THREADS / WARP];
     meeting barrier;
     const kernel_call *call = nullptr;
     permutation order;

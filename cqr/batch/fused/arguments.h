@@ -65,7 +65,7 @@ enum { FUSED_SCALARS = 8, FUSED_VECTORS = 9, FUSED_ADMM_DOUBLES = 1400 };
 
 static inline PORTABLE int64_t fused_shared_doubles(int64_t n, bool with_triangle, bool with_admm)
 {
-    return BLOCK_RESERVED + FUSED_SCALARS + FUSED_VECTORS * n +
+    return BLOCK_SUM_DOUBLES + FUSED_SCALARS + FUSED_VECTORS * n +
            (with_triangle ? n * (n + 1) / 2 : 0) + (with_admm ? FUSED_ADMM_DOUBLES : 0);
 }
 

@@ -38,7 +38,7 @@ enum { FOUND, MULTIPLIER, NORM };
 static BLOCK_FUNCTION task open_task(const fused_arguments &job, bool in_shared_memory)
 {
     const int64_t n = job.n, k = block_index();
-    double *scalars = block_memory + BLOCK_RESERVED, *v = scalars + FUSED_SCALARS;
+    double *scalars = block_memory + BLOCK_SUM_DOUBLES, *v = scalars + FUSED_SCALARS;
     const triangle A = {in_shared_memory ? v + FUSED_VECTORS * n : job.matrices + k * n * n,
                         static_cast<int>(n), in_shared_memory};
     return {A.n,

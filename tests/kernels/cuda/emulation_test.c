@@ -24,7 +24,7 @@ typedef struct {
 static bench set_up(void)
 {
     cuda_backend *gpu = cuda_of(open_backend("cuda"));
-    cr_assert(cuda_needs_blas(gpu) && cuda_needs_solver(gpu));
+    cr_assert(cuda_ensure_blas(gpu) && cuda_ensure_solver(gpu));
     bench made = {.gpu = gpu, .host = {[0] = 1, [5] = 2, [10] = 3, [15] = 4}};
     made.A = cuda_share(gpu, test_arena(), made.host, sizeof made.host);
     made.x = cuda_allocate(gpu, test_arena(), N * sizeof(double));

@@ -13,7 +13,7 @@ struct arrays {
 
 __global__ void planted(int fault, arrays given)
 {
-    double *slots = block_memory + BLOCK_RESERVED;
+    double *slots = block_memory + BLOCK_SUM_DOUBLES;
     const int rank = block_rank();
     slots[rank + (fault == SHARED_OVERRUN)] = rank;
     if (fault != MISSING_BARRIER && (fault != DIVERGENT_BARRIER || rank > 0))
@@ -44,7 +44,7 @@ cudaError_t launch_planted(cudaStream_t stream, int fault, double *sums, const d
 {
     const size_t shared = fault == TOO_MUCH_SHARED_MEMORY
                               ? 50000
-                              : sizeof(double) * (BLOCK_RESERVED + PLANTED_THREADS);
+                              : sizeof(double) * (BLOCK_SUM_DOUBLES + PLANTED_THREADS);
     const cudaLaunchConfig_t config = {PLANTED_BLOCKS, PLANTED_THREADS, shared, stream, nullptr, 0};
     return cudaLaunchKernelEx(&config, planted, fault, arrays{sums, on_host});
 }
