@@ -13,7 +13,7 @@ target_compile_definitions(test_settings INTERFACE
 
 # Every test but those that need the emulation or MPI, which have programs of their own.
 file(GLOB_RECURSE test_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *_test.c support/*.c)
-list(FILTER test_sources EXCLUDE REGEX "^(kernels/cuda/|cqr/context/gpu_|cqr/mpi/|support/emulator)")
+list(FILTER test_sources EXCLUDE REGEX "^(emulation/|cqr/context/gpu_|cqr/mpi/|support/emulator)")
 add_library(test_objects OBJECT ${test_sources} fuzz/readers.c
   ${PROJECT_SOURCE_DIR}/cqr/cli/examples.c
   ${PROJECT_SOURCE_DIR}/cqr/cli/operation_checks.c ${PROJECT_SOURCE_DIR}/cqr/cli/solve_checks.c)
@@ -33,9 +33,9 @@ if(CQR_HAVE_CUDA)
   # The same tests, with the shipped CUDA sources linked against the emulation.
   add_subdirectory(emulation)
   add_executable(test_emulated cqr/context/gpu_budget_test.c cqr/context/gpu_test.c
-    kernels/cuda/emulation_test.c
-    kernels/cuda/planted_faults.cpp)
-  set_source_files_properties(kernels/cuda/planted_faults.cpp PROPERTIES
+    emulation/emulation_test.c
+    emulation/planted_faults.cpp)
+  set_source_files_properties(emulation/planted_faults.cpp PROPERTIES
     COMPILE_OPTIONS "${CQR_KERNEL_OPTIONS}")
   target_link_libraries(test_emulated PRIVATE test_objects emulation)
   add_dependencies(test_emulated cqr_program)

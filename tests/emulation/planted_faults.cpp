@@ -1,7 +1,7 @@
 #include "tests/emulation/device_code.hpp"
 
 #include "kernels/thread_block.h"
-#include "tests/kernels/cuda/planted_faults.h"
+#include "tests/emulation/planted_faults.h"
 
 namespace
 {

@@ -6,7 +6,7 @@
 #include "kernels/cuda/context.h"
 #include "kernels/cuda/kernels.h"
 #include "tests/emulation/emulation.h"
-#include "tests/kernels/cuda/planted_faults.h"
+#include "tests/emulation/planted_faults.h"
 #include "tests/support/testing.h"
 
 enum { N = 4, ENTRIES = N * N };

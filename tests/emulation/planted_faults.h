@@ -1,6 +1,6 @@
 /* A kernel that sums its threads' ranks in shared memory, with a fault of the caller's choice. */
-#ifndef TESTS_KERNELS_CUDA_PLANTED_FAULTS_H
-#define TESTS_KERNELS_CUDA_PLANTED_FAULTS_H
+#ifndef TESTS_EMULATION_PLANTED_FAULTS_H
+#define TESTS_EMULATION_PLANTED_FAULTS_H
 
 #include <cuda_runtime_api.h>
 
