@@ -56,8 +56,7 @@ struct device_operations {
     bool (*recycle)(backend *self);
 
     /* These six serve a matrix that the caller has on the GPU. They check and convert it there, so
-     * that its entries need not cross the bus. The matrix is `sparse`, or `dense` if that is NULL.
-     */
+     * that its entries need not cross the bus. The matrix is `sparse`, or else `dense`. */
     void (*inspect)(backend *self, view dense, const device_csr *sparse, view rows);
     /* y = |A||x| */
     void (*absolute_product)(backend *self, view dense, const device_csr *sparse, view x, view y);

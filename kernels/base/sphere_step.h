@@ -1,6 +1,5 @@
-/* One column's step of the mixing method (Wang, Chang and Kolter) with over-relaxation, for the
- * host and for a kernel: r becomes (1 - omega) r - omega radius g / |g|, scaled to length radius.
- */
+/* One column's step of the over-relaxed mixing method (Wang, Chang and Kolter), for the host and
+ * for a kernel. The formula is at relax() in backend.h. */
 #ifndef KERNELS_BASE_SPHERE_STEP_H
 #define KERNELS_BASE_SPHERE_STEP_H
 

@@ -5,8 +5,6 @@
 #include <stdio.h>
 
 #include "kernels/base/blas.h"
-#include "kernels/base/dense.h"
-#include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
 typedef struct {

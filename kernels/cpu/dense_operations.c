@@ -28,10 +28,8 @@ static void multiply(backend *self, bool transposed, double a, view A, view B, d
         dense_product(transposed, a, cpu_matrix(A), cpu_data(B), c, cpu_data(Y));
         return;
     }
-    for (int64_t j = 0; j < Y.cols && c != 1; j++) {
-        double *y = cpu_data(view_column(Y, j));
-        c == 0 ? zero_doubles(Y.rows, y) : cblas_dscal((int)Y.rows, c, y, 1);
-    }
+    if (c != 1)
+        add_rectangle(self, 0, Y, c, Y);
     if (!dense_add_product_or_stop(transposed, a, cpu_matrix(A), cpu_matrix(B), cpu_matrix(Y)))
         cpu_report_stop(self);
 }

@@ -163,11 +163,6 @@ cholesky_cost sparse_cholesky_cost(const sparse_cholesky *cholesky)
     return cholesky->cost;
 }
 
-const int64_t *sparse_cholesky_order(const sparse_cholesky *cholesky)
-{
-    return cholesky->factor->Perm;
-}
-
 static void factor_in_one_call(void *context)
 {
     sparse_cholesky *cholesky = context;

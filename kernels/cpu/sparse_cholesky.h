@@ -23,9 +23,6 @@ error_code sparse_cholesky_analyze_gram(arena *owner, const csr_matrix *transpos
 
 cholesky_cost sparse_cholesky_cost(const sparse_cholesky *cholesky);
 
-/* The row that is eliminated in each step. */
-const int64_t *sparse_cholesky_order(const sparse_cholesky *cholesky);
-
 /* Factors A + shift B - diag(margin). The margin may be NULL, and must be for a Gram matrix. */
 error_code sparse_cholesky_factor(sparse_cholesky *cholesky, double shift, const double *margin,
                                   bool *definite, error_record *error);

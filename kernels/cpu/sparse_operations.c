@@ -18,16 +18,12 @@ enum {
 
 static backend_sparse *share_sparse(backend *self, arena *owner, const csr_matrix *A)
 {
-    (void)self;
-    (void)owner;
-    return (backend_sparse *)A;
+    return self->memory->share(self, owner, A, sizeof *A);
 }
 
 static backend_symmetric *share_symmetric(backend *self, arena *owner, const symmetric_pattern *S)
 {
-    (void)self;
-    (void)owner;
-    return (backend_symmetric *)S;
+    return self->memory->share(self, owner, S, sizeof *S);
 }
 
 static void sparse_product(backend *self, backend_sparse *A, view x, view y)

@@ -9,7 +9,6 @@
 
 /* What the libraries take for themselves as they load their kernels. */
 static const double LIBRARY_RESERVE = 128e6;
-static const double ONE = 1;
 
 static size_t bytes_of(view A)
 {
@@ -27,11 +26,6 @@ static double free_bytes(backend *self)
 static backend_array *allocate(backend *self, arena *owner, int64_t count)
 {
     return cuda_allocate(cuda_of(self), owner, sizeof(double) * (size_t)count);
-}
-
-static void *share(backend *self, arena *owner, const void *host, size_t bytes)
-{
-    return cuda_share(cuda_of(self), owner, host, bytes);
 }
 
 static backend_array *share_lower(backend *self, arena *owner, const double *host, int64_t order)
@@ -62,7 +56,7 @@ static void wait_for_work(backend *self)
 const memory_operations CUDA_MEMORY = {
     .free_bytes = free_bytes,
     .allocate = allocate,
-    .share = share,
+    .share = cuda_share,
     .share_lower = share_lower,
     .upload = upload,
     .fetch = fetch,

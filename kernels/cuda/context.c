@@ -91,10 +91,10 @@ void *cuda_allocate(cuda_backend *gpu, arena *owner, size_t bytes)
     return arena_check(owner, &gpu->base.error) == OK ? allocation->memory : NULL;
 }
 
-void *cuda_share(cuda_backend *gpu, arena *owner, const void *host, size_t bytes)
+void *cuda_share(backend *self, arena *owner, const void *host, size_t bytes)
 {
-    void *device = cuda_allocate(gpu, owner, bytes);
-    cuda_upload(gpu, host, device, bytes);
+    void *device = cuda_allocate(cuda_of(self), owner, bytes);
+    cuda_upload(cuda_of(self), host, device, bytes);
     return device;
 }
 

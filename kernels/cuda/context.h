@@ -11,6 +11,7 @@
 #include "kernels/device.h"
 
 enum { STAGING_BYTES = 1 << 23, MAX_PENDING_FETCHES = 512 };
+static const double ONE = 1; /* the libraries take scalars by address */
 
 /* Data on its way to the host. */
 typedef struct {
@@ -88,7 +89,7 @@ error_code cuda_properties(int index, struct cudaDeviceProp *properties,
 error_code cuda_refuse_forked_child(error_record *error);
 
 void *cuda_allocate(cuda_backend *gpu, arena *owner, size_t bytes);
-void *cuda_share(cuda_backend *gpu, arena *owner, const void *host, size_t bytes);
+void *cuda_share(backend *self, arena *owner, const void *host, size_t bytes);
 
 /* A zeroed host object, or NULL with the error recorded. */
 void *cuda_host_object(cuda_backend *gpu, arena *owner, size_t bytes);

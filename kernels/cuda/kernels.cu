@@ -72,19 +72,12 @@ __global__ void scale_columns(int64_t rows, int64_t cols, const double *factors,
             V[i + j * stride] *= factors[j];
 }
 
-__global__ void scatter_add(int64_t count, const int64_t *positions, const double *values,
-                            double *A)
-{
-    for (int64_t k = first_row(); k < count; k += row_step())
-        A[positions[k]] += values[k];
-}
-
-__global__ void scatter_below(int64_t count, const int64_t *positions, const double *values,
-                              int64_t end, double *A)
+__global__ void scatter(int64_t count, const int64_t *positions, const double *values, int64_t end,
+                        bool add, double *A)
 {
     for (int64_t k = first_row(); k < count; k += row_step())
         if (positions[k] < end)
-            A[positions[k]] = values[k];
+            A[positions[k]] = add ? A[positions[k]] + values[k] : values[k];
 }
 
 __global__ void gather(int64_t count, const int64_t *positions, const double *A, double *values)
@@ -136,33 +129,19 @@ __global__ void add_transpose(int64_t n, double a, double b, double *A, int64_t 
     }
 }
 
-__device__ double column_product(int64_t rows, const double *u, const double *v)
-{
-    double sum = 0;
-    for (int64_t i = 0; i < rows; i++)
-        sum += u[i] * v[i];
-    return sum;
-}
-
-__global__ void normalize_columns(int64_t rows, int64_t cols, const double *radii, double *R)
+__global__ void project_columns(int64_t rows, int64_t cols, const double *radii, const double *R,
+                                double *G, double *multiples)
 {
     for (int64_t j = first_row(); j < cols; j += row_step()) {
-        double *r = R + j * rows;
-        const double factor = radii[j] > 0 ? radii[j] / sqrt(column_product(rows, r, r)) : 1;
+        const double *r = R + j * rows, radius = radii[j];
+        double *g = G + j * rows, product = 0;
         for (int64_t i = 0; i < rows; i++)
-            r[i] *= factor;
-    }
-}
-
-__global__ void orthogonalize_columns(int64_t rows, int64_t cols, const double *radii,
-                                      const double *R, double *G, double *multiples)
-{
-    for (int64_t j = first_row(); j < cols; j += row_step()) {
-        const double *r = R + j * rows;
-        double *g = G + j * rows;
-        multiples[j] = radii[j] > 0 ? column_product(rows, r, g) / (radii[j] * radii[j]) : 0;
+            product += r[i] * g[i];
+        if (multiples)
+            multiples[j] = radius > 0 ? product / (radius * radius) : 0;
+        const double factor = radius > 0 && !multiples ? radius / sqrt(product) : 1;
         for (int64_t i = 0; i < rows; i++)
-            g[i] -= multiples[j] * r[i];
+            g[i] = multiples ? g[i] - multiples[j] * r[i] : factor * g[i];
     }
 }
 
@@ -264,12 +243,6 @@ cudaError_t launch_scale_columns(cudaStream_t stream, int64_t rows, int64_t cols
     return launch(stream, rows, cols, scale_columns, rows, cols, factors, V, stride);
 }
 
-cudaError_t launch_scatter_add(cudaStream_t stream, int64_t count, const int64_t *positions,
-                               const double *values, double *A)
-{
-    return launch(stream, count, 1, scatter_add, count, positions, values, A);
-}
-
 cudaError_t launch_gather(cudaStream_t stream, int64_t count, const int64_t *positions,
                           const double *A, double *values)
 {
@@ -317,17 +290,11 @@ cudaError_t launch_add_transpose(cudaStream_t stream, int64_t n, double a, doubl
     return launch(stream, n, n, add_transpose, n, a, b, A, stride);
 }
 
-cudaError_t launch_normalize_columns(cudaStream_t stream, int64_t rows, int64_t cols,
-                                     const double *radii, double *R)
+cudaError_t launch_project_columns(cudaStream_t stream, int64_t rows, int64_t cols,
+                                   const double *radii, const double *R, double *G,
+                                   double *multiples)
 {
-    return launch(stream, cols, 1, normalize_columns, rows, cols, radii, R);
-}
-
-cudaError_t launch_orthogonalize_columns(cudaStream_t stream, int64_t rows, int64_t cols,
-                                         const double *radii, const double *R, double *G,
-                                         double *multiples)
-{
-    return launch(stream, cols, 1, orthogonalize_columns, rows, cols, radii, R, G, multiples);
+    return launch(stream, cols, 1, project_columns, rows, cols, radii, R, G, multiples);
 }
 
 cudaError_t launch_multiply_rows(cudaStream_t stream, int64_t rows, int64_t count,
@@ -364,10 +331,10 @@ cudaError_t launch_normals(cudaStream_t stream, uint64_t state, int64_t count, d
     return launch(stream, (count + 1) / 2, 1, fill_normals, state, count, x);
 }
 
-cudaError_t launch_scatter_below(cudaStream_t stream, int64_t count, const int64_t *positions,
-                                 const double *values, int64_t end, double *A)
+cudaError_t launch_scatter(cudaStream_t stream, int64_t count, const int64_t *positions,
+                           const double *values, int64_t end, bool add, double *A)
 {
-    return launch(stream, count, 1, scatter_below, count, positions, values, end, A);
+    return launch(stream, count, 1, scatter, count, positions, values, end, add, A);
 }
 
 cudaError_t launch_check_factors(cudaStream_t stream, int64_t n, int64_t batch, const double *A,

@@ -23,8 +23,6 @@ cudaError_t launch_combine_lower(cudaStream_t stream, int64_t n, double a, const
                                  int64_t y_stride);
 cudaError_t launch_scale_columns(cudaStream_t stream, int64_t rows, int64_t cols,
                                  const double *factors, double *V, int64_t stride);
-cudaError_t launch_scatter_add(cudaStream_t stream, int64_t count, const int64_t *positions,
-                               const double *values, double *A);
 cudaError_t launch_gather(cudaStream_t stream, int64_t count, const int64_t *positions,
                           const double *A, double *values);
 cudaError_t launch_inner_terms(cudaStream_t stream, int64_t n, const double *A, int64_t a_stride,
@@ -46,15 +44,15 @@ cudaError_t launch_multiply_rows(cudaStream_t stream, int64_t rows, int64_t coun
 cudaError_t launch_relax_listed(cudaStream_t stream, int64_t rows, int64_t count,
                                 const int64_t *columns, const double *radii, double omega,
                                 const double *G, double *R);
-cudaError_t launch_normalize_columns(cudaStream_t stream, int64_t rows, int64_t cols,
-                                     const double *radii, double *R);
-cudaError_t launch_orthogonalize_columns(cudaStream_t stream, int64_t rows, int64_t cols,
-                                         const double *radii, const double *R, double *G,
-                                         double *multiples);
 
-/* A[positions[k]] = values[k], for the positions before `end`. */
-cudaError_t launch_scatter_below(cudaStream_t stream, int64_t count, const int64_t *positions,
-                                 const double *values, int64_t end, double *A);
+/* orthogonalize(), or with no multiples and G = R, normalize(). */
+cudaError_t launch_project_columns(cudaStream_t stream, int64_t rows, int64_t cols,
+                                   const double *radii, const double *R, double *G,
+                                   double *multiples);
+
+/* A[positions[k]] = values[k], or +=, for the positions before `end`. */
+cudaError_t launch_scatter(cudaStream_t stream, int64_t count, const int64_t *positions,
+                           const double *values, int64_t end, bool add, double *A);
 
 /* Writes 1 where info is 0 and the diagonal is finite and positive, and otherwise 0. */
 cudaError_t launch_check_factors(cudaStream_t stream, int64_t n, int64_t batch, const double *A,

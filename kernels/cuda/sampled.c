@@ -6,8 +6,6 @@
 
 #define PLAIN CUSPARSE_OPERATION_NON_TRANSPOSE
 
-static const double ONE = 1;
-
 /* The whole matrix or its lower triangle, in compressed rows. */
 typedef struct {
     cusparseSpMatDescr_t matrix;
@@ -45,9 +43,9 @@ static void share_part(cuda_backend *gpu, arena *owner, const symmetric_pattern 
             entry[count++] = S->entry[k];
         }
     }
-    void *starts = cuda_share(gpu, owner, start, sizeof *start * (size_t)(S->order + 1));
-    void *columns = cuda_share(gpu, owner, column, sizeof *column * (size_t)count);
-    part->entry = cuda_share(gpu, owner, entry, sizeof *entry * (size_t)count);
+    void *starts = cuda_share(&gpu->base, owner, start, sizeof *start * (size_t)(S->order + 1));
+    void *columns = cuda_share(&gpu->base, owner, column, sizeof *column * (size_t)count);
+    part->entry = cuda_share(&gpu->base, owner, entry, sizeof *entry * (size_t)count);
     part->values = backend_matrix(&gpu->base, owner, count, 1);
     arena_release(&scratch);
     if (count > 0)
@@ -139,6 +137,6 @@ void cuda_sampled_product(backend *self, backend_symmetric *S, view U, view V, v
     add_sample(cuda_of(self), S, same ? 1 : 0.5, U, V);
     if (!same)
         add_sample(cuda_of(self), S, 0.5, V, U);
-    LAUNCH(self, launch_scatter_below, S->lower.values.rows, S->lower.entry,
-           device_data(S->lower.values), values.rows, device_data(values));
+    LAUNCH(self, launch_scatter, S->lower.values.rows, S->lower.entry, device_data(S->lower.values),
+           values.rows, false, device_data(values));
 }

@@ -245,11 +245,10 @@ static void solve(backend *self, backend_cholesky *workspace, view L, view x)
 
 static void solve_triangular(backend *self, triangular_system system, view L, view X)
 {
-    static const double one = 1;
     BLAS(self, cublasDtrsm_64,
          system == SOLVE_RIGHT_TRANSPOSED ? CUBLAS_SIDE_RIGHT : CUBLAS_SIDE_LEFT, LOWER,
          system == SOLVE_LEFT ? CUBLAS_OP_N : CUBLAS_OP_T, CUBLAS_DIAG_NON_UNIT, X.rows, X.cols,
-         &one, device_data(L), L.stride, device_data(X), X.stride);
+         &ONE, device_data(L), L.stride, device_data(X), X.stride);
 }
 
 static void invert(backend *self, view L, view inverse)

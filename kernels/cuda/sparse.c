@@ -3,8 +3,6 @@
 #include "kernels/cuda/context.h"
 #include "kernels/cuda/kernels.h"
 
-static const double ONE = 1;
-
 struct backend_sparse {
     device_csr entries;
     cusparseSpMatDescr_t matrix;
@@ -33,7 +31,7 @@ static void *share_offsets(cuda_backend *gpu, arena *owner, const csr_matrix *A)
     int32_t *offsets = cuda_host_object(gpu, &scratch, bytes);
     for (int64_t i = 0; offsets && i <= A->rows; i++)
         offsets[i] = (int32_t)A->start[i];
-    void *device = cuda_share(gpu, owner, offsets, bytes);
+    void *device = cuda_share(&gpu->base, owner, offsets, bytes);
     arena_release(&scratch);
     return device;
 }
@@ -79,8 +77,8 @@ static backend_sparse *share_sparse(backend *self, arena *owner, const csr_matri
         error_set(&self->error, ERROR_DEVICE,
                   "a sparse matrix on the GPU may have at most %d entries", INT32_MAX);
     device_csr shared = {A->rows, (int64_t)entries, share_offsets(gpu, owner, A), NULL, NULL};
-    shared.column = cuda_share(gpu, owner, A->column, sizeof *A->column * entries);
-    shared.value = cuda_share(gpu, owner, A->value, sizeof *A->value * entries);
+    shared.column = cuda_share(&gpu->base, owner, A->column, sizeof *A->column * entries);
+    shared.value = cuda_share(&gpu->base, owner, A->value, sizeof *A->value * entries);
     return describe(gpu, owner, A->cols, shared);
 }
 
@@ -110,8 +108,8 @@ static void sparse_product(backend *self, backend_sparse *A, view x, view y)
 
 static void scatter_add(backend *self, backend_pattern *pattern, view values, view A)
 {
-    LAUNCH(self, launch_scatter_add, values.rows, (const int64_t *)pattern, device_data(values),
-           device_data(A));
+    LAUNCH(self, launch_scatter, values.rows, (const int64_t *)pattern, device_data(values),
+           INT64_MAX, true, device_data(A));
 }
 
 static void gather(backend *self, backend_pattern *pattern, view A, view values)
@@ -144,12 +142,13 @@ static void relax_columns(backend *self, relaxation_sweep sweep, view R, view wo
 
 static void normalize_columns(backend *self, view radii, view R)
 {
-    LAUNCH(self, launch_normalize_columns, R.rows, R.cols, device_data(radii), device_data(R));
+    LAUNCH(self, launch_project_columns, R.rows, R.cols, device_data(radii), device_data(R),
+           device_data(R), NULL);
 }
 
 static void orthogonalize_columns(backend *self, view radii, view R, view G, view multiples)
 {
-    LAUNCH(self, launch_orthogonalize_columns, R.rows, R.cols, device_data(radii), device_data(R),
+    LAUNCH(self, launch_project_columns, R.rows, R.cols, device_data(radii), device_data(R),
            device_data(G), device_data(multiples));
 }
 

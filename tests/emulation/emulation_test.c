@@ -11,8 +11,6 @@
 
 enum { N = 4, ENTRIES = N * N };
 
-static const double ONE = 1;
-
 typedef struct {
     cuda_backend *gpu;
     double *A, *x, *y, *work;
@@ -26,7 +24,7 @@ static bench set_up(void)
     cuda_backend *gpu = cuda_of(open_backend("cuda"));
     cr_assert(cuda_ensure_blas(gpu) && cuda_ensure_solver(gpu));
     bench made = {.gpu = gpu, .host = {[0] = 1, [5] = 2, [10] = 3, [15] = 4}};
-    made.A = cuda_share(gpu, test_arena(), made.host, sizeof made.host);
+    made.A = cuda_share(&gpu->base, test_arena(), made.host, sizeof made.host);
     made.x = cuda_allocate(gpu, test_arena(), N * sizeof(double));
     made.y = cuda_allocate(gpu, test_arena(), N * sizeof(double));
     made.work = cuda_allocate(gpu, test_arena(), 1 << 16);
