@@ -255,8 +255,8 @@ MPI_TEST(the_library_takes_the_callers_grid)
 #ifdef CQR_HAVE_EMULATION
 MPI_TEST(several_gpus_hold_a_matrix_that_one_cannot)
 {
-    const char *solve =
-        "mpi_emulated solve --random 256 --beta 1 --sigma 4 --json --block-size 32 --device cuda";
+    const char *solve = "mpi_emulated solve --random 256 --beta 1 --sigma 4 --json --quiet "
+                        "--block-size 32 --device cuda";
     const double value =
         number(run("cqr solve --random 256 --beta 1 --sigma 4 --json", 0), "value");
     setenv("GPU_BYTES", "200000", 1); /* H takes 524288 */
