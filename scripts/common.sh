@@ -61,7 +61,8 @@ need_conda() {
     [[ ! -e $prefix/complete ]] || return 0
     echo "Installing from conda-forge: $*" >&2
     rm -rf "$prefix"
-    micromamba create --quiet --yes --prefix "$prefix" --channel conda-forge "$@" >/dev/null
+    # `set -e` does not apply if the caller is part of a condition.
+    micromamba create --quiet --yes --prefix "$prefix" --channel conda-forge "$@" >/dev/null || return
     touch "$prefix/complete"
 }
 
