@@ -29,12 +29,20 @@ static void multiply(const linear_operator *self, view x, view y)
     L->flops += 4 * L->flops_per_rank;
 }
 
+static void release_arena(void *resource)
+{
+    arena_release(resource);
+}
+
 error_code slack_test_create(arena *owner, lagrangian *L, uint64_t seed, slack_test *test,
                              error_record *error)
 {
     const int64_t order = L->form->order;
+    arena *factor_memory = NEW(owner, arena, 1);
+    TRY(arena_check(owner, error));
+    arena_defer(owner, release_arena, factor_memory);
     *test = (slack_test){L,
-                         owner,
+                         factor_memory,
                          NEW(owner, double, order),
                          {seed},
                          backend_matrix(L->device, owner, L->cost.rows, 1)};
@@ -89,8 +97,8 @@ error_code slack_probe(slack_test *test, int64_t steps, error_record *error)
 static error_code analyze(slack_test *test, error_record *error)
 {
     const double entries = (double)test->L->form->size;
-    TRY(lagrangian_cost_matrix(test->owner, test->L, false, &test->matrix, error));
-    TRY(sparse_cholesky_analyze(test->owner, &test->matrix, NULL, &test->cholesky, error));
+    TRY(lagrangian_cost_matrix(test->factor_memory, test->L, false, &test->matrix, error));
+    TRY(sparse_cholesky_analyze(test->factor_memory, &test->matrix, NULL, &test->cholesky, error));
     const cholesky_cost cost = sparse_cholesky_cost(test->cholesky);
     if (cost.flops > fmax(FLOPS_PER_ENTRY * entries, FEW_FLOPS) ||
         cost.entries > fmax(FILL_PER_ENTRY * entries, LITTLE_FILL))
@@ -114,14 +122,29 @@ static error_code factor(slack_test *test, const double *y, bool *definite, erro
     return sparse_cholesky_factor(test->cholesky, 0, NULL, definite, error);
 }
 
+/* A factorization that runs out of memory is given up for good, like one that is too dear. */
+static error_code factor_if_affordable(slack_test *test, const double *y, bool *definite,
+                                       error_record *error)
+{
+    error_record cause = {0};
+    if (!test->analyzed && test->L->form->order <= MAX_FACTORED_ORDER)
+        analyze(test, &cause);
+    test->analyzed = true;
+    if (cause.code == OK && test->cholesky)
+        factor(test, y, definite, &cause);
+    if (cause.code != OK && cause.code != ERROR_MEMORY)
+        return FAIL(error, cause.code, "%s", cause.message);
+    if (cause.code == ERROR_MEMORY || !test->cholesky) {
+        test->cholesky = NULL;
+        arena_release(test->factor_memory);
+    }
+    return OK;
+}
+
 error_code slack_prove(slack_test *test, const double *y, slack_proof *proof, error_record *error)
 {
     bool passed = false;
-    if (!test->analyzed && test->L->form->order <= MAX_FACTORED_ORDER)
-        TRY(analyze(test, error));
-    test->analyzed = true;
-    if (test->cholesky)
-        TRY(factor(test, y, &passed, error));
+    TRY(factor_if_affordable(test, y, &passed, error));
     *proof = passed ? SLACK_FACTORED : SLACK_UNPROVED;
     if (!passed)
         TRY(run_lanczos(test, MAX_STEPS, true, &passed, error));

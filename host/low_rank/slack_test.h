@@ -3,8 +3,8 @@
  * directions of descent at a higher rank (Journee, Bach, Absil and Sepulchre, SIAM J. Optim. 20,
  * 2010).
  *
- * The proof is a sparse Cholesky factorization where that is affordable, and otherwise the test of
- * kernels/krylov/definiteness.h. */
+ * The proof is a sparse Cholesky factorization where that is affordable and fits, and otherwise the
+ * test of kernels/krylov/definiteness.h. */
 #ifndef HOST_LOW_RANK_SLACK_TEST_H
 #define HOST_LOW_RANK_SLACK_TEST_H
 
@@ -16,8 +16,8 @@ enum { MAX_DIRECTIONS = 16 };
 
 typedef struct {
     lagrangian *L;
-    arena *owner;
-    double *margin; /* one for each index; the caller sets it */
+    arena *factor_memory; /* of `matrix` and `cholesky` */
+    double *margin;       /* one for each index; the caller sets it */
     random_stream random;
     view shifted_cost; /* C - diag(sphere multipliers) + diag(margin), in the pattern of C */
     lanczos process;   /* on Z + diag(margin) */

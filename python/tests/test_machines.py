@@ -325,3 +325,19 @@ def test_the_restart_leaves_each_variable_once():
         batch.stdin.write(b"\n" * (1 << 20))  # returns once the program is reading
         variables = Path(f"/proc/{batch.pid}/environ").read_bytes().split(b"\0")
     assert [v for v in variables if v.startswith(b"OMP_NUM_THREADS=")] == [b"OMP_NUM_THREADS=1"]
+
+
+def test_the_low_rank_proof_is_probabilistic_if_its_factor_does_not_fit(folder):
+    n, rng = 3000, np.random.default_rng(0)
+    edges = {(min(i, j), max(i, j)) for i, j in rng.integers(1, n + 1, (3 * n, 2)) if i != j}
+    lines = [n, 1, n, "1 " * n, *(f"{i} 1 {i} {i} 1" for i in range(1, n + 1))]
+    lines += [f"0 1 {i} {j} -1" for i, j in sorted(edges)]
+    (folder / "graph.dat-s").write_text("\n".join(map(str, lines)) + "\n")
+    job = cqr("sdp", "graph.dat-s", "--method", "low-rank", "--tol", 1e-2, "--threads", 1)
+    low, high = 200, 600  # megabytes; bisection finds the least at which it is solved
+    assert answer(run(folder, job, {}, megabytes=high))["certificate"] == "numerical"
+    while high - low > 1:
+        middle = (low + high) // 2
+        solved = run(folder, job, {}, (0, 2, 4), middle).returncode == 0
+        low, high = (low, middle) if solved else (middle, high)
+    assert answer(run(folder, job, {}, megabytes=high))["certificate"] == "probabilistic"
