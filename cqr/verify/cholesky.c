@@ -10,11 +10,14 @@
 #include "kernels/base/blas.h"
 #include "kernels/base/threads.h"
 
+/* Of one core in a factorization, on the slow side for today's processors. */
+static const double FLOPS_PER_SECOND = 1e10;
+
 /* Both libraries read the entries (i, j) with i <= j of a matrix by rows as a lower triangle by
  * columns. */
 struct cholesky {
     int64_t n;
-    double bytes;
+    double bytes, flops;
     long double *scale;
     double *right_side;
     double *dense;
@@ -78,6 +81,7 @@ static error_code analyze(arena *owner, cholesky *self, triplets pattern, error_
     self->common->quick_return_if_not_posdef = true;
     self->factor = cholmod_l_analyze(&self->view, self->common);
     self->bytes = 1.5 * sizeof(double) * self->common->lnz;
+    self->flops = self->common->fl;
     return cholmod_outcome(self, error);
 }
 
@@ -88,6 +92,7 @@ error_code cholesky_create(arena *owner, int64_t n, const triplets *pattern, cho
     TRY(arena_check(owner, error));
     self->n = n;
     self->bytes = sizeof(double) * (double)n * (double)n;
+    self->flops = pow((double)n, 3) / 3;
     return pattern ? analyze(owner, self, *pattern, error) : OK;
 }
 
@@ -96,8 +101,19 @@ double cholesky_bytes(const cholesky *self)
     return self->bytes;
 }
 
+/* A factorization is one call of a library, which cannot be stopped once it has begun. */
+static error_code require_time(const cholesky *self, error_record *error)
+{
+    const double seconds = self->flops / FLOPS_PER_SECOND;
+    if (work_should_stop(seconds))
+        return FAIL(error, ERROR_STOPPED, "no time is left for a factorization of about %.2g s",
+                    seconds);
+    return OK;
+}
+
 error_code cholesky_allocate(arena *owner, cholesky *self, error_record *error)
 {
+    TRY(require_time(self, error));
     TRY(memory_require(self->bytes, error, "the factor of a rigorous proof"));
     self->scale = NEW(owner, long double, self->n);
     self->right_side = NEW(owner, double, self->n);
@@ -147,6 +163,7 @@ static void factor_sparse(void *context)
 error_code cholesky_factor(cholesky *self, bool *definite, error_record *error)
 {
     const int n = (int)self->n;
+    TRY(require_time(self, error));
     if (self->dense) {
         *definite = LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', n, self->dense, n) == 0;
         for (int64_t i = 0; i < n; i++)

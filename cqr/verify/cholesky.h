@@ -39,6 +39,8 @@ void cholesky_set_size(cholesky *self, int64_t i, long double D);
 /* Adds to entry (i, j) and its mirror image, where i <= j. */
 void cholesky_add(cholesky *self, int64_t i, int64_t j, long double value);
 
+/* Inside a solve, this and cholesky_allocate() give ERROR_STOPPED if the run has been stopped, or
+ * if the factorization is estimated to pass its time limit. */
 error_code cholesky_factor(cholesky *self, bool *definite, error_record *error);
 
 /* x = A^-1 x, to about the accuracy of double precision. */

@@ -196,6 +196,10 @@ static error_code verify(const cqr_problem *problem, const char *text, const cqr
         code = verifier_allocate(&self, error);
     if (code == OK)
         code = check(&self, &claims, problem->f0, options_gap(options), verdict, error);
+    if (code == ERROR_STOPPED) {
+        code = reject(verdict, "%s", error->message);
+        *error = (error_record){0};
+    }
     arena_release(&self.memory);
     return code;
 }
@@ -207,6 +211,10 @@ cqr_code cqr_verify(const cqr_problem *problem, const char *text, const cqr_opti
     options = options_or_defaults(options);
     thread_scope scope;
     threads_enter(&scope, options->threads);
+    if (scope.outer) { /* for proof=rigorous, the solve's limit holds here too */
+        scope.should_stop = scope.outer->should_stop;
+        scope.stop_context = scope.outer->stop_context;
+    }
     const error_code code = verify(problem, text, options, verdict, &cause);
     threads_leave(&scope);
     return publish(code, &cause, error);

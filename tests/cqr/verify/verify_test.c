@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "cqr/verify/fill.h"
+#include "kernels/base/threads.h"
 #include "tests/support/testing.h"
 
 typedef struct {
@@ -253,4 +254,23 @@ TEST(verify, the_verdict_does_not_depend_on_the_range_of_the_numbers)
         add_to(scaled.certificate, "value", fmax(1e-6 * fabs((double)minimum), 1e-320));
         assert_rejected(&scaled, "not the claimed");
     }
+}
+
+static bool exceeds(void *seconds_left, double seconds)
+{
+    return seconds > *(const double *)seconds_left;
+}
+
+TEST(verify, inside_a_solve_a_factorization_that_would_pass_the_limit_is_declined)
+{
+    const proved_problem proved = prove(random_instance(40, 1, 1));
+    double seconds_left = 1;
+    thread_scope solve;
+    threads_enter(&solve, 1);
+    solve.should_stop = exceeds;
+    solve.stop_context = &seconds_left;
+    cr_assert(verify(&proved).accepted);
+    seconds_left = 1e-9;
+    assert_rejected(&proved, "no time is left");
+    threads_leave(&solve);
 }
