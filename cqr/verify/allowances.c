@@ -178,13 +178,14 @@ error_code allowances_create(arena *owner, const sdp_data *data, const sdp_point
     gather_dual(data, point->y, &dual);
     apply_rule(data, &primal, tolerance, allowed->constraint, allowed->b);
     apply_rule(data, &dual, tolerance, allowed->Z, allowed->cost);
-    double least_cost = INFINITY; /* of a variable at its natural size */
+    double least_cost = INFINITY, costs = 0; /* of variables at up to their natural sizes */
     for (int64_t j = 0; j < n; j++) {
         const double natural = fmin(primal.unit, primal.sizes[j].least),
                      cost = dual.equations[j].c_hat;
         allowed->X[j] = tolerance * (fabs(point->X[diagonal_place(data, j)]) + natural);
         least_cost = cost > 0 ? fmin(least_cost, cost * natural) : least_cost;
+        costs += cost * fmin(fabs(point->X[diagonal_place(data, j)]), natural);
     }
-    allowed->objective = fmin(1, least_cost + SHARE_OF_COST * (double)row_terms(data, m, point->X));
+    allowed->objective = fmin(1, least_cost + SHARE_OF_COST * costs);
     return OK;
 }

@@ -17,7 +17,6 @@ static const double SHARE_OF_TERMS = 1e-2;
 typedef struct {
     const acceptance_test *test;
     sdp_solution *solution;
-    double cost_terms;      /* sum |C_jk| sqrt|X_jj X_kk| */
     double primal_effect;   /* y'r */
     double dual_effect;     /* R . X */
     double complementarity; /* X . Z */
@@ -90,9 +89,6 @@ static void test_constraints(trial *run)
         const double weight = (entry->row == entry->column ? 1 : 2) * entry->value;
         const bool is_cost = entry->constraint == SDP_COST;
         *(is_cost ? &objective : &r[entry->constraint]) += weight * entry_of_X(run, entry);
-        if (is_cost)
-            run->cost_terms += fabs(weight) * test->root[row_index(test->form, entry)] *
-                               test->root[column_index(test->form, entry)];
     }
     host_add_multiple(m, -1, problem->b, r);
     solution->last.primal_objective = objective;
@@ -215,12 +211,14 @@ static double objective_scale(const trial *run)
     const acceptance_test *test = run->test;
     const sdp_progress *last = &run->solution->last;
     const double *cost = test->equations[DUAL].largest_constant;
-    double least_term = INFINITY;
-    for (int64_t j = 0; j < test->form->order; j++)
+    double least_term = INFINITY, terms = 0;
+    for (int64_t j = 0; j < test->form->order; j++) {
         if (cost[j] > 0)
             least_term = fmin(least_term, cost[j] * natural_size(test, j));
+        terms += cost[j] * fmin(pow(test->root[j], 2), natural_size(test, j));
+    }
     return fabs(last->primal_objective) + fabs(last->dual_objective) +
-           fmin(1, least_term + SHARE_OF_TERMS * run->cost_terms);
+           fmin(1, least_term + SHARE_OF_TERMS * terms);
 }
 
 static bool end_trial(const trial *run)

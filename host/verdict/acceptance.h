@@ -6,8 +6,9 @@
  *  1. |r_i| <= e_i, and |R_jk| <= sqrt(e_j e_k).
  *  2. Z + diag(e_j) is in the dual cone. X is in the cone once X_jj has grown by tol (X_jj + x_j),
  *     where x_j is the least value at which X_jj matters to a constraint, or the unit if less.
- *  3. |p - d|, |X . Z|, |y'r| and |R . X| are at most tol (|p| + |d| + min(1, w)). Here w is the
- *     least max_k |C_jk| x_j that is not zero, plus sum |C_jk| sqrt(X_jj X_kk) / 100.
+ *  3. |p - d|, |X . Z|, |y'r| and |R . X| are at most tol (|p| + |d| + min(1, w)). With
+ *     c_j = max_k |C_jk|, w is the least c_j x_j that is not zero, plus sum c_j min(X_jj, x_j) /
+ * 100.
  *  4. The six DIMACS errors (Mittelmann, 2003) are at most tol. With |b| and |C| the largest
  *     entries, they are
  *
