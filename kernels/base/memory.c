@@ -20,6 +20,23 @@ bool memory_fits(double bytes)
     return bytes <= SMALL_BYTES || bytes <= memory_available();
 }
 
+static error_code refuse(const char *subject, double bytes, double available, error_record *error)
+{
+    return FAIL(error, ERROR_MEMORY, "%s needs %s of memory, and %s is available", subject,
+                readable_size(bytes).text, readable_size(available).text);
+}
+
+error_code memory_require_shared(double own, double in_group, double on_machine,
+                                 error_record *error)
+{
+    const double machine = system_machine_memory(""), group = system_group_memory("").amount;
+    if (on_machine > fmax(machine, SMALL_BYTES))
+        return refuse("the share of the ranks of one machine", on_machine, machine, error);
+    if (in_group > fmax(group, SMALL_BYTES))
+        return refuse("the share of the ranks of one control group", in_group, group, error);
+    return memory_require(own, error, "one rank's share");
+}
+
 error_code memory_require(double bytes, error_record *error, const char *subject_format, ...)
 {
     if (memory_fits(bytes))
@@ -29,8 +46,7 @@ error_code memory_require(double bytes, error_record *error, const char *subject
     va_start(arguments, subject_format);
     vsnprintf(subject, sizeof subject, subject_format, arguments);
     va_end(arguments);
-    return FAIL(error, ERROR_MEMORY, "%s needs %s of memory, and %s is available", subject,
-                readable_size(bytes).text, readable_size(memory_available()).text);
+    return refuse(subject, bytes, memory_available(), error);
 }
 
 size_text readable_size(double bytes)

@@ -17,6 +17,11 @@ bool memory_fits(double bytes);
 error_code memory_require(double bytes, error_record *error, const char *subject_format, ...)
     __attribute__((format(printf, 3, 4)));
 
+/* For processes that draw on the same memory. They need `on_machine` bytes in all, of which
+ * `in_group` are under this process's system_group_memory(), and `own` are its own. */
+error_code memory_require_shared(double own, double in_group, double on_machine,
+                                 error_record *error);
+
 typedef struct {
     char text[24];
 } size_text;

@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 /* A control group's folder. Its first `top` characters are the hierarchy's mount point. */
@@ -137,13 +138,17 @@ static bool go_to_parent(control_group *group)
     return slash != NULL;
 }
 
-static double least_over_groups(const char *root, const char *controller,
-                                double (*limit_of)(const control_group *))
+static group_limit least_over_groups(const char *root, const char *controller,
+                                     double (*limit_of)(const control_group *))
 {
     control_group group;
-    double least = INFINITY;
-    for (bool more = find_group(root, controller, &group); more; more = go_to_parent(&group))
-        least = fmin(least, limit_of(&group));
+    group_limit least = {INFINITY, 0};
+    for (bool more = find_group(root, controller, &group); more; more = go_to_parent(&group)) {
+        const double limit = limit_of(&group);
+        struct stat status;
+        if (limit < least.amount)
+            least = (group_limit){limit, stat(group.folder, &status) == 0 ? status.st_ino : 0};
+    }
     return least;
 }
 
@@ -177,12 +182,21 @@ static double cpu_quota(const control_group *group)
                : read_number(folder, "cpu.max", NULL, 0) / read_number(folder, "cpu.max", NULL, 1);
 }
 
+double system_machine_memory(const char *root)
+{
+    const double available = 1024 * read_number(root, "proc/meminfo", "MemAvailable:", 0);
+    return isnan(available) ? (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE)
+                            : available;
+}
+
+group_limit system_group_memory(const char *root)
+{
+    return least_over_groups(root, "memory", memory_room);
+}
+
 double system_free_memory(const char *root)
 {
-    double machine = 1024 * read_number(root, "proc/meminfo", "MemAvailable:", 0);
-    if (isnan(machine))
-        machine = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
-    return fmin(machine, least_over_groups(root, "memory", memory_room));
+    return fmin(system_machine_memory(root), system_group_memory(root).amount);
 }
 
 static double soft_limit(int resource)
@@ -222,5 +236,5 @@ double system_free_address_space(const char *root)
 
 double system_cpu_quota(const char *root)
 {
-    return least_over_groups(root, "cpu", cpu_quota);
+    return least_over_groups(root, "cpu", cpu_quota).amount;
 }

@@ -49,11 +49,13 @@ error_code cluster_agree(const cluster *ranks, error_record *error)
 
 error_code cluster_reserve(const cluster *ranks, double bytes, error_record *error)
 {
-    MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, ranks->machine);
-    const double available = bytes > 1e8 ? system_free_memory("") : bytes;
-    if (bytes > available)
-        error_set(error, ERROR_MEMORY, "the ranks of one machine need %s of memory, and it has %s",
-                  readable_size(bytes).text, readable_size(available).text);
+    MPI_Comm group = MPI_COMM_NULL;
+    double in_group = 0, on_machine = 0;
+    MPI_Comm_split(ranks->machine, (int)(system_group_memory("").group % INT_MAX), 0, &group);
+    MPI_Allreduce(&bytes, &in_group, 1, MPI_DOUBLE, MPI_SUM, group);
+    MPI_Comm_free(&group);
+    MPI_Allreduce(&bytes, &on_machine, 1, MPI_DOUBLE, MPI_SUM, ranks->machine);
+    memory_require_shared(bytes, in_group, on_machine, error);
     return cluster_agree(ranks, error);
 }
 

@@ -21,7 +21,8 @@ void cluster_close(cluster *ranks);
 /* Gives every rank the error of the lowest rank that has one. */
 error_code cluster_agree(const cluster *ranks, error_record *error);
 
-/* Fails everywhere if the ranks of some machine together need more memory than it has. */
+/* Fails everywhere if some rank's bytes do not fit: alone, or with those of the ranks that share
+ * its control group or its machine. */
 error_code cluster_reserve(const cluster *ranks, double bytes, error_record *error);
 
 /* The cores that fall to a rank which may run on `cpus`, at least 1. A CPU on which k ranks may run

@@ -21,3 +21,12 @@ TEST(memory, sizes_are_readable)
     for (size_t k = 0; k < sizeof cases / sizeof *cases; k++)
         cr_assert_eq(strcmp(readable_size(cases[k].bytes).text, cases[k].text), 0, "case %zu", k);
 }
+
+TEST(memory, a_rank_must_fit_alone_and_all_must_fit_the_machine)
+{
+    error_record of_machine = {0}, of_rank = {0};
+    cr_assert_eq(memory_require_shared(1, 1, 1e18, &of_machine), ERROR_MEMORY);
+    ASSERT_MENTIONS(of_machine.message, "one machine");
+    cr_assert_eq(memory_require_shared(1e18, 1, 1, &of_rank), ERROR_MEMORY);
+    ASSERT_MENTIONS(of_rank.message, "one rank's share");
+}

@@ -104,3 +104,22 @@ TEST(system_files, what_is_mapped_already_counts_against_ulimit)
     put("proc/sys/vm/overcommit_memory", "2\n");
     cr_assert_eq(system_free_address_space("."), 4096);
 }
+
+TEST(system_files, a_group_outside_the_namespace_is_not_followed_out_of_the_mount)
+{
+    make_machine("0::/../other\n", "30 22 0:26 / /sys/cg rw - cgroup2 none rw\n");
+    put("sys/cg/memory.max", "3\n");
+    put("sys/other/memory.max", "2\n");
+    cr_assert_eq(system_free_memory("."), 1024e6);
+}
+
+TEST(system_files, processes_know_whether_they_share_a_limit)
+{
+    make_machine("0::/job/a\n", "30 22 0:26 / /cg rw - cgroup2 none rw\n");
+    put("cg/job/memory.max", "9000\n");
+    const uint64_t job = system_group_memory(".").group;
+    put("proc/self/cgroup", "0::/job/b\n");
+    cr_assert_eq(system_group_memory(".").group, job);
+    put("cg/job/b/memory.max", "5000\n");
+    cr_assert_neq(system_group_memory(".").group, job);
+}
