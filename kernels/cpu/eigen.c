@@ -218,6 +218,8 @@ static void eigen_batch(backend *self, backend_eigen *solver, view A, view value
         double *matrix = cpu_data(view_column(A, first));
         const double *vectors =
             exact_values(solver, matrix, all).count > 0 ? exact_vectors(solver, matrix, all) : NULL;
+        if (!vectors && work_should_stop(0))
+            cpu_report_stop(self);
         for (int64_t i = 0; i < n; i++)
             cpu_data(values)[first + i] = vectors ? solver->values[i] : NAN;
         if (vectors)
