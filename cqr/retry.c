@@ -224,10 +224,7 @@ static error_code repeat_in_euclidean_norm(arena *scratch, const solve_run *run,
 error_code solve_with_retries(solve_run run, cqr_result **result, error_record *error)
 {
     TRY(attempt_on_either_device(run, result, error));
-    arena scratch = {0};
-    error_code code = repeat_equilibrated(&scratch, &run, result, error);
-    if (code == OK)
-        code = repeat_in_euclidean_norm(&scratch, &run, result, error);
-    arena_release(&scratch);
-    return code;
+    SCRATCH(scratch);
+    TRY(repeat_equilibrated(scratch, &run, result, error));
+    return repeat_in_euclidean_norm(scratch, &run, result, error);
 }

@@ -70,14 +70,11 @@ cqr_code cqr_problem_set_gradient_on_device(cqr_problem *problem, const double *
                                             const cqr_options *options, cqr_error *error)
 {
     error_record cause = {0};
-    arena scratch = {0};
+    SCRATCH(scratch);
     double *on_host = NULL;
-    const cqr_code code =
-        problem && fetch_gradient(&scratch, problem->pair.H, g, options, &on_host, &cause) != OK
-            ? publish(cause.code, &cause, error)
-            : cqr_problem_set_gradient(problem, on_host, error);
-    arena_release(&scratch);
-    return code;
+    return problem && fetch_gradient(scratch, problem->pair.H, g, options, &on_host, &cause) != OK
+               ? publish(cause.code, &cause, error)
+               : cqr_problem_set_gradient(problem, on_host, error);
 }
 
 static error_code send_minimizer(const cqr_result *result, double *s, const cqr_options *options,

@@ -341,7 +341,7 @@ static error_code run(certifier *work, const cqr_options *options, error_record 
 error_code certify(cqr_problem *problem, const model_solution *solution, const cqr_options *options,
                    cqr_result *result, error_record *error)
 {
-    arena scratch = {0};
+    SCRATCH(scratch);
     const int64_t n = problem->n;
     const spectral_model *model = &problem->reduced->current->model;
     certifier work = {.problem = problem,
@@ -351,15 +351,12 @@ error_code certify(cqr_problem *problem, const model_solution *solution, const c
                       .result = result,
                       .negligible =
                           NEGLIGIBLE_SHARE * options_gap(options) * fabs((double)solution->value),
-                      .coordinates = NEW(&scratch, double, model->size),
-                      .s = NEW(&scratch, double, n),
-                      .Hs = NEW(&scratch, double, n),
-                      .residual = NEW(&scratch, double, n),
-                      .spare = NEW(&scratch, double, problem->pair.entries ? 0 : n)};
-    work.Ws = problem->pair.W ? NEW(&scratch, double, n) : work.s;
-    error_code code = arena_check(&scratch, error);
-    if (code == OK)
-        code = run(&work, options, error);
-    arena_release(&scratch);
-    return code;
+                      .coordinates = NEW(scratch, double, model->size),
+                      .s = NEW(scratch, double, n),
+                      .Hs = NEW(scratch, double, n),
+                      .residual = NEW(scratch, double, n),
+                      .spare = NEW(scratch, double, problem->pair.entries ? 0 : n)};
+    work.Ws = problem->pair.W ? NEW(scratch, double, n) : work.s;
+    TRY(arena_check(scratch, error));
+    return run(&work, options, error);
 }

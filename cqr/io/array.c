@@ -182,10 +182,8 @@ error_code parse_array(arena *owner, buffer file, array_request request, array *
     if (!is_archive(file) && !is_npy(file))
         TRY(decode_text(owner, &file, error));
     if (is_archive(file)) {
-        arena scratch = {0};
-        const error_code code = parse_archive(owner, &scratch, file, request, data, error);
-        arena_release(&scratch);
-        return code;
+        SCRATCH(scratch);
+        return parse_archive(owner, scratch, file, request, data, error);
     }
     if (request.variable_required)
         return FAIL(

@@ -172,10 +172,8 @@ static error_code read_variable(arena *owner, void *handle, const char *name, ar
 {
     if (name)
         return read_member(owner, handle, name, data, error);
-    arena scratch = {0};
-    const error_code code = read_sparse(owner, &scratch, handle, data, error);
-    arena_release(&scratch);
-    return code;
+    SCRATCH(scratch);
+    return read_sparse(owner, scratch, handle, data, error);
 }
 
 static void close_zip(void *zip)

@@ -150,10 +150,8 @@ error_code parse_problem(arena *owner, buffer file, problem_data *data, error_re
     if (!is_archive(file) && !is_npy(file))
         TRY(decode_text(owner, &file, error));
     if (is_archive(file)) {
-        arena scratch = {0};
-        const error_code code = parse_problem_archive(owner, &scratch, file, data, error);
-        arena_release(&scratch);
-        return code;
+        SCRATCH(scratch);
+        return parse_problem_archive(owner, scratch, file, data, error);
     }
 
     if (is_npy(file) || is_matrix_market(file))

@@ -167,10 +167,10 @@ static error_code take_factor(arena *owner, const sdp_problem *problem, entry_li
     return OK;
 }
 
-static error_code read_solution(arena *owner, arena *scratch, buffer text,
-                                const sdp_problem *problem, double y_sign, cqr_sdp_claim *claim,
-                                error_record *error)
+error_code parse_sdpa_solution(arena *owner, buffer text, const sdp_problem *problem, double y_sign,
+                               cqr_sdp_claim *claim, error_record *error)
 {
+    SCRATCH(scratch);
     double *y = NEW(owner, double, problem->constraint_count);
     TRY(arena_check(owner, error));
     TRY(prepare_sdpa_text(scratch, &text, error));
@@ -193,13 +193,4 @@ static error_code read_solution(arena *owner, arena *scratch, buffer text,
     TRY(take_matrix(owner, lists[OF_X], &claim->X_count, &claim->X_entries, error));
     return lists[OF_FACTOR].count > 0 ? take_factor(owner, problem, lists[OF_FACTOR], claim, error)
                                       : OK;
-}
-
-error_code parse_sdpa_solution(arena *owner, buffer text, const sdp_problem *problem, double y_sign,
-                               cqr_sdp_claim *claim, error_record *error)
-{
-    arena scratch = {0};
-    const error_code code = read_solution(owner, &scratch, text, problem, y_sign, claim, error);
-    arena_release(&scratch);
-    return code;
 }

@@ -220,9 +220,7 @@ static error_code read_problem(arena *owner, arena *scratch, buffer bytes, cqr_s
 error_code parse_sedumi(arena *owner, buffer file, cqr_sdp **sdp, const char **warning,
                         error_record *error)
 {
-    arena scratch = {0};
+    SCRATCH(scratch);
     *warning = NULL;
-    const error_code code = read_problem(owner, &scratch, file, sdp, warning, error);
-    arena_release(&scratch);
-    return code;
+    return read_problem(owner, scratch, file, sdp, warning, error);
 }

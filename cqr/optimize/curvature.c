@@ -136,10 +136,8 @@ error_code curvature_check(step_solver *solver, curvature_verdict *verdict, bool
 {
     *verdict = CURVATURE_UNCHECKED;
     *is_doubtful = false;
-    arena scratch = {0};
-    const error_code code = local_model_has_entries(solver->model)
-                                ? check_entries(&scratch, solver, verdict, error)
-                                : check_products(&scratch, solver, verdict, is_doubtful, error);
-    arena_release(&scratch);
-    return code;
+    SCRATCH(scratch);
+    return local_model_has_entries(solver->model)
+               ? check_entries(scratch, solver, verdict, error)
+               : check_products(scratch, solver, verdict, is_doubtful, error);
 }

@@ -185,9 +185,10 @@ static double longer_spacing(const line_samples *line, const gradient_test *test
                     scaled_distance(model->n, scales, model->gradient, NULL) / line->change);
 }
 
-static error_code measure(arena *scratch, local_model *model, const gradient_test *test,
-                          error_record *error)
+error_code rounding_floor_measure(local_model *model, const gradient_test *test,
+                                  error_record *error)
 {
+    SCRATCH(scratch);
     measurements *measured = &model->calls->measured;
     const int64_t n = model->n;
     line_samples line = {model,
@@ -211,15 +212,6 @@ static error_code measure(arena *scratch, local_model *model, const gradient_tes
     TRY(find_resolution(&line, error));
     const double spacing = longer_spacing(&line, test);
     return spacing > POINTS * line.spacing ? find_noise(&line, spacing, error) : OK;
-}
-
-error_code rounding_floor_measure(local_model *model, const gradient_test *test,
-                                  error_record *error)
-{
-    arena scratch = {0};
-    const error_code code = measure(&scratch, model, test, error);
-    arena_release(&scratch);
-    return code;
 }
 
 bool noise_is_known(const local_model *model)

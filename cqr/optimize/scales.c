@@ -222,14 +222,11 @@ static error_code equilibration_create(arena *owner, local_model *model, double 
 
 error_code scales_from_products(local_model *model, double *scales, error_record *error)
 {
-    arena scratch = {0};
+    SCRATCH(scratch);
     equilibration self;
     bool changed = false;
-    error_code code = equilibration_create(&scratch, model, scales, &self, error);
-    if (code == OK)
-        code = equilibrate(&self, &changed, error);
-    arena_release(&scratch);
-    return code;
+    TRY(equilibration_create(scratch, model, scales, &self, error));
+    return equilibrate(&self, &changed, error);
 }
 
 bool intervals_are_short(const local_model *model, const double *distances)
@@ -240,9 +237,9 @@ bool intervals_are_short(const local_model *model, const double *distances)
     return is_short;
 }
 
-static error_code measure_intervals(arena *scratch, local_model *model, const double *distances,
-                                    error_record *error)
+error_code scales_from_gradient(local_model *model, const double *distances, error_record *error)
 {
+    SCRATCH(scratch);
     measurements *measured = &model->calls->measured;
     equilibration self;
     TRY(equilibration_create(scratch, model, measured->intervals, &self, error));
@@ -261,12 +258,4 @@ static error_code measure_intervals(arena *scratch, local_model *model, const do
     }
     measured->is_smooth = measured->forward_error <= SOME_AGREEMENT;
     return OK;
-}
-
-error_code scales_from_gradient(local_model *model, const double *distances, error_record *error)
-{
-    arena scratch = {0};
-    const error_code code = measure_intervals(&scratch, model, distances, error);
-    arena_release(&scratch);
-    return code;
 }

@@ -30,9 +30,9 @@ static void multiply(const linear_operator *self, view x, view y)
 }
 
 /* The norm is NaN if the iteration fails. Without x it runs the test, and the norm is NaN or 0. */
-static error_code run(arena *scratch, const csr_matrix *W, double *x, double *norm,
-                      error_record *error)
+error_code mass_matrix_dual_norm(const csr_matrix *W, double *x, double *norm, error_record *error)
 {
+    SCRATCH(scratch);
     const int64_t n = W->rows;
     double *vectors = NEW(scratch, double, 6 * n), *u = vectors + 2 * n, *r = u + n;
     TRY(arena_check(scratch, error));
@@ -59,14 +59,6 @@ static error_code run(arena *scratch, const csr_matrix *W, double *x, double *no
     const cg_outcome outcome = cg_solve(&system, (cg_stopping){NORM_REDUCTION, MAX_STEPS});
     *norm = outcome == CG_CONVERGED ? length * sqrt(host_dot(n, x, u) + host_dot(n, r, u)) : NAN;
     return OK;
-}
-
-error_code mass_matrix_dual_norm(const csr_matrix *W, double *x, double *norm, error_record *error)
-{
-    arena scratch = {0};
-    const error_code code = run(&scratch, W, x, norm, error);
-    arena_release(&scratch);
-    return code;
 }
 
 error_code mass_matrix_test(const csr_matrix *W, bool *passed, error_record *error)

@@ -79,14 +79,11 @@ error_code relaxation_solve(const relaxation_data *data, relaxation_scales scale
     settings.step = scales.step;
     settings.observe = observe;
     settings.context = &context;
-    arena scratch = {0};
+    SCRATCH(scratch);
     sdp_problem sdp;
     sdp_solution solution;
-    error_code code = relaxation_build(&scratch, data, scales, &sdp, error);
-    if (code == OK)
-        code = admm_find_multipliers(&scratch, device, &sdp, &settings, &solution, error);
-    if (code == OK)
-        *outcome = relaxation_outcome(&solution, scales);
-    arena_release(&scratch);
-    return code;
+    TRY(relaxation_build(scratch, data, scales, &sdp, error));
+    TRY(admm_find_multipliers(scratch, device, &sdp, &settings, &solution, error));
+    *outcome = relaxation_outcome(&solution, scales);
+    return OK;
 }

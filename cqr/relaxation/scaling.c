@@ -66,16 +66,14 @@ static error_code estimate(const cqr_problem *problem, hessian *H, relaxation_sc
 error_code scales_estimate(cqr_problem *problem, const hessian *H, relaxation_scales *scales,
                            error_record *error)
 {
-    arena scratch = {0};
+    SCRATCH(scratch);
     backend cpu;
     hessian copy;
     backend_open_cpu(&cpu);
     if (H)
         copy = *H;
     else
-        hessian_open(&scratch, &problem->pair, NULL, &cpu, &copy);
-    copy.owner = &scratch;
-    const error_code code = estimate(problem, &copy, scales, error);
-    arena_release(&scratch);
-    return code;
+        hessian_open(scratch, &problem->pair, NULL, &cpu, &copy);
+    copy.owner = scratch;
+    return estimate(problem, &copy, scales, error);
 }

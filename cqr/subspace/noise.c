@@ -86,8 +86,6 @@ error_code noise_measure(hessian *H, double given, error_record *error)
         H->levels.noise = given > 0 ? given : H->levels.noise;
         return OK;
     }
-    arena scratch = {0};
-    const error_code code = measure(&scratch, H, given, error);
-    arena_release(&scratch);
-    return code;
+    SCRATCH(scratch);
+    return measure(scratch, H, given, error);
 }

@@ -97,9 +97,11 @@ static enclosure bound_by_bordering(const verifier *self, double lambda, envelop
     return (enclosure){-half, kappa * half + sum_error(0, half)};
 }
 
-static error_code find_bound(arena *scratch, const verifier *self, double lambda, enclosure *bound,
-                             error_record *error)
+error_code binary128_quadratic_bound(const verifier *self, double lambda, enclosure *bound,
+                                     error_record *error)
 {
+    SCRATCH(scratch);
+    *bound = (enclosure){-INFINITY, 0};
     envelope L = {.from = NEW(scratch, int64_t, self->n + 1),
                   .offset = NEW(scratch, int64_t, self->n + 1),
                   .pivots = NEW(scratch, binary128, self->n),
@@ -112,14 +114,4 @@ static error_code find_bound(arena *scratch, const verifier *self, double lambda
     TRY(arena_check(scratch, error));
     *bound = bound_by_bordering(self, lambda, &L);
     return OK;
-}
-
-error_code binary128_quadratic_bound(const verifier *self, double lambda, enclosure *bound,
-                                     error_record *error)
-{
-    arena scratch = {0};
-    *bound = (enclosure){-INFINITY, 0};
-    const error_code code = find_bound(&scratch, self, lambda, bound, error);
-    arena_release(&scratch);
-    return code;
 }

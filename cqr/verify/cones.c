@@ -196,21 +196,18 @@ static error_code dense_depth(const sdp_data *data, const block_range *block, co
                               double *depth, error_record *error)
 {
     enum { WORK_PER_ROW = 66 }; /* for LAPACK's blocked reduction */
-    arena scratch = {0};
+    SCRATCH(scratch);
     const int64_t n = block->end - block->first;
-    double *full = NEW(&scratch, double, n *n), *values = NEW(&scratch, double, n),
-           *work = NEW(&scratch, double, WORK_PER_ROW *n);
-    const error_code code = arena_check(&scratch, error);
-    if (code == OK) {
-        for (int64_t place = first_place(data, block); place < end_place(data, block); place++)
-            full[(data->row_of[place] - block->first) * n + data->places.column[place] -
-                 block->first] = matrix[place];
-        const int failure = LAPACKE_dsyev_work(LAPACK_COL_MAJOR, 'N', 'L', (int)n, full, (int)n,
-                                               values, work, (int)(WORK_PER_ROW * n));
-        *depth = failure || isnan(values[0]) ? INFINITY : fmax(-values[0], 0);
-    }
-    arena_release(&scratch);
-    return code;
+    double *full = NEW(scratch, double, n *n), *values = NEW(scratch, double, n),
+           *work = NEW(scratch, double, WORK_PER_ROW *n);
+    TRY(arena_check(scratch, error));
+    for (int64_t place = first_place(data, block); place < end_place(data, block); place++)
+        full[(data->row_of[place] - block->first) * n + data->places.column[place] - block->first] =
+            matrix[place];
+    const int failure = LAPACKE_dsyev_work(LAPACK_COL_MAJOR, 'N', 'L', (int)n, full, (int)n, values,
+                                           work, (int)(WORK_PER_ROW * n));
+    *depth = failure || isnan(values[0]) ? INFINITY : fmax(-values[0], 0);
+    return OK;
 }
 
 static error_code matrix_depth(cone_checker *self, int64_t b, const double *matrix, double largest,

@@ -48,17 +48,15 @@ static void add_up(elimination *self, double *roundings)
 error_code count_roundings(const csr_matrix *A, const int64_t *order, double *roundings,
                            error_record *error)
 {
-    arena scratch = {0};
+    SCRATCH(scratch);
     elimination self = {.A = A,
                         .order = order,
-                        .step = NEW(&scratch, int64_t, A->rows),
-                        .parent = NEW(&scratch, int64_t, A->rows),
-                        .seen_in = NEW(&scratch, int64_t, A->rows),
-                        .length = NEW(&scratch, int64_t, A->rows),
-                        .columns = NEW(&scratch, int64_t, A->rows)};
-    const error_code code = arena_check(&scratch, error);
-    if (code == OK)
-        add_up(&self, roundings);
-    arena_release(&scratch);
-    return code;
+                        .step = NEW(scratch, int64_t, A->rows),
+                        .parent = NEW(scratch, int64_t, A->rows),
+                        .seen_in = NEW(scratch, int64_t, A->rows),
+                        .length = NEW(scratch, int64_t, A->rows),
+                        .columns = NEW(scratch, int64_t, A->rows)};
+    TRY(arena_check(scratch, error));
+    add_up(&self, roundings);
+    return OK;
 }

@@ -121,8 +121,11 @@ static error_code factor_gram(free_variables *self, double shift, bool *definite
     return cholesky_factor(self->gram, definite, error);
 }
 
-static error_code create(arena *owner, arena *scratch, free_variables *self, error_record *error)
+error_code free_variables_create(arena *owner, const sdp_data *data, free_variables *self,
+                                 error_record *error)
 {
+    SCRATCH(scratch);
+    *self = (free_variables){data};
     TRY(extract_columns(owner, scratch, self, error));
     self->row_scale = NEW(owner, long double, self->data->m);
     self->column_scale = NEW(owner, long double, self->count);
@@ -140,16 +143,6 @@ static error_code create(arena *owner, arena *scratch, free_variables *self, err
         self->sigma = definite ? sqrt(shift) : 0;
     }
     return definite ? factor_gram(self, 0, &definite, error) : OK;
-}
-
-error_code free_variables_create(arena *owner, const sdp_data *data, free_variables *self,
-                                 error_record *error)
-{
-    arena scratch = {0};
-    *self = (free_variables){data};
-    const error_code code = create(owner, &scratch, self, error);
-    arena_release(&scratch);
-    return code;
 }
 
 /* Leaves the scaled c - F'y, and returns a bound on its norm. */

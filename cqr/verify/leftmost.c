@@ -110,20 +110,18 @@ static leftmost_estimate iterate(recurrence *self, double level)
 error_code estimate_leftmost(const sdp_data *data, const block_range *block, const double *matrix,
                              double level, leftmost_estimate *estimate, error_record *error)
 {
-    arena scratch = {0};
+    SCRATCH(scratch);
     const int n = (int)(block->end - block->first);
     recurrence self = {.data = data,
                        .block = block,
                        .matrix = matrix,
                        .n = n,
-                       .previous = NEW(&scratch, double, n),
-                       .current = NEW(&scratch, double, n),
-                       .next = NEW(&scratch, double, n),
-                       .diagonal = NEW(&scratch, double, MOST_STEPS),
-                       .beside = NEW(&scratch, double, MOST_STEPS)};
-    const error_code code = arena_check(&scratch, error);
-    if (code == OK)
-        *estimate = iterate(&self, level);
-    arena_release(&scratch);
-    return code;
+                       .previous = NEW(scratch, double, n),
+                       .current = NEW(scratch, double, n),
+                       .next = NEW(scratch, double, n),
+                       .diagonal = NEW(scratch, double, MOST_STEPS),
+                       .beside = NEW(scratch, double, MOST_STEPS)};
+    TRY(arena_check(scratch, error));
+    *estimate = iterate(&self, level);
+    return OK;
 }

@@ -140,10 +140,10 @@ static error_code read_point(arena *owner, layout *self, const cqr_sdp_claim *cl
     return OK;
 }
 
-static error_code create(arena *owner, arena *scratch, const sdp_problem *problem,
-                         const cqr_sdp_claim *claim, sdp_data *data, sdp_point *point,
-                         error_record *error)
+error_code sdp_data_create(arena *owner, const sdp_problem *problem, const cqr_sdp_claim *claim,
+                           sdp_data *data, sdp_point *point, error_record *error)
 {
+    SCRATCH(scratch);
     layout self = {problem, NEW(scratch, int64_t, problem->block_count), .data = data};
     *data = (sdp_data){.m = problem->constraint_count,
                        .blocks = NEW(owner, block_range, problem->block_count),
@@ -159,15 +159,6 @@ static error_code create(arena *owner, arena *scratch, const sdp_problem *proble
     }
     TRY(find_places(owner, scratch, &self, claim, data, error));
     return claim ? read_point(owner, &self, claim, point, error) : OK;
-}
-
-error_code sdp_data_create(arena *owner, const sdp_problem *problem, const cqr_sdp_claim *claim,
-                           sdp_data *data, sdp_point *point, error_record *error)
-{
-    arena scratch = {0};
-    const error_code code = create(owner, &scratch, problem, claim, data, point, error);
-    arena_release(&scratch);
-    return code;
 }
 
 long double row_product(const sdp_data *data, int64_t i, const double *X)

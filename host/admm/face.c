@@ -124,11 +124,8 @@ error_code face_start_multipliers(arena *owner, admm_state *state, double tolera
     const double push = fmin(fmax(PUSH_TIMES_TOLERANCE / tolerance, LEAST_PUSH), MOST_PUSH);
     state->confines = NEW(owner, bool, form->constraints);
     TRY(arena_check(owner, error));
-    arena scratch = {0};
-    const error_code code =
-        search_rows(&scratch, state, push * host_norm(form->size, form->c), error);
-    arena_release(&scratch);
-    return code;
+    SCRATCH(scratch);
+    return search_rows(scratch, state, push * host_norm(form->size, form->c), error);
 }
 
 void face_push_multipliers(admm_state *state, double tolerance)

@@ -139,16 +139,16 @@ static error_code store(const interior_state *state, sdp_primal_dual point, erro
 }
 
 /* On an infeasible problem the iterates diverge along a ray. */
-static error_code test_rays(interior_state *state, const sdp_progress *progress,
-                            shared_run *run, error_record *error)
+static error_code test_rays(interior_state *state, const sdp_progress *progress, shared_run *run,
+                            error_record *error)
 {
     const standard_form *form = state->form;
     const double slack = form->c_norm + host_norm(form->size, state->dual_residual);
     const double image = form->b_norm + host_norm(form->constraints, state->primal_residual);
     const bool of_y = progress->dual_objective > 0 &&
                       slack < WORTH_TESTING * host_norm(form->constraints, state->y);
-    const bool of_X = progress->primal_objective < 0 &&
-                      image < WORTH_TESTING * host_norm(form->size, state->x);
+    const bool of_X =
+        progress->primal_objective < 0 && image < WORTH_TESTING * host_norm(form->size, state->x);
     state->diverged[PRIMAL] |= of_X;
     state->diverged[DUAL] |= of_y;
     if (of_y || of_X)
@@ -386,13 +386,11 @@ error_code interior_estimate(arena *owner, backend *device, const standard_form 
 
 error_code interior_solve(interior_state *state, shared_run *run, error_record *error)
 {
-    arena memory = {0};
-    error_code code = interior_allocate(&memory, state, error);
-    if (code == OK)
-        code = try_starts(state, run, error);
-    for (sdp_side side = PRIMAL; side <= DUAL && code == OK; side++)
+    SCRATCH(memory);
+    TRY(interior_allocate(memory, state, error));
+    TRY(try_starts(state, run, error));
+    for (sdp_side side = PRIMAL; side <= DUAL; side++)
         if (state->diverged[side] && !run_has_ended(run))
-            code = seek_ray(state, run, side, error);
-    arena_release(&memory);
-    return code;
+            TRY(seek_ray(state, run, side, error));
+    return OK;
 }

@@ -99,11 +99,8 @@ error_code schur_matrix_plan(arena *owner, const standard_form *form, schur_matr
     const double m = (double)form->constraints;
     *M = (schur_matrix){
         .order = form->constraints, .flops = m * m * m / 3, .bytes = 2.0 * sizeof(double) * m * m};
-    arena scratch = {0};
-    const error_code code =
-        m < LEAST_SPARSE_ORDER ? OK : plan_sparse(owner, &scratch, form, M, error);
-    arena_release(&scratch);
-    return code;
+    SCRATCH(scratch);
+    return m < LEAST_SPARSE_ORDER ? OK : plan_sparse(owner, scratch, form, M, error);
 }
 
 error_code schur_matrix_allocate(arena *owner, backend *device, schur_matrix *M,

@@ -167,10 +167,11 @@ static error_code split_constraints(arena *owner, arena *scratch, int64_t n, sch
     return OK;
 }
 
-static error_code plan_block(arena *owner, arena *scratch, const standard_form *form,
-                             const cone_block *block, int64_t *local, schur_block *plan,
-                             error_record *error)
+error_code schur_block_plan(arena *owner, const standard_form *form, const cone_block *block,
+                            int64_t *local, schur_block *plan, error_record *error)
 {
+    SCRATCH(scratch);
+    *plan = (schur_block){0};
     const csr_matrix *columns = &form->A_transposed;
     if (!cone_is_separable(block->shape.cone)) {
         TRY(list_constraints(owner, scratch, columns, block, local, plan, error));
@@ -183,14 +184,4 @@ static error_code plan_block(arena *owner, arena *scratch, const standard_form *
         plan->flops +=
             UPDATE_FLOPS * pow((double)(columns->start[j + 1] - columns->start[j]), 2) / 2;
     return OK;
-}
-
-error_code schur_block_plan(arena *owner, const standard_form *form, const cone_block *block,
-                            int64_t *local, schur_block *plan, error_record *error)
-{
-    arena scratch = {0};
-    *plan = (schur_block){0};
-    const error_code code = plan_block(owner, &scratch, form, block, local, plan, error);
-    arena_release(&scratch);
-    return code;
 }

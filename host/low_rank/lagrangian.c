@@ -138,10 +138,10 @@ error_code lagrangian_cost_matrix(arena *owner, const lagrangian *L, bool both_t
                                   csr_matrix *C, error_record *error)
 {
     const standard_form *form = L->form;
-    arena scratch = {0};
-    int64_t *row = NEW(&scratch, int64_t, form->size), *column = NEW(&scratch, int64_t, form->size);
-    double *value = NEW(&scratch, double, form->size);
-    error_code code = arena_check(&scratch, error);
+    SCRATCH(scratch);
+    int64_t *row = NEW(scratch, int64_t, form->size), *column = NEW(scratch, int64_t, form->size);
+    double *value = NEW(scratch, double, form->size);
+    error_code code = arena_check(scratch, error);
     for (int64_t j = 0; j < form->size && code == OK; j++) {
         row[j] = L->position[j] % form->order;
         column[j] = L->position[j] / form->order;
@@ -151,7 +151,6 @@ error_code lagrangian_cost_matrix(arena *owner, const lagrangian *L, bool both_t
         code =
             csr_from_triplets(owner, form->order, form->order,
                               (triplets){form->size, row, column, value}, both_triangles, C, error);
-    arena_release(&scratch);
     return code;
 }
 

@@ -249,12 +249,12 @@ static error_code load(low_rank_run *run, int64_t rank, const double *R, error_r
 /* From a random R, for which the entries of diag X have about the size of those of b. */
 static error_code start(low_rank_run *run, error_record *error)
 {
-    arena scratch = {0};
+    SCRATCH(scratch);
     const standard_form *form = &run->form;
     const int64_t rank = min_index(
         run->limits->first_rank > 0 ? run->limits->first_rank : FIRST_RANK, useful_rank(form));
-    double *R = NEW(&scratch, double, (rank * form->order));
-    TRY(arena_check(&scratch, error));
+    double *R = NEW(scratch, double, (rank * form->order));
+    TRY(arena_check(scratch, error));
     random_normals(&run->slack.random, rank * form->order, R);
     const double primal = form->b_norm > 0 ? form->b_norm : 1,
                  dual = form->c_norm > 0 ? form->c_norm : 1;
@@ -262,9 +262,7 @@ static error_code start(low_rank_run *run, error_record *error)
     for (int64_t k = 0; k < rank * form->order; k++)
         R[k] *= size;
     run->L.penalty = run->first_penalty = dual / primal;
-    const error_code code = load(run, rank, R, error);
-    arena_release(&scratch);
-    return code;
+    return load(run, rank, R, error);
 }
 
 /* The new rank is about 1.5 times the numerical rank, but grows only if R has full rank. Nothing
@@ -297,10 +295,8 @@ static error_code follow_negative_curvature(low_rank_run *run, bool *changed, er
     if (run->probed_at < run->progress.iteration ||
         -run->slack.least <= INEXACTNESS * run->point.gradient_norm / run->R_norm)
         return OK;
-    arena scratch = {0};
-    const error_code code = change_rank(&scratch, run, changed, error);
-    arena_release(&scratch);
-    return code;
+    SCRATCH(scratch);
+    return change_rank(scratch, run, changed, error);
 }
 
 /* Measures the errors, tries a proof if they are small, and keeps the best point. */

@@ -62,10 +62,8 @@ error_code mixing_create(arena *owner, lagrangian *L, mixing *method, error_reco
     *method = (mixing){L};
     if (L->general_count > 0 || L->form->constraints < L->form->order)
         return OK;
-    arena scratch = {0};
-    const error_code code = arrange(owner, &scratch, method, error);
-    arena_release(&scratch);
-    return code;
+    SCRATCH(scratch);
+    return arrange(owner, scratch, method, error);
 }
 
 void mixing_sweep(const mixing *method, int64_t left, const factored_point *point)

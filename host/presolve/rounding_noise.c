@@ -71,11 +71,8 @@ static error_code clean_costs(arena *owner, arena *scratch, sdp_problem *problem
 error_code rounding_noise_remove(arena *owner, const sdp_problem *problem, sdp_problem *cleaned,
                                  error_record *error)
 {
-    arena scratch = {0};
+    SCRATCH(scratch);
     *cleaned = *problem;
-    error_code code = clean_right_sides(owner, &scratch, cleaned, error);
-    if (code == OK)
-        code = clean_costs(owner, &scratch, cleaned, error);
-    arena_release(&scratch);
-    return code;
+    TRY(clean_right_sides(owner, scratch, cleaned, error));
+    return clean_costs(owner, scratch, cleaned, error);
 }

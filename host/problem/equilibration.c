@@ -167,9 +167,6 @@ error_code standard_form_equilibrate(standard_form *form, const sdp_settings *se
     fill_ones(form->constraints, form->row_scale);
     fill_ones(form->size, form->column_scale);
     normalize_rows(form);
-    arena scratch = {0};
-    const error_code code =
-        settings->equilibrate ? balance(&scratch, form, settings->wrong_guesses, error) : OK;
-    arena_release(&scratch);
-    return code;
+    SCRATCH(scratch);
+    return settings->equilibrate ? balance(scratch, form, settings->wrong_guesses, error) : OK;
 }

@@ -40,13 +40,11 @@ static double sum_bounds(const sdp_problem *problem, const double *weight, const
 error_code trace_bound(const sdp_problem *problem, const double *weight, double *bound,
                        error_record *error)
 {
-    arena scratch = {0};
-    const int64_t *first = sdp_first_indices(&scratch, problem);
-    bool *covered = first ? NEW(&scratch, bool, first[problem->block_count]) : NULL;
-    coefficient_range *rows = NEW(&scratch, coefficient_range, problem->constraint_count);
+    SCRATCH(scratch);
+    const int64_t *first = sdp_first_indices(scratch, problem);
+    bool *covered = first ? NEW(scratch, bool, first[problem->block_count]) : NULL;
+    coefficient_range *rows = NEW(scratch, coefficient_range, problem->constraint_count);
     if (covered && rows)
         *bound = sum_bounds(problem, weight, first, rows, covered);
-    const error_code code = arena_check(&scratch, error);
-    arena_release(&scratch);
-    return code;
+    return arena_check(scratch, error);
 }

@@ -31,6 +31,10 @@ void arena_merge(arena *owner, arena *other);
 error_code arena_check(const arena *owner, error_record *error);
 void arena_release(arena *owner);
 
+/* Declares a pointer to an empty arena, which is released wherever the block is left. */
+#define SCRATCH(name) \
+    arena name##_memory __attribute__((cleanup(arena_release))) = {0}, *const name = &name##_memory
+
 #define NEW(owner, type, count) ((type *)arena_allocate((owner), (count), sizeof(type)))
 
 /* While a pool is open, what its thread's arenas release is kept for their next allocations. So a

@@ -73,9 +73,11 @@ static error_code read_on_root(session *run, arena *whole, const npy_file *file,
     return OK;
 }
 
-static error_code load(session *run, arena *scratch, spread_matrix *H, problem_data *data,
-                       error_record *error)
+error_code load_spread_problem(session *run, spread_matrix *H, problem_data *data,
+                               error_record *error)
 {
+    SCRATCH(scratch);
+    *data = no_problem_data();
     const cluster *ranks = ranks_of(run);
     const arguments *given = &run->given;
     npy_file *file = NULL;
@@ -116,14 +118,4 @@ static error_code load(session *run, arena *scratch, spread_matrix *H, problem_d
     if (ranks->rank == 0 && error->code == OK)
         check_gradient(&run->memory, data, n, error);
     return cluster_agree(ranks, error);
-}
-
-error_code load_spread_problem(session *run, spread_matrix *H, problem_data *data,
-                               error_record *error)
-{
-    arena scratch = {0};
-    *data = no_problem_data();
-    const error_code code = load(run, &scratch, H, data, error);
-    arena_release(&scratch);
-    return code;
 }
