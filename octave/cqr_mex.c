@@ -3,9 +3,11 @@
  *
  * A job owns all that a call allocates, the copies of its arguments included, and is released by an
  * onCleanup object. So an error may be raised at any point. */
+#include <float.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #include <mex.h>
 
@@ -35,6 +37,7 @@ typedef struct {
     double *values[MOST_ARGUMENTS]; /* NULL for an empty one */
     int64_t counts[MOST_ARGUMENTS];
     cqr_options *options;
+    double time_limit; /* as in the options; 0 for none */
     cqr_matrix *H, *W;
     cqr_problem *problem;
     cqr_result *result;
@@ -87,14 +90,33 @@ static cqr_code make_matrix(job *self, int first, int flags, cqr_matrix **matrix
                               : CQR_OK;
 }
 
+static double seconds_now(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+/* The time since `started` counts toward the limit. */
+static cqr_code spend_time(job *self, double started)
+{
+    const double left = self->time_limit - (seconds_now() - started);
+    return self->time_limit > 0 ? cqr_options_set_number(self->options, "time_limit",
+                                                         left > 0 ? left : DBL_MIN, &self->error)
+                                : CQR_OK;
+}
+
 static void solve(worker *thread)
 {
+    const double started = seconds_now();
     job *self = (job *)thread;
     const double *scalars = self->values[SOLVE_SCALARS], *radius = self->values[SOLVE_RADIUS];
     if (make_matrix(self, SOLVE_H, (int)scalars[FLAGS], &self->H) == CQR_OK &&
         make_matrix(self, SOLVE_W, (int)scalars[FLAGS], &self->W) == CQR_OK &&
-        cqr_problem_create(self->H, self->W, self->values[SOLVE_G], scalars[BETA], scalars[SIGMA],
-                           &self->problem, &self->error) == CQR_OK &&
+        cqr_problem_create_with_options(self->H, self->W, self->values[SOLVE_G], scalars[BETA],
+                                        scalars[SIGMA], self->options, &self->problem,
+                                        &self->error) == CQR_OK &&
+        spend_time(self, started) == CQR_OK &&
         cqr_problem_set_constant(self->problem, scalars[CONSTANT], &self->error) == CQR_OK &&
         (!radius || cqr_problem_set_radius(self->problem, *radius, &self->error) == CQR_OK))
         cqr_solve(self->problem, self->options, &self->result, &self->error);
@@ -263,6 +285,8 @@ static void set_options(job *self, const mxArray *options)
         } else {
             cqr_options_set_number(self->options, name, mxGetScalar(value), &self->error);
         }
+        if (strcmp(name, "time_limit") == 0)
+            self->time_limit = mxIsChar(value) ? strtod(word, NULL) : mxGetScalar(value);
     }
     raise_unless_ok(&self->error);
     cqr_options_set_progress(self->options, worker_progress, self);

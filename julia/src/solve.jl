@@ -42,7 +42,8 @@ set_radius(problem::Problem, radius::Real) =
     @checked cqr_problem_set_radius(problem.handle[]::Handle, radius::Cdouble)
 
 # The caller releases it.
-function open_problem(H, g::AbstractVector, beta, sigma, radius, f0::Real, W, symmetry::Symbol)
+function open_problem(H, g::AbstractVector, beta, sigma, radius, f0::Real, W, symmetry::Symbol,
+    settings = (;))
     n, flags, gradient = length(g), symmetry_flags(symmetry), convert(Vector{Float64}, g)
     p = Problem(Ref(C_NULL), Ref(C_NULL), Ref(C_NULL), Pending(), n, (nothing, nothing),
         weights_or_zero(beta, sigma, radius)...)
@@ -50,8 +51,10 @@ function open_problem(H, g::AbstractVector, beta, sigma, radius, f0::Real, W, sy
     try
         p.borrowed = (make_matrix(p.H, check_size(H, "H", n), n, flags, p.pending),
             W === nothing ? nothing : make_matrix(p.W, check_size(weight, "W", n), n, flags, p.pending))
-        GC.@preserve p @checked cqr_problem_create(p.H[]::Handle, p.W[]::Handle,
-            gradient::Ptr{Float64}, p.beta::Cdouble, p.sigma::Cdouble, p.handle::Ref{Handle})
+        GC.@preserve p with_options(settings, p.pending) do options
+            @checked cqr_problem_create_with_options(p.H[]::Handle, p.W[]::Handle, gradient::Ptr{Float64},
+                p.beta::Cdouble, p.sigma::Cdouble, options::Handle, p.handle::Ref{Handle})
+        end
         f0 == 0 || @checked cqr_problem_set_constant(p.handle[]::Handle, f0::Cdouble)
         set_radius(p, radius)
     catch
@@ -66,6 +69,13 @@ Problem(H, g::AbstractVector; beta = nothing, sigma = nothing, radius = nothing,
     finalizer(release, open_problem(H, g, beta, sigma, radius, f0, W, symmetry))
 
 Base.show(io::IO, p::Problem) = print(io, "CQR.Problem(n = $(p.n), beta = $(p.beta), sigma = $(p.sigma))")
+
+# The same settings, with so many seconds taken off any time limit.
+function with_time_spent(settings::NamedTuple, seconds::Real)
+    limit = get(settings, :time_limit, nothing)
+    limit isa Real && limit > 0 || return settings
+    return merge(settings, (; time_limit = max(limit - seconds, floatmin())))
+end
 
 function run_solve(problem::Problem, with_certificate::Bool, settings)
     return GC.@preserve problem with_options(settings, problem.pending) do options
@@ -87,9 +97,9 @@ for the arguments. The options are the library's, such as `tol`, `method` and `t
 """
 function solve(H, g::AbstractVector; beta = nothing, sigma = nothing, radius = nothing, f0::Real = 0.0,
     W = nothing, symmetry::Symbol = :check, certificate_json::Bool = false, options...)
-    problem = open_problem(H, g, beta, sigma, radius, f0, W, symmetry)
+    seconds = @elapsed problem = open_problem(H, g, beta, sigma, radius, f0, W, symmetry, options)
     try
-        return run_solve(problem, certificate_json, options)
+        return run_solve(problem, certificate_json, with_time_spent(values(options), seconds))
     finally
         release(problem)
     end

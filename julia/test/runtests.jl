@@ -139,6 +139,9 @@ band(n, diagonal) = spdiagm(-1 => -ones(n - 1), 0 => fill(diagonal, n), 1 => -on
         @test_throws DimensionMismatch CQR.solve([1 0; 0 1], g; beta = 1, sigma = 1)
         @test_throws ArgumentError CQR.solve([1;;], [1]; beta = 1)
         @test_throws DomainError CQR.solve(x -> sqrt.(-abs.(x) .- 1), g; beta = 1, sigma = 1)
+        brief(n) = CQR.solve(Diagonal(ones(n)), ones(n); beta = 1, sigma = 1, W = ones(n, n) + I, time_limit = 1e-9)
+        @test_throws "stopped" brief(4200)
+        @test brief(3) isa CQR.Result
         Base.exit_on_sigint(false)
         interrupt(x) = (ccall(:kill, Cint, (Cint, Cint), getpid(), 2); Libc.systemsleep(0.2); GC.safepoint(); x)
         @test_throws InterruptException CQR.solve(interrupt, g; beta = 1, sigma = 1)

@@ -20,6 +20,16 @@ function megabytes = heap_size()
   megabytes = sscanf(regexp(fileread('/proc/self/status'), 'VmData:\s*(\d+)', 'tokens'){1}{1}, '%d') / 1e3;
 end
 
+% A call's helper threads end on their own, a moment after it has returned.
+function assert_no_leak(before)
+  for attempt = 1:1000
+    if thread_count() > before(1)
+      pause(0.01);
+    end
+  end
+  assert([thread_count(), heap_size()] <= before + [0, 20]);
+end
+
 function y = interrupting(x)
   kill(getpid(), 2);
   pause(5);
@@ -136,16 +146,23 @@ for k = 1:30
     before = [thread_count(), heap_size()];
   end
 end
-assert([thread_count(), heap_size()] <= before + [0, 20]);
+assert_no_leak(before);
 
 for name = {'cqr_solve', 'cqr_batch', 'cqr_sdp'}
   evalc(regexp(get_help_text(name{1}), 'Example:\s*([^\n]*)', 'tokens'){1}{1});
 end
 
+% The time limit stops a long factorization of W, but not a short one.
+brief = @(n) cqr_solve(speye(n), ones(n, 1), 1, 1, struct('W', eye(n) + 1, 'time_limit', 1e-9));
+assert_fails('cqr:callback', 'stopped', @() brief(4200));
+[~, info] = brief(3);
+assert(any(strcmp(info.status, {'optimal', 'uncertified'})));
+
 % An interrupt cannot be caught, so it comes last.
+before = [thread_count(), heap_size()];
 unwind_protect
   cqr_solve(@interrupting, long, 1, 1);
 unwind_protect_cleanup
-  assert([thread_count(), heap_size()] <= before + [0, 20]);
+  assert_no_leak(before);
   disp('The Octave tests pass.');
 end_unwind_protect

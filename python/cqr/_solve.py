@@ -1,6 +1,8 @@
 """One problem at a time."""
 
+import sys
 import threading
+import time
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -196,7 +198,10 @@ def solve(
 ) -> Result:
     """Finds and certifies every global minimizer. See Problem for the arguments."""
     weights = weights_or_zero(beta, sigma, radius)
+    started, limit = time.monotonic(), options.get("time_limit")
     problem, _, residence = _make_problem(H, g, weights, radius, f0, W, preconditioner, symmetry)
+    if isinstance(limit, int | float) and limit > 0:  # factoring W counts toward it
+        options["time_limit"] = max(limit - (time.monotonic() - started), sys.float_info.min)
     return _make_result(
         _core.solve(problem, options, options.pop("certificate_json", False)), residence
     )
