@@ -151,7 +151,7 @@ def _row_sizes(A: Any) -> Array:
 
 
 def _is_hermitian(A: Any, rows: Any) -> bool:
-    """Whether a matrix, given by its rows of A, looks like the real form [R -S; S R] of a complex one."""
+    """Whether the matrix in these rows looks like the real form [R -S; S R] of a complex one."""
     n = math.isqrt(rows.size)
     diagonal = A[rows[:: n + 1]]
     return n % 2 == 0 and diagonal.nnz > 0 and (diagonal[: n // 2] != diagonal[n // 2 :]).nnz == 0
@@ -216,8 +216,8 @@ class ConicProblem:
         if error <= _TIGHTENING * float(options["tol"]) * (1 + abs(answer.value + offset)):
             return answer
         message = (
-            f"warning: the objective's constant cancels its other terms, so its value may be off by "
-            f"{error:.0e}. Shift the variables to make them smaller"
+            "warning: the objective's constant cancels its other terms, so its value may be off "
+            f"by {error:.0e}. Shift the variables to make them smaller"
         )
         return replace(answer, result=replace(answer.result, message=message))
 

@@ -27,5 +27,6 @@ TEST(method_choice, admm_takes_over_where_the_low_rank_method_gives_up)
     const cqr_sdp_summary *summary = solve_sdp(sdp, "cpu", "");
     cr_assert_eq(summary->status, CQR_PRIMAL_INFEASIBLE);
     ASSERT_MENTIONS(summary->method, "low-rank+admm");
-    cr_assert(!summary->factor && summary->iterations > summary->admm_iterations + summary->interior_iterations);
+    cr_assert(!summary->factor &&
+              summary->iterations > summary->admm_iterations + summary->interior_iterations);
 }
