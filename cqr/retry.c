@@ -39,7 +39,7 @@ static error_code second_try_outcome(const error_record *cause, error_record *er
     return FAIL(error, cause->code, "%s", cause->message);
 }
 
-/* Path 1. */
+/* Path 1: all eigenvectors. */
 static error_code take_all_eigenvectors(solve_run *run, error_record *error)
 {
     const pencil *pair = &run->problem->pair;
@@ -53,7 +53,7 @@ static error_code take_all_eigenvectors(solve_run *run, error_record *error)
     return compress_problem(run, error);
 }
 
-/* Path 2. Without memory for it, the first bound stands. */
+/* Path 2: a singular H. Without memory for it, the first bound stands. */
 static error_code prove_singular(solve_run *run, error_record *error)
 {
     const cqr_summary *summary = &run->result->summary;
@@ -73,7 +73,8 @@ static error_code finish(solve_run *run, error_record *error)
     return OK;
 }
 
-/* Path 3. Without a proof there is no gap to go by, so the size of the rounding errors decides. */
+/* Path 3: the energy basis. Without a proof there is no gap to go by, so the size of the rounding
+ * errors decides. */
 static error_code repeat_in_energy_basis(solve_run *run, error_record *error)
 {
     const reduced_basis *last = run->problem->reduced->current;
@@ -135,7 +136,7 @@ static error_code attempt(solve_run run, cqr_result **result, error_record *erro
     return code;
 }
 
-/* Path 4. */
+/* Path 4: a stop. */
 static error_code attempt_until_stopped(solve_run run, cqr_result **result, error_record *error)
 {
     error_code code = attempt(run, result, error);
@@ -154,7 +155,7 @@ static error_code attempt_until_stopped(solve_run run, cqr_result **result, erro
     return arena_check(&(*result)->memory, error);
 }
 
-/* Path 5. */
+/* Path 5: the CPU. */
 static error_code attempt_on_either_device(solve_run run, cqr_result **result, error_record *error)
 {
     TRY(plan_device(&run, error));
@@ -170,7 +171,7 @@ static error_code attempt_on_either_device(solve_run run, cqr_result **result, e
     return attempt_until_stopped(run, result, error);
 }
 
-/* Path 6. */
+/* Path 6: equilibration. */
 static error_code repeat_equilibrated(arena *scratch, const solve_run *run, cqr_result **result,
                                       error_record *error)
 {
@@ -196,7 +197,7 @@ static void add_work(cqr_work *total, const cqr_work *part)
     total->certify += part->certify;
 }
 
-/* Path 7. */
+/* Path 7: removing W. */
 static error_code repeat_in_euclidean_norm(arena *scratch, const solve_run *run,
                                            cqr_result **result, error_record *error)
 {

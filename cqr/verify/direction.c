@@ -1,4 +1,5 @@
-/* The two sparse searches of direction.h. */
+/* The two sparse searches of direction.h. The verifier has its own conjugate gradients, to be
+ * independent of the solver. */
 #include "cqr/verify/direction.h"
 
 #include <math.h>

@@ -1,5 +1,5 @@
 /* The three-term recurrence keeps three vectors. The Ritz value is looked at after 64, 128, 256...
- * steps. */
+ * steps. The verifier has its own Lanczos iteration, to be independent of the solver. */
 #include "cqr/verify/leftmost.h"
 
 #include <math.h>

@@ -15,10 +15,10 @@ static const double GRACE_SECONDS = 0.4;
 
 static void reserve_ritz_work(lanczos *process, int64_t steps)
 {
-    process->ritz_room = min_index(steps, process->plan.max_steps);
-    process->ritz_work = NEW(process->owner, double, (RITZ_DOUBLES * process->ritz_room));
-    process->ritz_indices = NEW(process->owner, int, (RITZ_INDICES * process->ritz_room));
-    arena_check(process->owner, &process->A.device->error);
+    const int64_t room = min_index(steps, process->plan.max_steps);
+    process->ritz_work = NEW(process->owner, double, (RITZ_DOUBLES * room));
+    process->ritz_indices = NEW(process->owner, int, (RITZ_INDICES * room));
+    process->ritz_room = arena_check(process->owner, &process->A.device->error) == OK ? room : 0;
 }
 
 /* The stride is even, since cuSPARSE wants each vector aligned to 16 bytes. */
@@ -225,11 +225,14 @@ bool lanczos_ritz_pairs(lanczos *process, index_range wanted, double *values, do
     int *support = process->ritz_indices, found = 0;
     copy_doubles(k, process->alpha, T);
     copy_doubles(k, process->beta, T + k);
-    if (first_not_finite(2 * k, T) >= 0 ||
-        LAPACKE_dstevr_work(LAPACK_COL_MAJOR, vectors ? 'V' : 'N', 'I', (int)k, T, T + k, 0, 0,
-                            (int)wanted.first + 1, (int)(wanted.first + wanted.count), 0, &found,
-                            eigenvalues, vectors, (int)k, support, eigenvalues + k, 20 * (int)k,
-                            support + 2 * k, 10 * (int)k) != 0)
+    if (first_not_finite(2 * k, T) >= 0)
+        return false;
+    const int info = LAPACKE_dstevr_work(
+        LAPACK_COL_MAJOR, vectors ? 'V' : 'N', 'I', (int)k, T, T + k, 0, 0, (int)wanted.first + 1,
+        (int)(wanted.first + wanted.count), 0, &found, eigenvalues, vectors, (int)k, support,
+        eigenvalues + k, 20 * (int)k, support + 2 * k, 10 * (int)k);
+    /* Among ghost values, inverse iteration may not converge. Its last iterate still serves. */
+    if (info < 0 || (info > 0 && (!vectors || first_not_finite(k * found, vectors) >= 0)))
         return false;
     copy_doubles(wanted.count, eigenvalues, values);
     return found == wanted.count;
