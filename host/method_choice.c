@@ -38,7 +38,7 @@ error_code method_choose(const sdp_problem *problem, const sdp_settings *setting
                     "the low-rank method needs semidefinite or nonnegative blocks, and takes no "
                     "free variables or second-order cones");
     const double memory = bytes > 1e7 ? memory_available() : INFINITY;
-    *plan = (method_plan){.limits = {.most_flops = INFINITY, .most_rank = INT64_MAX}};
+    *plan = (method_plan){.limits = {.max_flops = INFINITY, .max_rank = INT64_MAX}};
     plan->low_rank =
         request == LOW_RANK || (request == ANY_METHOD && factorable && ALL_POINTS * bytes > memory);
     plan->full_matrices = !plan->low_rank;
@@ -51,10 +51,9 @@ error_code method_choose(const sdp_problem *problem, const sdp_settings *setting
         return OK;
     TRY(trace_bound(problem, NULL, &trace, error));
     plan->low_rank = largest >= LARGE_ORDER || isfinite(trace);
-    plan->limits.most_rank = largest / ORDER_PER_RANK;
-    plan->limits.most_flops =
-        TRIAL_SHARE / SLOWDOWN *
-        fmin(ADMM_CUBES * cubes,
-             TYPICAL_INTERIOR_ITERATIONS * (INTERIOR_CUBES * cubes + m * m * m / 3));
+    plan->limits.max_rank = largest / ORDER_PER_RANK;
+    plan->limits.max_flops = TRIAL_SHARE / SLOWDOWN *
+                             fmin(ADMM_CUBES * cubes, TYPICAL_INTERIOR_ITERATIONS *
+                                                          (INTERIOR_CUBES * cubes + m * m * m / 3));
     return OK;
 }

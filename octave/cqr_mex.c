@@ -25,7 +25,7 @@ enum {
     SOLVE_G = 2 * MATRIX_ARGUMENTS,
     SOLVE_SCALARS,
     SOLVE_RADIUS,
-    MOST_ARGUMENTS
+    MAX_ARGUMENTS
 };
 enum { FLAGS, BETA, SIGMA, CONSTANT };
 enum { BATCH_SIZES, BATCH_H, BATCH_G, BATCH_BETA, BATCH_SIGMA, BATCH_RADIUS };
@@ -34,8 +34,8 @@ enum { ENTRY_NUMBERS = 5, WORD_SIZE = 64 };
 
 typedef struct {
     worker thread;
-    double *values[MOST_ARGUMENTS]; /* NULL for an empty one */
-    int64_t counts[MOST_ARGUMENTS];
+    double *values[MAX_ARGUMENTS]; /* NULL for an empty one */
+    int64_t counts[MAX_ARGUMENTS];
     cqr_options *options;
     double time_limit; /* as in the options; 0 for none */
     cqr_matrix *H, *W;
@@ -296,7 +296,7 @@ static void set_options(job *self, const mxArray *options)
 static void start(job *self, void (*task)(worker *), int count, const mxArray **in)
 {
     set_options(self, in[0]);
-    for (int k = 0; k < count - 1 && k < MOST_ARGUMENTS; k++) {
+    for (int k = 0; k < count - 1 && k < MAX_ARGUMENTS; k++) {
         const size_t bytes = sizeof(double) * mxGetNumberOfElements(in[k + 1]);
         if (bytes == 0)
             continue;
@@ -343,7 +343,7 @@ static void release(job *self)
     cqr_matrix_free(self->W);
     cqr_matrix_free(self->H);
     cqr_options_free(self->options);
-    for (int k = 0; k < MOST_ARGUMENTS; k++)
+    for (int k = 0; k < MAX_ARGUMENTS; k++)
         free(self->values[k]);
     free(self);
 }

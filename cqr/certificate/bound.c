@@ -17,7 +17,7 @@ static const double ROUNDING = 2 * DBL_EPSILON;
 static const double PERTURBATION_ROUNDING = 4 * DBL_EPSILON;
 /* If a share x of the multiplier is lost, prove_cut() raises it by 2x, which loses 2x^2 more. Up to
  * here the raise covers both. */
-static const double MOST_LOST = 0.25;
+static const double MAX_LOST = 0.25;
 
 /* The roundings in the bound that do not grow with n. */
 enum { SMALL_ORDER_ROUNDINGS = 16 };
@@ -78,7 +78,7 @@ double lambda_min_after_rounding(double lambda_min_bound, double norm)
 double lambda_min_after_weight(double lambda_min_bound, double lambda,
                                pencil_perturbation perturbation)
 {
-    if (PERTURBATION_ROUNDING * perturbation.of_W > MOST_LOST)
+    if (PERTURBATION_ROUNDING * perturbation.of_W > MAX_LOST)
         return -INFINITY;
     return lambda_min_bound -
            PERTURBATION_ROUNDING *

@@ -120,8 +120,8 @@ static cqr_code solve_batch(trial *run, const double *H, const double *g)
 /* Each block has a unit diagonal, and a cost on its first few subdiagonals. */
 static cqr_code solve_max_cut(trial *run, const double *weights)
 {
-    enum { MOST_BLOCKS = 4, BANDS = 3 };
-    const int64_t n = run->check->n, blocks = run->check->count, orders[MOST_BLOCKS] = {n, n, n, n};
+    enum { MAX_BLOCKS = 4, BANDS = 3 };
+    const int64_t n = run->check->n, blocks = run->check->count, orders[MAX_BLOCKS] = {n, n, n, n};
     double *ones = NEW(&run->memory, double, (n * blocks));
     cqr_sdp *sdp = NULL;
     cqr_sdp_result *result = NULL;

@@ -2,14 +2,14 @@
 #include "cqr/optimize/control.h"
 
 /* The range of t, and that of the weight's factor after a good step. */
-static const double SHORTEST = 0.1, LONGEST = 0.5, MOST_SHRINK = 0.01, LEAST_SHRINK = 0.5;
+static const double SHORTEST = 0.1, LONGEST = 0.5, MAX_SHRINK = 0.01, LEAST_SHRINK = 0.5;
 /* A weight never holds the step back by more than the radius does, so it may be cut off. */
-static const double MOST_WEIGHT = 1e250;
+static const double MAX_WEIGHT = 1e250;
 
 regularization control_rescale(regularization regularizer, double factor)
 {
-    return (regularization){fmin(regularizer.beta / pow(factor, 3), MOST_WEIGHT),
-                            fmin(regularizer.sigma / pow(factor, 4), MOST_WEIGHT),
+    return (regularization){fmin(regularizer.beta / pow(factor, 3), MAX_WEIGHT),
+                            fmin(regularizer.sigma / pow(factor, 4), MAX_WEIGHT),
                             fmax(regularizer.trust_radius * factor, DBL_MIN)};
 }
 
@@ -38,7 +38,7 @@ regularization control_after_success(const step_solver *solver, const trial_poin
         next.trust_radius = z;
     } else if (trial->ratio >= RATIO_GOOD) {
         const double exact = cubic ? 6 * misfit : 4 * (misfit - next.beta / 6) / z;
-        *weight = fmin(fmax(exact, MOST_SHRINK * *weight), LEAST_SHRINK * *weight);
+        *weight = fmin(fmax(exact, MAX_SHRINK * *weight), LEAST_SHRINK * *weight);
         next.trust_radius = fmax(next.trust_radius, RADIUS_GROWTH * trial->length);
     } else if (trial->ratio < RATIO_POOR) {
         next.trust_radius = LONGEST * z;

@@ -6,7 +6,7 @@
 /* The size that is assumed of a variable near 0. */
 static const double LEAST_SIZE = 0.01;
 /* An error is taken to be this multiple of its estimate, and at most that. */
-static const double ERROR_MARGIN = 10, MOST_ERROR = 0.1;
+static const double ERROR_MARGIN = 10, MAX_ERROR = 0.1;
 
 double forward_interval(const local_model *model, int64_t i)
 {
@@ -32,7 +32,7 @@ double difference_error(const local_model *model)
 {
     return model->function->difference_order == 0
                ? 0
-               : fmin(ERROR_MARGIN * forward_error(model) / widening(model), MOST_ERROR);
+               : fmin(ERROR_MARGIN * forward_error(model) / widening(model), MAX_ERROR);
 }
 
 /* Writes the gradient at x + h direction, or at x if that is not finite. The distance is the

@@ -6,7 +6,7 @@
 #include "kernels/base/vector.h"
 
 /* The run ends at this many failures of the derivatives at one point. */
-enum { DEFAULT_ITERATIONS = 1000, MOST_FAILURES = 3 };
+enum { DEFAULT_ITERATIONS = 1000, MAX_FAILURES = 3 };
 
 static void conclude(optimizer *self)
 {
@@ -105,7 +105,7 @@ static error_code survive(optimizer *self, error_code code, error_record *error)
         const bool may_be_intervals =
             self->source->function.difference_order > 0 && !self->calls.measured.has_intervals;
         if ((code == ERROR_NUMERICAL && !may_be_intervals) || self->given.function.is_own ||
-            ++self->failures >= MOST_FAILURES) {
+            ++self->failures >= MAX_FAILURES) {
             self->run->summary.message = code == ERROR_NUMERICAL
                                              ? "the model overflowed: f may be unbounded below"
                                              : "the derivatives are not finite at or near the last "

@@ -11,11 +11,11 @@
 /* The norm is weighted if the nonzero |H_ii| at the start differ by more than this factor. */
 static const double EVEN_DIAGONAL = 1e4;
 /* A step that the regularizer holds back is far from the solution, and may be rough. */
-static const double MOST_FORCING = 0.5, RESTRAINED_FORCING = 0.9;
+static const double MAX_FORCING = 0.5, RESTRAINED_FORCING = 0.9;
 /* A Krylov solve is tested at sizes that grow by this factor. */
 static const double TEST_GROWTH = 1.05;
 
-enum { MOST_LANCZOS_STEPS = 1000, REPORT_INTERVAL = 32 };
+enum { MAX_LANCZOS_STEPS = 1000, REPORT_INTERVAL = 32 };
 
 static void drop_problem(void *resource)
 {
@@ -55,8 +55,8 @@ error_code step_solver_create(arena *owner, local_model *model, progress_monitor
     if (local_model_has_entries(model))
         return OK;
     return krylov_create(owner, model, options,
-                         max_index(MOST_LANCZOS_STEPS, options->curvature_products),
-                         &solver->krylov, error);
+                         max_index(MAX_LANCZOS_STEPS, options->curvature_products), &solver->krylov,
+                         error);
 }
 
 double step_solver_norm(const step_solver *solver, const double *s)
@@ -107,10 +107,10 @@ static void update_forcing(step_solver *solver)
     const local_model *model = solver->model;
     const double norm = step_solver_dual_norm(solver, model->gradient);
     solver->largest_gradient = fmax(solver->largest_gradient, norm);
-    const double needed = MOST_FORCING / gradient_test_excess(solver->test, model->gradient);
+    const double needed = MAX_FORCING / gradient_test_excess(solver->test, model->gradient);
     solver->restrained_forcing = RESTRAINED_FORCING;
-    solver->forcing = fmin(MOST_FORCING, fmax(fmax(sqrt(norm / solver->largest_gradient), needed),
-                                              step_solver_noise(solver)));
+    solver->forcing = fmin(MAX_FORCING, fmax(fmax(sqrt(norm / solver->largest_gradient), needed),
+                                             step_solver_noise(solver)));
 }
 
 error_code step_solver_update(step_solver *solver, error_record *error)

@@ -13,7 +13,7 @@ static const double NEWTON_CONTRACTION = 0.5;
 static const double LOST_SHARE = 0.25;
 
 /* Steps that only the gradient can judge are given up after this many rejections at one point. */
-enum { FIRST_HISTORY = 64, MOST_UNSEEN_REJECTIONS = 12 };
+enum { FIRST_HISTORY = 64, MAX_UNSEEN_REJECTIONS = 12 };
 
 error_code optimizer_record(optimizer *self, cqr_step step, error_record *error)
 {
@@ -235,7 +235,7 @@ static void reject_trial(optimizer *self)
                            (trial->step_value == model->value && self->rejections > 1);
     self->stalled = is_rounded_away(self) ||
                     (is_unseen && (trial->step.decrease <= slope_noise(model, trial->step.s) ||
-                                   self->rejections >= MOST_UNSEEN_REJECTIONS));
+                                   self->rejections >= MAX_UNSEEN_REJECTIONS));
 }
 
 error_code optimizer_step(optimizer *self, error_record *error)

@@ -186,7 +186,7 @@ error_code rescale_for_check(optimizer *self, bool *rescaled, error_record *erro
     cqr_run_summary *summary = &self->run->summary;
     const int64_t before = summary->hessian_evaluations;
     if (self->source->function.difference_order > 0 ||
-        curvature_budget(self->options) < 2L * PRODUCTS_A_PASS * MOST_PASSES)
+        curvature_budget(self->options) < 2L * PRODUCTS_A_PASS * MAX_PASSES)
         return OK;
     TRY(rescale_products(self, rescaled, error));
     summary->curvature_products += summary->hessian_evaluations - before;

@@ -11,7 +11,7 @@ static const double MARGIN = 8;
 static const double MANY_DECADES = 1e-8;
 /* Noise is a small share of the gradient's change over the line, and differences of two orders
  * agree on it within that factor. Otherwise the line is too long, or g is not smooth. */
-static const double MOST_NOISE = 0.003, ORDERS_AGREE = 4;
+static const double MAX_NOISE = 0.003, ORDERS_AGREE = 4;
 /* A second, longer line changes g by this multiple of itself, but its spacing is at most that share
  * of the distance that the run has covered. */
 static const double LONG_LINE_CHANGE = 100, LONG_LINE_SHARE = 1e-4;
@@ -23,9 +23,9 @@ enum {
     LAST_PLACE_UNITS = 8,
     POINTS = 10,
     ORDER = 3,
-    MOST_LINES = 8,
+    MAX_LINES = 8,
     LINE_GROWTH = 10,
-    MOST_DOUBLINGS = 30
+    MAX_DOUBLINGS = 30
 };
 
 error_code gradient_is_in_last_place(local_model *model, const gradient_test *test, bool *found,
@@ -138,17 +138,17 @@ static error_code find_noise(line_samples *line, double spacing, error_record *e
 {
     const local_model *model = line->model;
     const double longest = LINE_GROWTH * fmax(spacing, 1);
-    for (int k = 0; k < MOST_LINES && spacing <= longest; k++) {
+    for (int k = 0; k < MAX_LINES && spacing <= longest; k++) {
         for (int64_t i = 0; i < model->n; i++)
             line->direction[i] =
                 fmax(spacing * model->calls->measured.intervals[i], least_interval(model, i));
         scaled_direction(&line->random, model->n, line->direction, line->direction);
         TRY(sample_line(line, error));
-        if (line->noise_share <= MOST_NOISE)
+        if (line->noise_share <= MAX_NOISE)
             break;
         spacing *= spacing < 1 || isfinite(line->noise_share) ? LINE_GROWTH : 1;
     }
-    if (line->noise_share <= MOST_NOISE)
+    if (line->noise_share <= MAX_NOISE)
         take_noise(line, spacing);
     return OK;
 }
@@ -161,7 +161,7 @@ static error_code find_resolution(line_samples *line, error_record *error)
     for (int k = 0; k < POINTS; k++)
         if (line->values[k] != value)
             return OK;
-    for (int k = 1; k <= MOST_DOUBLINGS && value == model->value; k++) {
+    for (int k = 1; k <= MAX_DOUBLINGS && value == model->value; k++) {
         displace(model, model->x, ldexp(POINTS, k), line->direction, model->work);
         TRY(local_model_value(model, model->work, &value, error));
     }
@@ -205,9 +205,9 @@ error_code rounding_floor_measure(local_model *model, const gradient_test *test,
     if (!measured->is_smooth)
         return OK;
     /* Far from x, g is larger and so are its errors. So the first line is as short as can be. */
-    TRY(find_noise(&line, fmin(fmax(measured->forward_error, sqrt(DBL_EPSILON)) / MOST_NOISE, 1),
+    TRY(find_noise(&line, fmin(fmax(measured->forward_error, sqrt(DBL_EPSILON)) / MAX_NOISE, 1),
                    error));
-    if (line.noise_share > MOST_NOISE || gradient_is_noise(model, test))
+    if (line.noise_share > MAX_NOISE || gradient_is_noise(model, test))
         return OK;
     TRY(find_resolution(&line, error));
     const double spacing = longer_spacing(&line, test);

@@ -7,7 +7,7 @@
 /* Row norms within this factor are equal, as far as a few random products can tell. */
 static const double EVEN_ROWS = 50;
 /* No scale grows by more in one pass, lest a difference leave the region where g is linear. */
-static const double MOST_GROWTH = 1e3;
+static const double MAX_GROWTH = 1e3;
 /* Difference quotients that agree to the first level are good enough, and to the second if their
  * intervals are long. At the third they are of use, and from the fourth on they say nothing. */
 static const double GOOD_AGREEMENT = 1e-6, FAIR_AGREEMENT = 3e-3, SOME_AGREEMENT = 0.03,
@@ -22,7 +22,7 @@ static const double SHORT_INTERVAL = 1e-4;
 /* Beside that distance, its variable and 1. Farther away, the function may not be defined. */
 static const double LONGEST_INTERVAL = 10;
 
-enum { BLIND_PASSES = 10, RUNGS = 48, MOST_ROUNDS = 3 };
+enum { BLIND_PASSES = 10, RUNGS = 48, MAX_ROUNDS = 3 };
 /* The precisions that are looked for: from well above single to half. */
 enum { FINEST_BITS = 34, COARSEST_BITS = 10 };
 
@@ -101,7 +101,7 @@ static error_code equilibrate(equilibration *self, bool *changed, error_record *
     *changed = false;
     copy_doubles(n, self->scales, self->first);
     copy_doubles(n, self->scales, self->previous);
-    for (int pass = 0; pass < MOST_PASSES; pass++) {
+    for (int pass = 0; pass < MAX_PASSES; pass++) {
         TRY(estimate_rows(self, error));
         if (first_not_finite(n, self->rows) >= 0) {
             copy_doubles(n, self->previous, self->scales);
@@ -119,7 +119,7 @@ static error_code equilibrate(equilibration *self, bool *changed, error_record *
         copy_doubles(n, self->scales, self->previous);
         for (int64_t i = 0; i < n; i++)
             if (self->rows[i] > 0 || pass < BLIND_PASSES)
-                set_scale(self, i, fmin(sqrt(target / self->rows[i]), MOST_GROWTH), self->previous);
+                set_scale(self, i, fmin(sqrt(target / self->rows[i]), MAX_GROWTH), self->previous);
     }
     for (int64_t i = 0; i < n; i++)
         self->scales[i] = self->rows[i] == 0 ? self->first[i] : self->scales[i];
@@ -252,7 +252,7 @@ error_code scales_from_gradient(local_model *model, const double *distances, err
     bool changed = true;
     for (int round = 0; changed; round++) {
         TRY(choose_length(&self, &measured->forward_error, error));
-        if (round == MOST_ROUNDS)
+        if (round == MAX_ROUNDS)
             break;
         TRY(equilibrate(&self, &changed, error));
     }

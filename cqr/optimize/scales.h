@@ -15,7 +15,7 @@
 #include "cqr/optimize/local_model.h"
 #include "kernels/base/random.h"
 
-enum { PRODUCTS_A_PASS = 4, MOST_PASSES = 20 };
+enum { PRODUCTS_A_PASS = 4, MAX_PASSES = 20 };
 
 /* From the model's products. The scales hold a first guess. */
 error_code scales_from_products(local_model *model, double *scales, error_record *error);

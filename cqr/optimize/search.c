@@ -10,7 +10,7 @@ static const double CLEAR_DECREASE = 10;
 /* The correction's conjugate gradients stop at this share of their first residual. */
 static const double CORRECTION_RESIDUAL = 1e-6;
 
-enum { MOST_CORRECTIONS = 2, CORRECTION_STEPS = 10, MOST_ENLARGEMENTS = 4, WORK_VECTORS = 5 };
+enum { MAX_CORRECTIONS = 2, CORRECTION_STEPS = 10, MAX_ENLARGEMENTS = 4, WORK_VECTORS = 5 };
 
 error_code search_create(arena *owner, step_solver *solver, third_order *tensor,
                          step_search *search, error_record *error)
@@ -150,7 +150,7 @@ static error_code correct(step_search *search, error_record *error)
     double *w = search->work, *image = search->probe;
     bool better = local_model_has_entries(model) && model->n > 1 && is_clear(search, &best->step);
     for (int k = 0;
-         k < MOST_CORRECTIONS && better && isfinite(best->ratio) && best->ratio < RATIO_GOOD; k++) {
+         k < MAX_CORRECTIONS && better && isfinite(best->ratio) && best->ratio < RATIO_GOOD; k++) {
         TRY(search_need_gradient(search, error));
         if (!isfinite(best->ratio))
             break;
@@ -217,7 +217,7 @@ static error_code enlarge(step_search *search, error_record *error)
     trial_point *best = &search->best;
     const int64_t n = search->solver->model->n;
     for (int k = 0;
-         k < MOST_ENLARGEMENTS && best->ratio >= RATIO_GOOD && step_is_restrained(&best->step);
+         k < MAX_ENLARGEMENTS && best->ratio >= RATIO_GOOD && step_is_restrained(&best->step);
          k++) {
         bool moved = false;
         copy_trial(n, best, &search->kept);

@@ -13,7 +13,7 @@ static const double SHARE_OF_REGULARIZER = 0.01, SHARE_OF_GRADIENT = 1e-6;
  * least that factor. */
 static const double RADIUS_SLACK = 1.5, SIGMA_GROWTH = 4;
 
-enum { MOST_INNER_ITERATIONS = 50, MOST_RESTARTS = 8, LARGEST_ASSEMBLED = 100 };
+enum { MAX_INNER_ITERATIONS = 50, MAX_RESTARTS = 8, LARGEST_ASSEMBLED = 100 };
 
 struct third_order {
     step_solver *solver;
@@ -214,7 +214,7 @@ static error_code minimize_model(third_order *self, const model_step *step, doub
     cqr_options options = self->solver->inner;
     options.scheme = SCHEME_CQR;
     options.curvature = CURVATURE_OFF;
-    options.max_iterations = MOST_INNER_ITERATIONS;
+    options.max_iterations = MAX_INNER_ITERATIONS;
     options.gradient_tol = DBL_MIN;
     options.step_tol = options.time_limit = 0;
     options.initial_radius = step->length;
@@ -246,7 +246,7 @@ error_code third_order_improve(third_order *self, model_step *step, error_record
     self->sigma = step->regularizer.sigma;
     self->radius = step->regularizer.trust_radius;
     self->length = -1;
-    for (int restart = 0; restart < MOST_RESTARTS; restart++) {
+    for (int restart = 0; restart < MAX_RESTARTS; restart++) {
         double least = NAN;
         TRY(minimize_model(self, step, &least, error));
         if (!(least < 0))

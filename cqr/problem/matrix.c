@@ -10,7 +10,7 @@
 #include "kernels/base/threads.h"
 #include "kernels/base/vector.h"
 
-enum { MOST_CHUNKS = 256 };
+enum { MAX_CHUNKS = 256 };
 
 error_code matrix_begin(matrix_kind kind, int64_t n, cqr_matrix **matrix, error_record *error)
 {
@@ -97,7 +97,7 @@ static error_code report_bad_row(const cqr_matrix *A, int64_t i, error_record *e
 typedef struct {
     cqr_matrix *matrix;
     int64_t grain;
-    double longest[MOST_CHUNKS], lowest[MOST_CHUNKS];
+    double longest[MAX_CHUNKS], lowest[MAX_CHUNKS];
 } measurement;
 
 VECTORIZED static void measure_rows(void *context, int64_t begin, int64_t end)
@@ -131,7 +131,7 @@ error_code matrix_measure(cqr_matrix *matrix, error_record *error)
     TRY(arena_check(&matrix->memory, error));
     measurement job;
     job.matrix = matrix;
-    job.grain = max_index(matrix_rows_per_chunk(matrix), n / MOST_CHUNKS + 1);
+    job.grain = max_index(matrix_rows_per_chunk(matrix), n / MAX_CHUNKS + 1);
     parallel_for(n, job.grain, measure_rows, &job);
     matrix->norm_estimate = 0;
     matrix->gershgorin_bound = INFINITY;

@@ -12,7 +12,7 @@
 
 #include "cqr/problem/regularizer.h"
 
-enum { MOST_BRACKET_STEPS = 100 };
+enum { MAX_BRACKET_STEPS = 100 };
 
 /* Newton's method stops at the first; what rounding keeps above the second is nearly hard. */
 static const double CONVERGED = 16 * DBL_EPSILON, REGULAR = 1e-10;

@@ -25,7 +25,7 @@ void tridiagonal_solve(const tridiagonal_problems *problems, tridiagonal_solutio
             double lambda = solutions->multiplier[lane];
             solutions->definite[lane] =
                 report.smallest_pivot[lane] > 0 && isfinite(report.squared_norm[lane]);
-            if (brackets[lane].done || step == MOST_BRACKET_STEPS)
+            if (brackets[lane].done || step == MAX_BRACKET_STEPS)
                 continue;
             narrow_bracket(&brackets[lane], problems->regularizer[lane],
                            report.smallest_pivot[lane], report.squared_norm[lane],

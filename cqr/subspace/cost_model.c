@@ -36,14 +36,14 @@ static const double ORDERING_COST = 200; /* for each entry of the matrix */
 /* An ordering may turn out useless, so it gets at most this share of the remaining work. */
 static const double ORDERING_SHARE = 0.1;
 /* Early convergence is a poor guide, so extrapolation reaches only this multiple of the past. */
-static const double MOST_EXTRAPOLATION = 8;
+static const double MAX_EXTRAPOLATION = 8;
 /* What a certain proof may always cost, in place of a probabilistic one: a tenth of a second. */
 static const double PROOF_ORDERING = 6e7, PROOF_FLOPS = 2e9;
 
 static double remaining_cost(const hessian *H)
 {
     const double spent = (double)H->cost.products;
-    return fmin(fmax(H->cost.expected_products - spent, spent), MOST_EXTRAPOLATION * spent) *
+    return fmin(fmax(H->cost.expected_products - spent, spent), MAX_EXTRAPOLATION * spent) *
            H->cost.product_flops;
 }
 

@@ -5,10 +5,10 @@
 
 /* An equation's terms may widen its scale to this multiple of its right side; or if that is 0, of
  * its least term. */
-static const double MOST_CANCELLATION = 10, MOST_CANCELLATION_AT_ZERO = 100;
+static const double MAX_CANCELLATION = 10, MAX_CANCELLATION_AT_ZERO = 100;
 /* No sum is asked to be more accurate than this share of its terms, unless that would be more than
  * the second share of its scale. */
-static const double ROUNDING = 1e-13, MOST_FOR_ROUNDING = 1e-3;
+static const double ROUNDING = 1e-13, MAX_ROUNDING = 1e-3;
 /* A right side below this share of the data's size is noise. In an equation without coefficients,
  * that size counts up to the second number. */
 static const double NOISE = 1e-14, LARGEST_SOURCE_OF_NOISE = 1e6;
@@ -156,11 +156,11 @@ static void apply_rule(const sdp_data *data, side *self, double tolerance, doubl
     for (int64_t k = 0; k < self->count; k++) {
         const equation own = self->equations[k];
         const double cap = own.c_hat > 0
-                               ? MOST_CANCELLATION * own.c_hat + fmin(1, own.a) * self->unit
-                               : MOST_CANCELLATION_AT_ZERO * fmax(own.g, own.a * self->unit);
+                               ? MAX_CANCELLATION * own.c_hat + fmin(1, own.a) * self->unit
+                               : MAX_CANCELLATION_AT_ZERO * fmax(own.g, own.a * self->unit);
         const double scale = fabs(own.c) + fmin(own.w + own.f, cap);
-        allowed[k] = fmax(tolerance * scale,
-                          fmin(ROUNDING * (fabs(own.c) + own.w), MOST_FOR_ROUNDING * scale));
+        allowed[k] =
+            fmax(tolerance * scale, fmin(ROUNDING * (fabs(own.c) + own.w), MAX_ROUNDING * scale));
         right_sides[k] = own.c;
     }
 }

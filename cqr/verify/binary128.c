@@ -13,7 +13,7 @@ typedef __float128 binary128;
 
 static const double UNIT_ROUNDOFF = 0x1p-113;
 /* Enough for a dense matrix of order 1000. The arithmetic is in software. */
-static const double MOST_MULTIPLICATIONS = 2e8;
+static const double MAX_MULTIPLICATIONS = 2e8;
 
 typedef struct {
     int64_t *from, *offset; /* L_ij is lower[offset[i] + j], for from[i] <= j < i */
@@ -41,7 +41,7 @@ static int64_t lay_out(const verifier *self, envelope *L)
         entries += i - L->from[i];
         for (int64_t j = L->from[i]; j < i; j++)
             multiplications += (double)(j + 1 - max_index(L->from[i], L->from[j]));
-        if (multiplications > MOST_MULTIPLICATIONS)
+        if (multiplications > MAX_MULTIPLICATIONS)
             return -1;
     }
     return entries;

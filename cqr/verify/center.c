@@ -14,9 +14,9 @@
 #include "kernels/base/blas.h"
 #include "kernels/base/vector.h"
 
-enum { MOST_STEPS = 50, WORK_PER_ROW = 66 };
+enum { MAX_STEPS = 50, WORK_PER_ROW = 66 };
 /* For all steps together: some tens of seconds. A flop outside BLAS counts as several. */
-static const double MOST_FLOPS = 3e11, SCALAR_FLOP = 8;
+static const double MAX_FLOPS = 3e11, SCALAR_FLOP = 8;
 static const double SAFELY_POSITIVE = 0.25, LONGEST_STEP = 4;
 /* Of the normal equations, relative to their diagonal, since rows may be dependent. */
 static const double REGULARIZATION = 1e-14;
@@ -223,9 +223,9 @@ static int affordable_steps(const newton *self)
         flops += block->cone == CONE_SEMIDEFINITE ? 12 * pow(order_of(block), 3) : 0;
         doubles += 3 * doubles_in(block);
     }
-    const int steps = (int)fmin(MOST_FLOPS / flops, MOST_STEPS);
+    const int steps = (int)fmin(MAX_FLOPS / flops, MAX_STEPS);
     /* The first step only repeats the least-squares search. */
-    return steps >= MOST_STEPS / 10 && memory_fits(sizeof(double) * doubles) ? steps : 0;
+    return steps >= MAX_STEPS / 10 && memory_fits(sizeof(double) * doubles) ? steps : 0;
 }
 
 static error_code start(arena *scratch, newton *self, error_record *error)

@@ -8,7 +8,7 @@
 #include "kernels/base/vector.h"
 
 /* Of the conjugate gradient method. S has to be definite, and not accurate. */
-enum { MOST_ITERATIONS = 2000 };
+enum { MAX_ITERATIONS = 2000 };
 static const double RESIDUAL_REDUCTION = 1e-8;
 
 void combine_rows(const sdp_data *data, const double *v, double *S)
@@ -84,7 +84,7 @@ static void run_conjugate_gradients(const normal_equations *self, double *v)
 {
     const int rows = (int)self->data->m + 1;
     double first = 0, last = INFINITY;
-    for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
+    for (int iteration = 0; iteration < MAX_ITERATIONS; iteration++) {
         double square = 0;
         for (int i = 0; i < rows; i++)
             square += self->residual[i] * self->residual[i] / self->diagonal[i];

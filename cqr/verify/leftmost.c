@@ -6,7 +6,7 @@
 
 #include "kernels/base/blas.h"
 
-enum { FIRST_LOOK = 64, STEPS_TO_SETTLE = 1 << 11, MOST_STEPS = 1 << 18 };
+enum { FIRST_LOOK = 64, STEPS_TO_SETTLE = 1 << 11, MAX_STEPS = 1 << 18 };
 
 /* Of one look. There are fewer than twenty. */
 static const double FAILURE_PROBABILITY = 5e-8;
@@ -101,7 +101,7 @@ static leftmost_estimate iterate(recurrence *self, double level)
         const double root = log(1.648 * sqrt(self->n) / FAILURE_PROBABILITY) / (2 * look - 1);
         const double bound = theta - (open ? 2 * self->norm * root * root : 0);
         const bool settled = before - theta <= SETTLED * fabs(theta) || look >= STEPS_TO_SETTLE;
-        if (!open || look == MOST_STEPS || (settled && !(bound < level && level <= theta)))
+        if (!open || look == MAX_STEPS || (settled && !(bound < level && level <= theta)))
             return (leftmost_estimate){theta, bound};
         before = theta;
     }
@@ -119,8 +119,8 @@ error_code estimate_leftmost(const sdp_data *data, const block_range *block, con
                        .previous = NEW(scratch, double, n),
                        .current = NEW(scratch, double, n),
                        .next = NEW(scratch, double, n),
-                       .diagonal = NEW(scratch, double, MOST_STEPS),
-                       .beside = NEW(scratch, double, MOST_STEPS)};
+                       .diagonal = NEW(scratch, double, MAX_STEPS),
+                       .beside = NEW(scratch, double, MAX_STEPS)};
     TRY(arena_check(scratch, error));
     *estimate = iterate(&self, level);
     return OK;

@@ -6,7 +6,7 @@
 /* A ray's margin is its objective's share of its terms. A term that helps counts with its variable
  * at the least size that would show in the ray's equations, since kappa of that size cannot be
  * seen. Kappa stays far below the margin. */
-static const double LEAST_MARGIN = 1e-11, KAPPA_PER_MARGIN = 1e-4, MOST_KAPPA = 1e-12;
+static const double LEAST_MARGIN = 1e-11, KAPPA_PER_MARGIN = 1e-4, MAX_KAPPA = 1e-12;
 /* For the rounding of a ray that was scaled after its test, and of the test itself. */
 static const double LEEWAY = 1.1, ROUNDING = 16 * DBL_EPSILON;
 
@@ -18,7 +18,7 @@ static const double SHARE_OF_SQUARE = 0.1, DEPTH = 4;
 /* 0 if the margin is too small. */
 static double kappa_of_ray(double margin)
 {
-    return margin > LEAST_MARGIN ? fmin(KAPPA_PER_MARGIN * margin, LEEWAY * MOST_KAPPA) + ROUNDING
+    return margin > LEAST_MARGIN ? fmin(KAPPA_PER_MARGIN * margin, LEEWAY * MAX_KAPPA) + ROUNDING
                                  : 0;
 }
 

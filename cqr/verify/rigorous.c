@@ -23,7 +23,7 @@
 enum { REFINEMENTS = 8, POWER_STEPS = 8 };
 /* The multiplier is raised by at most this multiple of the largest margin, or of the rounding level
  * of the data. Each raise is four times the one before, and only a few that succeed are tried. */
-enum { MOST_RAISE = 64, DEFINITE_RAISES = 3 };
+enum { MAX_RAISE = 64, DEFINITE_RAISES = 3 };
 /* A raise e costs the bound e |s|^2 / 2, and may be four times the needed one, which is twice the
  * margin. */
 enum { LEVEL_FACTOR = 16 };
@@ -433,7 +433,7 @@ static error_code search_bound(verifier *self, bound_search *search, error_recor
     TRY(measure_magnification(self, worth.margin, error));
     const long double least = fmaxl(margin_along(self, search->claim->trial), worth.least);
     const long double last =
-        MOST_RAISE * self->magnification * fmaxl(fmaxl(worth.margin, worth.rounding), DBL_TRUE_MIN);
+        MAX_RAISE * self->magnification * fmaxl(fmaxl(worth.margin, worth.rounding), DBL_TRUE_MIN);
     for (long double raise = 3 * fmaxl(least, DBL_TRUE_MIN);
          !search->done && raise <= last && search->definite <= DEFINITE_RAISES; raise *= 4)
         TRY(try_multiplier(self, search, (double)(lambda + raise), error));

@@ -6,7 +6,7 @@
 enum {
     LARGEST_ORDER = 512, /* beyond it, one matrix keeps a GPU busy, and tracking pays */
     LARGEST_LONE_ORDER = 64,
-    MOST_ENTRIES = 1 << 24, /* of a group, since cuSOLVER takes up to 31 times as many */
+    MAX_ENTRIES = 1 << 24, /* of a group, since cuSOLVER takes up to 31 times as many */
 };
 
 struct block_group {
@@ -28,7 +28,7 @@ static void form_group(arena *owner, const standard_form *form, int64_t first, b
     const int64_t n = form->blocks[first].shape.order;
     if (n > LARGEST_ORDER || !may_join(all, form, first, n))
         return;
-    const int64_t most = min_index(device->batch_limit, MOST_ENTRIES / (n * n));
+    const int64_t most = min_index(device->batch_limit, MAX_ENTRIES / (n * n));
     int64_t count = 0;
     for (int64_t b = first; b < form->block_count && count < most; b++)
         count += may_join(all, form, b, n);

@@ -7,7 +7,7 @@
 
 /* With the multiplier at t times the cost, the gap that remains is of the order of 1/t, and the
  * projection's rounding errors of t times the unit roundoff. */
-static const double PUSH_TIMES_TOLERANCE = 0.01, LEAST_PUSH = 10, MOST_PUSH = 1e8;
+static const double PUSH_TIMES_TOLERANCE = 0.01, LEAST_PUSH = 10, MAX_PUSH = 1e8;
 /* The multipliers grow by the factor while they leave more than this share of the allowed gap. */
 static const double SHARE_OF_GAP = 0.25, PUSH_FACTOR = 10;
 enum { PUSH_PERIOD = 10 };
@@ -121,7 +121,7 @@ error_code face_start_multipliers(arena *owner, admm_state *state, double tolera
                                   error_record *error)
 {
     const standard_form *form = &state->form;
-    const double push = fmin(fmax(PUSH_TIMES_TOLERANCE / tolerance, LEAST_PUSH), MOST_PUSH);
+    const double push = fmin(fmax(PUSH_TIMES_TOLERANCE / tolerance, LEAST_PUSH), MAX_PUSH);
     state->confines = NEW(owner, bool, form->constraints);
     TRY(arena_check(owner, error));
     SCRATCH(scratch);
@@ -140,7 +140,7 @@ void face_push_multipliers(admm_state *state, double tolerance)
     if (gap <= SHARE_OF_GAP * tolerance *
                    (1 + fabs(progress->primal_objective) + fabs(progress->dual_objective)))
         return;
-    const double limit = MOST_PUSH * host_norm(form->size, form->c);
+    const double limit = MAX_PUSH * host_norm(form->size, form->c);
     for (int64_t i = 0; i < form->constraints; i++) {
         if (state->confines[i] && state->y[i] * state->violation[i] > 0 &&
             PUSH_FACTOR * fabs(state->y[i]) <= limit) {

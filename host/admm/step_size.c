@@ -14,17 +14,17 @@
 static const double FIRST_STEP_FACTOR = 30;
 /* The step moves by this power of each of its two signals, but only if that comes to a factor
  * within these limits: a change costs the acceleration its memory. */
-static const double GAIN = 0.3, LEAST_CHANGE = 1.5, MOST_CHANGE = 10;
+static const double GAIN = 0.3, LEAST_CHANGE = 1.5, MAX_CHANGE = 10;
 /* Acceleration can come to rest where the residual is only locally least. A period that leaves this
  * share of the residual makes its change however small, and so a fresh start. */
 static const double STALLED = 0.9;
 /* One iteration's imbalance counts for no more than this. */
-static const double MOST_IMBALANCE = 1e6;
+static const double MAX_IMBALANCE = 1e6;
 
 /* The step stays within this factor of the first. */
 static const double RANGE = 1e10;
 
-enum { MOST_CHANGES = 100, FIRST_PERIOD = 20, FIRST_PERIOD_IF_GIVEN = 100, PERIOD_PER_GROWTH = 10 };
+enum { MAX_CHANGES = 100, FIRST_PERIOD = 20, FIRST_PERIOD_IF_GIVEN = 100, PERIOD_PER_GROWTH = 10 };
 
 error_code step_start(admm_state *state, const sdp_settings *settings, error_record *error)
 {
@@ -76,7 +76,7 @@ static double imbalance(const admm_state *state)
         fmin(primal, dual) < tolerance ? fmax(primal, tolerance) / fmax(dual, tolerance) : 1;
     const double ratio =
         excess * host_norm(state->form.constraints, state->violation) / admm_change_norm(state);
-    return fmin(fmax(ratio, 1 / MOST_IMBALANCE), MOST_IMBALANCE);
+    return fmin(fmax(ratio, 1 / MAX_IMBALANCE), MAX_IMBALANCE);
 }
 
 bool step_adapt(admm_state *state)
@@ -92,10 +92,10 @@ bool step_adapt(admm_state *state)
     control->log_imbalance = 0;
     control->samples = 0;
     control->period += control->period / PERIOD_PER_GROWTH;
-    if ((fabs(change) < log(LEAST_CHANGE) && !stalled) || control->changes == MOST_CHANGES)
+    if ((fabs(change) < log(LEAST_CHANGE) && !stalled) || control->changes == MAX_CHANGES)
         return false;
     control->changes++;
-    state->step *= fmin(fmax(exp(change), 1 / MOST_CHANGE), MOST_CHANGE);
+    state->step *= fmin(fmax(exp(change), 1 / MAX_CHANGE), MAX_CHANGE);
     state->step = fmin(fmax(state->step, control->first_step / RANGE), control->first_step * RANGE);
     return true;
 }

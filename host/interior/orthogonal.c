@@ -6,7 +6,7 @@
 #include "kernels/base/blas.h"
 #include "kernels/base/vector.h"
 
-static const double MOST_ENTRIES = 3e7;
+static const double MAX_ENTRIES = 3e7;
 /* The diagonal that is appended to G, relative to each column's norm. */
 static const double REGULARIZATION = 1e-13;
 
@@ -21,7 +21,7 @@ static int work_size(int64_t m)
 double orthogonal_flops(const standard_form *form)
 {
     const double m = (double)form->constraints, entries = m * ((double)form->point_size + m);
-    double flops = entries > MOST_ENTRIES || m == 0 ? INFINITY : 2 * m * entries;
+    double flops = entries > MAX_ENTRIES || m == 0 ? INFINITY : 2 * m * entries;
     for (int64_t b = 0; b < form->block_count; b++) {
         const sdp_block *shape = &form->blocks[b].shape;
         flops += shape->cone == CONE_SECOND_ORDER ? INFINITY

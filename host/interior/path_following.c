@@ -26,12 +26,12 @@ static const double CHEAP_FLOPS = 2e7, CENTRING_SIGMA = 0.7, CENTRING_FRACTION =
 
 enum {
     CENTRING_STEPS = 3,
-    MOST_ITERATIONS = 200,
+    MAX_ITERATIONS = 200,
     STEPS_FOR_A_RAY = 50,
     PATIENCE = 30,
     PATIENCE_NEAR_THE_END = 6,
-    MOST_BACKTRACKS = 12,
-    MOST_SHIFTS = 60
+    MAX_BACKTRACKS = 12,
+    MAX_SHIFTS = 60
 };
 
 static bool factor(const interior_state *state, sdp_side side)
@@ -83,7 +83,7 @@ static bool start_warm(const interior_state *state, const shared_run *run)
         double amount = sqrt(run->best_error / (double)form->order) * size;
         bool inside = false;
         for (int shifts = 0; !inside; shifts++) {
-            if (shifts == MOST_SHIFTS)
+            if (shifts == MAX_SHIFTS)
                 return false;
             inside = shifts > 0 && factor(state, side);
             EACH_CONE (cone, state)
@@ -169,7 +169,7 @@ static double longest_step(const interior_state *state, sdp_side side, double li
 static double move(const interior_state *state, sdp_side side, double length)
 {
     double moved = 0;
-    for (int attempt = 0; attempt < MOST_BACKTRACKS && length > 0; attempt++, length *= BACKTRACK) {
+    for (int attempt = 0; attempt < MAX_BACKTRACKS && length > 0; attempt++, length *= BACKTRACK) {
         EACH_CONE (cone, state)
             cone->op->move(cone, side, length - moved);
         moved = length;
@@ -307,7 +307,7 @@ static error_code follow_path(interior_state *state, shared_run *run, bool exact
     sdp_progress progress = measure(state);
     double least = INFINITY;
     state->is_orthogonal = false;
-    for (int step = 0, idle = 0; step < MOST_ITERATIONS && !run_has_ended(run); step++) {
+    for (int step = 0, idle = 0; step < MAX_ITERATIONS && !run_has_ended(run); step++) {
         bool moved = false;
         TRY(take_step(state, &progress, tolerance / run->optimism, exact, &moved, error));
         if (!moved)

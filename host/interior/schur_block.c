@@ -10,7 +10,7 @@ static const double PARALLEL_FLOPS = 2e7;
 /* Of each thread, between two questions whether to stop. */
 static const double ROUND_FLOPS = 3e8;
 
-enum { MOST_PARTS = 16 };
+enum { MAX_PARTS = 16 };
 
 typedef struct {
     const schur_block *plan;
@@ -23,7 +23,7 @@ typedef struct {
 
 static int64_t part_count(const schur_block *plan)
 {
-    return plan->flops < PARALLEL_FLOPS ? 1 : min_index(thread_count(), MOST_PARTS);
+    return plan->flops < PARALLEL_FLOPS ? 1 : min_index(thread_count(), MAX_PARTS);
 }
 
 /* U, V, U V' and a panel. */

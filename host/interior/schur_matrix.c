@@ -7,8 +7,8 @@
 /* A flop of the sparse factorization costs this many of the dense one. */
 static const double SPARSE_SLOWDOWN = 3;
 /* A pattern with more than this share of the triangle, or this many entries, is not analysed. */
-static const double MOST_FILL = 0.25, MOST_ENTRIES = 1e8;
-static const double LEAST_PERTURBATION = 1e-15, MOST_PERTURBATION = 1e-5, PERTURBATION_STEP = 10;
+static const double MAX_FILL = 0.25, MAX_ENTRIES = 1e8;
+static const double LEAST_PERTURBATION = 1e-15, MAX_PERTURBATION = 1e-5, PERTURBATION_STEP = 10;
 
 enum { LEAST_SPARSE_ORDER = 100 };
 
@@ -72,7 +72,7 @@ static error_code plan_sparse(arena *owner, arena *scratch, const standard_form 
                               schur_matrix *M, error_record *error)
 {
     const int64_t m = M->order,
-                  limit = (int64_t)fmin(MOST_FILL * (double)m * (double)m / 2, MOST_ENTRIES);
+                  limit = (int64_t)fmin(MAX_FILL * (double)m * (double)m / 2, MAX_ENTRIES);
     csr_matrix members, memberships;
     sparse_cholesky *cholesky = NULL;
     int64_t *seen_in = NEW(scratch, int64_t, m);
@@ -140,7 +140,7 @@ error_code schur_matrix_factor(schur_matrix *M, bool *factored, error_record *er
     M->perturbation =
         M->perturbation > LEAST_PERTURBATION ? M->perturbation / PERTURBATION_STEP : 0;
     *factored = M->order == 0;
-    while (!*factored && M->perturbation <= MOST_PERTURBATION && !work_should_stop(0)) {
+    while (!*factored && M->perturbation <= MAX_PERTURBATION && !work_should_stop(0)) {
         for (int64_t i = 0; i < M->order; i++)
             *schur_entry(M, i, i) = M->diagonal[i] + M->perturbation * (M->diagonal[i] + typical);
         TRY(try_factor(M, factored, error));

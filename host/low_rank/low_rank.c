@@ -81,7 +81,7 @@ static bool uses_mixing(const low_rank_run *run)
 static bool has_ended(const low_rank_run *run)
 {
     return run->stopped || run->solution->status == SDP_SOLVED || guess_has_failed(run->solution) ||
-           run->L.flops > run->limits->most_flops || backend_failed(run->L.device);
+           run->L.flops > run->limits->max_flops || backend_failed(run->L.device);
 }
 
 static void count_step(low_rank_run *run)
@@ -279,7 +279,7 @@ static error_code change_rank(arena *scratch, low_rank_run *run, bool *changed, 
     const int64_t wanted =
         (axes.rank + axes.rank / 2 + RANK_MULTIPLE) / RANK_MULTIPLE * RANK_MULTIPLE;
     const int64_t new_rank = min_index(wanted, full ? useful_rank(&run->form) : rank);
-    run->rank_too_high = full && new_rank > run->limits->most_rank;
+    run->rank_too_high = full && new_rank > run->limits->max_rank;
     *changed = !run->rank_too_high && new_rank > axes.rank &&
                axes.first_dropped < VANISHED_COLUMN * axes.mean;
     if (!*changed)

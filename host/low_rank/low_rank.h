@@ -14,8 +14,8 @@ typedef struct {
     int64_t first_rank; /* 0 for the default */
     uint64_t seed;
     /* It gives up once it has spent more, or needs a higher rank. */
-    double most_flops;
-    int64_t most_rank;
+    double max_flops;
+    int64_t max_rank;
 } low_rank_settings;
 
 /* The memory of a solve by the mixing method, at the default first rank. L-BFGS needs more. */

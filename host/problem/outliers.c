@@ -10,7 +10,7 @@ static const double GAP = 100;
 /* A slack's least row may be smaller by this factor than one that it makes up. */
 static const double SLACK_SPREAD = 10;
 
-enum { MOST_GUESSES = 2 };
+enum { MAX_GUESSES = 2 };
 
 /* A group is what scales as one: an index, or a second-order cone. Each is known by the index of
  * its diagonal entry, or head. */
@@ -125,7 +125,7 @@ static double level_below_gap(const outlier_search *search, int skipped, double 
 error_code outliers_find(arena *scratch, standard_form *form, sdp_side side, int wrong_guesses,
                          double *factors, error_record *error)
 {
-    if (wrong_guesses >= MOST_GUESSES)
+    if (wrong_guesses >= MAX_GUESSES)
         return OK;
     outlier_search search = {form,
                              {NEW(scratch, int64_t, form->size), NEW(scratch, int64_t, form->size)},

@@ -8,7 +8,7 @@
 #include "kernels/base/vector.h"
 
 /* A failed test raises the optimism by a factor within these limits. */
-static const double LEAST_CORRECTION = 1.1, MOST_CORRECTION = 4;
+static const double LEAST_CORRECTION = 1.1, MAX_CORRECTION = 4;
 
 /* Where the terms of C . X cancel, the gap is measured against this share of them. */
 static const double SHARE_OF_TERMS = 1e-2;
@@ -276,5 +276,5 @@ void acceptance_allowed_shift(const acceptance_test *test, const double *y, doub
 double corrected_optimism(double optimism, const sdp_solution *failed, double estimate)
 {
     const double excess = fmax(failed->shortfall.error / estimate, 1);
-    return optimism * fmin(LEAST_CORRECTION * excess, MOST_CORRECTION);
+    return optimism * fmin(LEAST_CORRECTION * excess, MAX_CORRECTION);
 }

@@ -8,7 +8,7 @@
 
 static const double CAP_MULTIPLE = 10, HOMOGENEOUS_CAP_MULTIPLE = 100, NOISE = 1e-14;
 /* The rounding level is this share of |c| + w. It counts up to that share of the scale. */
-static const double ROUNDING = 1e-13, MOST_ROUNDING = 1e-3;
+static const double ROUNDING = 1e-13, MAX_ROUNDING = 1e-3;
 
 typedef struct {
     int64_t equation, variable;
@@ -165,7 +165,7 @@ void equation_set_allow(const equation_set *set, const double *x, double toleran
                                ? CAP_MULTIPLE * set->largest_constant[e] + fmin(a, 1) * set->unit
                                : HOMOGENEOUS_CAP_MULTIPLE * fmax(g, a * set->unit);
         const double scale = c + fmin(w + f, cap);
-        const double rounding = fmin(ROUNDING * (c + w), MOST_ROUNDING * scale);
+        const double rounding = fmin(ROUNDING * (c + w), MAX_ROUNDING * scale);
         set->allowed[e] = fmax(fmax(tolerance * scale, rounding), DBL_MIN);
     }
 }

@@ -9,7 +9,7 @@
 /* A ray's margin is its objective's share of its terms. Kappa is this share of the margin, within
  * the limits. */
 static const double LEAST_MARGIN = 1e-10, KAPPA_PER_MARGIN = 1e-6, LEAST_KAPPA = 1e-15,
-                    MOST_KAPPA = 1e-12;
+                    MAX_KAPPA = 1e-12;
 /* A ray may lie outside a curved cone by this share of the margin's square. Otherwise it must lie
  * inside, by this multiple of kappa. */
 static const double KAPPA_PER_SQUARE = 1e-3, DEPTH_PER_KAPPA = 100;
@@ -40,7 +40,7 @@ static int leeways_for(double margin, ray_leeway leeways[2])
 {
     if (!(margin > LEAST_MARGIN))
         return 0;
-    const double kappa = fmin(fmax(KAPPA_PER_MARGIN * margin, LEAST_KAPPA), MOST_KAPPA),
+    const double kappa = fmin(fmax(KAPPA_PER_MARGIN * margin, LEAST_KAPPA), MAX_KAPPA),
                  outside = fmin(kappa, KAPPA_PER_SQUARE * margin * margin);
     int count = 0;
     if (outside >= LEAST_KAPPA)

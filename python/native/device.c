@@ -4,7 +4,7 @@
 #include <dlpack/dlpack.h>
 #include <stdlib.h>
 
-enum { MOST_DIMENSIONS = 2 };
+enum { MAX_DIMENSIONS = 2 };
 
 static const char TENSOR[] = "dltensor", MEMORY[] = "cqr device memory";
 
@@ -99,7 +99,7 @@ PyObject *py_read_dlpack(PyObject *module, PyObject *arguments)
 
 typedef struct {
     DLManagedTensor managed; /* its context is the Python object that owns the memory */
-    int64_t shape[MOST_DIMENSIONS], strides[MOST_DIMENSIONS];
+    int64_t shape[MAX_DIMENSIONS], strides[MAX_DIMENSIONS];
 } exported_tensor;
 
 /* A consumer may call this on any thread, and after the interpreter has ended. */

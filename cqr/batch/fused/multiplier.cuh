@@ -47,7 +47,7 @@ static BLOCK_FUNCTION bool find_root(const tridiagonal_problem &P, double &lambd
         open_bracket({P.n, 1, P.diagonal, P.off_diagonal, P.minus_g}, P.regularizer);
     bool regular = false, definite = false;
     lambda = first_trial(&bracket, lambda);
-    for (int step = 0; step < MOST_BRACKET_STEPS && !bracket.done; step++) {
+    for (int step = 0; step < MAX_BRACKET_STEPS && !bracket.done; step++) {
         const double pivot = factor_shifted(P, lambda);
         double squares = 0, curvature = 0;
         definite = pivot > 0;
