@@ -131,7 +131,7 @@ static error_code lift_set(certifier *work, const model_set *found, cqr_minimize
                                                   : multiplier_of_point(work, found)) +
                       0.0,
         .nullity = found->nullity,
-        .nullity_is_lower_bound = found->nullity > 0 && !work->base->progress.nullity_is_known,
+        .nullity_is_lower_bound = !nullity_is_complete(work->base, work->solution, found),
         .basis_count = shown,
         .center = center,
         .basis = center + n,

@@ -115,6 +115,7 @@ struct reduced_basis {
         int solves_at_shift, searches_at_shift, probabilistic_tests;
         int64_t final_nullity; /* beyond which a search has found nothing, or 0 */
         bool found_null_vector, nullity_is_known, null_space_is_too_large;
+        bool finished; /* the expansion has run to its end, with a proof */
     } progress;
 };
 
@@ -150,7 +151,8 @@ double lowest_multiplier(const reduced_basis *self);
 /* The radius of the outermost minimizers. */
 double outer_radius(const model_solution *solution);
 
-/* The number of Ritz vectors at or near the null space of H + lambda W. */
+/* The number of Ritz vectors at or near the null space of H + lambda W. It is 0 only where the
+ * proof will show that matrix to be nonsingular. */
 int64_t near_null_count(const reduced_basis *self);
 
 /* Whether rounding in the Ritz values, which is normwise, is a sizeable share of the decrease. */
@@ -196,5 +198,9 @@ void prove_at_pole(reduced_basis *self);
 
 /* In the hard case, looks for one more eigenvector at the left end. */
 step_outcome search_null_space(reduced_basis *self);
+
+/* Whether the expansion has shown that the set lacks no null vector. */
+bool nullity_is_complete(const reduced_basis *self, const model_solution *solution,
+                         const model_set *set);
 
 #endif

@@ -41,7 +41,11 @@ int64_t near_null_count(const reduced_basis *self)
     const double leftmost = model->eigenvalues[0],
                  window = (model->noise > 0 ? 1 : NULL_WINDOW) * solution->cluster_width;
     const bool hard = solution->sets[solution->set_count - 1].nullity > 0;
-    if (!hard && leftmost + lowest_multiplier(self) > window)
+    /* Within the clearance the proved shift may lie above the multiplier. The gap to the pole may
+     * then be only the error of the leftmost Ritz value, which converges later than s does. */
+    const double unproved =
+        model->noise > 0 ? 0 : 2 * (self->op->clearance(self) + model->resolution);
+    if (!hard && leftmost + lowest_multiplier(self) > fmax(window, unproved))
         return 0;
     return model_count_eigenvalues(model, leftmost + 2 * window);
 }

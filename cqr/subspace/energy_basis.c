@@ -56,6 +56,7 @@ static void begin(reduced_basis *base)
 {
     energy_basis *self = (energy_basis *)base;
     self->A.monitor = base->monitor;
+    self->space.extended_sums = false;
     if (self->space.count == 0 && !energy_space_add(&self->space, base->request.g)) {
         random_normals(&self->A.random, base->H->n, self->trial);
         energy_space_add(&self->space, self->trial);
@@ -130,13 +131,28 @@ static bool adjust_energy_shift(energy_basis *self)
     return true;
 }
 
+/* The resolution does not allow for the rounding of a sum of n terms, which grows like n where they
+ * are alike, as in a constant null vector. That can split a multiple eigenvalue. So if the Ritz
+ * values near the pole differ, the Gram matrices are formed again, in extended precision. */
+static bool sharpen_cluster(energy_basis *self)
+{
+    const reduced_basis *base = &self->base;
+    const int64_t near_null = near_null_count(base);
+    if (self->space.extended_sums || near_null < 2 || base->model.noise > 0 ||
+        base->model.eigenvalues[near_null - 1] + basis_pole(base) <= base->solution.cluster_width)
+        return false;
+    self->space.extended_sums = true;
+    energy_space_set_shift(&self->space, self->space.shift);
+    return true;
+}
+
 /* A basis with no room starts again from the leading Ritz vectors and the outermost minimizer. */
 static step_outcome review(reduced_basis *base)
 {
     energy_basis *self = (energy_basis *)base;
     const model_solution *solution = &base->solution;
     const int64_t room = self->space.capacity - ROOM_FOR_A_ROUND;
-    if (adjust_energy_shift(self))
+    if (adjust_energy_shift(self) || sharpen_cluster(self))
         return STEP_AGAIN;
     if (self->space.count <= room)
         return STEP_DONE;

@@ -5,7 +5,7 @@
 #include "kernels/base/blas.h"
 #include "kernels/base/vector.h"
 
-enum { MAX_PASSES = 4, MAX_RAISES = 64 };
+enum { MAX_PASSES = 4, MAX_RAISES = 64, TERMS_PER_SUM = 1024 };
 
 /* A vector is dropped if orthogonalization leaves less than this share of its length. */
 static const double DEPENDENT = 64 * DBL_EPSILON;
@@ -35,10 +35,27 @@ static double *column(const energy_space *space, int64_t j)
     return space->vectors + j * space->A->H->n;
 }
 
+static double extended_dot(int64_t n, const double *x, const double *y)
+{
+    wide total = 0;
+    for (int64_t first = 0; first < n; first += TERMS_PER_SUM) {
+        wide sum = 0;
+        for (int64_t i = first; i < min_index(first + TERMS_PER_SUM, n); i++)
+            sum += (wide)x[i] * y[i];
+        total += sum;
+    }
+    return (double)total;
+}
+
 /* products = the first `count` vectors' inner products with x */
 static void project(const energy_space *space, int64_t count, const double *x, double *products)
 {
     const int n = (int)space->A->H->n;
+    if (space->extended_sums) {
+        for (int64_t j = 0; j < count; j++)
+            products[j] = extended_dot(n, column(space, j), x);
+        return;
+    }
     zero_doubles(count, products);
     cblas_dgemv(CblasColMajor, CblasTrans, n, (int)count, 1, space->vectors, n, x, 1, 1, products,
                 1);

@@ -19,6 +19,7 @@ typedef struct {
     shifted_matrix *A;
     double shift; /* nu; NaN until there is a vector */
     int64_t count, capacity;
+    bool extended_sums;        /* inner products are summed in extended precision */
     double *vectors;           /* V, column after column */
     double *energy, *mass;     /* upper triangles of V'A(nu)V and V'WV */
     double *rotation, *factor; /* the Ritz vectors' coefficients; work for LAPACK */

@@ -75,7 +75,7 @@ step_outcome basis_expand(reduced_basis *self, basis_request request, progress_m
     const bool full = self->op->kind == FULL_BASIS;
     self->request = request;
     self->monitor = monitor;
-    self->progress = (struct basis_progress){.last_error = INFINITY, .nullity_is_known = full};
+    self->progress = (struct basis_progress){.last_error = INFINITY};
     if (self->proof.kind == BY_LANCZOS && monitor->options->proof >= PROOF_NUMERICAL)
         proof_reset(self, true);
     self->op->begin(self);
@@ -97,6 +97,9 @@ step_outcome basis_expand(reduced_basis *self, basis_request request, progress_m
         }
         arena_release(&cuts);
     }
+    /* A step that was stopped may have come back empty, as if there were nothing to find. */
+    self->progress.finished =
+        outcome == STEP_DONE && !monitor->stopped && monitor->options->proof != PROOF_NONE;
     if (outcome == STEP_STUCK)
         restrict_problem(self);
     return outcome;
