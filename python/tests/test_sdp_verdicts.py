@@ -124,7 +124,7 @@ def rescale(random, C, A, b):
 )
 def test_no_false_verdict(family, polish):
     seen = Counter()
-    for seed in range(COUNT if polish else COUNT // 4):
+    for seed in range(COUNT):
         random = np.random.default_rng(seed)
         *data, answer = family(random)
         C, A, b, factor = rescale(random, *data)
