@@ -158,7 +158,9 @@ static void apply_rule(const sdp_data *data, side *self, double tolerance, doubl
         const double cap = own.c_hat > 0
                                ? MAX_CANCELLATION * own.c_hat + fmin(1, own.a) * self->unit
                                : MAX_CANCELLATION_AT_ZERO * fmax(own.g, own.a * self->unit);
-        const double scale = fabs(own.c) + fmin(own.w + own.f, cap);
+        const double f =
+            own.c_hat > 0 ? fmin(own.f, sqrt(own.c_hat) * sqrt(own.a * self->unit)) : own.f;
+        const double scale = fabs(own.c) + fmin(own.w + f, cap);
         allowed[k] =
             fmax(tolerance * scale, fmin(ROUNDING * (fabs(own.c) + own.w), MAX_ROUNDING * scale));
         right_sides[k] = own.c;

@@ -9,7 +9,7 @@
  * 1 in the range of c^ / a. A variable's size is the least (|c| + w) / |a_v| over the equations
  * with c != 0. g is the least |a_v| times v's size in the other equations, and f the least of g, a
  * u, and |a_v| u for the variables without one, and of the terms off the diagonal at the geometric
- * mean of two sizes. The scale is
+ * mean of two sizes. If c^ != 0, f is at most sqrt(c^ a u). The scale is
  *
  *     s = |c| + min(w + f, 10 c^ + min(1, a) u),  or min(w + f, 100 max(g, a u)) if c^ = 0. */
 #ifndef CQR_VERIFY_ALLOWANCES_H

@@ -160,10 +160,12 @@ void equation_set_allow(const equation_set *set, const double *x, double toleran
     find_least_terms(set, set->sized_term, set->allowed);
     for (int64_t e = 0; e < set->count; e++) {
         const double c = fabs(set->constant[e]), w = set->terms[e], a = set->coefficient[e],
-                     g = set->sized_term[e], f = fmin(g, set->allowed[e]);
-        const double cap = set->largest_constant[e] > 0
-                               ? CAP_MULTIPLE * set->largest_constant[e] + fmin(a, 1) * set->unit
-                               : HOMOGENEOUS_CAP_MULTIPLE * fmax(g, a * set->unit);
+                     g = set->sized_term[e];
+        const double largest = set->largest_constant[e];
+        const double f = fmin(fmin(g, set->allowed[e]),
+                              largest > 0 ? sqrt(largest) * sqrt(a * set->unit) : INFINITY);
+        const double cap = largest > 0 ? CAP_MULTIPLE * largest + fmin(a, 1) * set->unit
+                                       : HOMOGENEOUS_CAP_MULTIPLE * fmax(g, a * set->unit);
         const double scale = c + fmin(w + f, cap);
         const double rounding = fmin(ROUNDING * (c + w), MAX_ROUNDING * scale);
         set->allowed[e] = fmax(fmax(tolerance * scale, rounding), DBL_MIN);

@@ -16,11 +16,13 @@
  *
  * f serves an equation whose terms all tend to zero (after Arioli, Demmel and Duff, 1989). It is
  * the least of g, a u, and |a_v| u for the variables that have no such size. An entry off the
- * diagonal counts too, with X_jk at the geometric mean of the sizes of X_jj and X_kk.
+ * diagonal counts too, with X_jk at the geometric mean of the sizes of X_jj and X_kk. If c != 0, f
+ * is also at most sqrt(|c| a u), since a small c may be a margin near zero or may be in small
+ * units.
  *
  * The cap keeps huge variables that cancel from excusing a residual. It is 10 |c| + min(a, 1) u, or
- * 100 max(g, a u) if c = 0. There and in u, the |c| of a semidefinite block's index is the largest
- * entry in its row of C.
+ * 100 max(g, a u) if c = 0. There, in f and in u, the |c| of a semidefinite block's index is the
+ * largest entry in its row of C.
  *
  * For example, with x + y = 1, y = 0 and x + s = 1e9, the solution has x = 1. The first row has
  * w = 1 and f = 1, and so s = 3. The second has w = 0 and f = 1. The third has s = 2e9.

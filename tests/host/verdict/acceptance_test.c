@@ -111,6 +111,22 @@ TEST(acceptance, huge_variables_that_cancel_excuse_no_residual)
     }
 }
 
+/* Minimize 1e5 x - t with x + v = 1e-5, a costlier v and t = 2, beside an idle bound: the minimum
+ * is -1. */
+TEST(acceptance, a_small_row_counts_beside_an_idle_bound_and_a_constant)
+{
+    const cqr_sdp *sdp = from_sdpa(
+        "3\n1\n-4\n1e-5 1e9 2\n0 1 1 1 -1e5\n0 1 2 2 -2e5\n0 1 4 4 1\n1 1 1 1 1\n1 1 2 2 1\n"
+        "2 1 1 1 1\n2 1 2 2 -1\n2 1 3 3 1\n3 1 4 4 1\n");
+    for (int k = 0; k < 2; k++) {
+        const cqr_sdp_summary *summary = solve_sdp(sdp, "cpu", METHODS[k]);
+        cr_assert_eq(summary->status, CQR_OPTIMAL);
+        ASSERT_NEAR(summary->primal_objective, -1, 1e-2);
+    }
+    const sdp_primal_dual zero = {VALUES(0, 0, 1e9, 2), VALUES(0, 0, -1), VALUES(1e5, 2e5, 0, 0)};
+    cr_assert_gt(judge(sdp, zero).error, 1e-3);
+}
+
 /* x = 1 beside the empty row 0 = b. */
 TEST(acceptance, only_rounding_is_forgiven_in_an_empty_row)
 {
